@@ -1,0 +1,1 @@
+"""Runs campaigns in a lab: from the files that describe them to their verdicts."""

@@ -1,0 +1,55 @@
+"""Gathers the commands, and turns errors into messages and exit codes."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli import commands
+from dispatcher.model.errors import UserError
+from dispatcher.model.text import printable
+
+app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tcsched {version('tcsched')}")
+        raise typer.Exit
+
+
+@app.callback()
+def tcsched(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan and run test campaigns in a hardware lab.
+
+    \b
+    Examples:
+      tcsched demo
+      tcsched plan campaign.yaml --lab lab.yaml
+      tcsched run campaign.yaml --lab lab.yaml --html report.html
+      tcsched serve --lab lab.yaml
+
+    \b
+    Exit codes: 0 all passed, 1 a test failed, 2 bad input or no plan possible,
+    3 the lab left tests unrun, 130 interrupted.
+    """
+
+
+def main() -> None:
+    """The entry point."""
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    try:
+        app(prog_name="tcsched")
+    except UserError as error:
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,34 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_STATE = Path(".tcsched")
+
+CampaignFile = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="The campaign: YAML, JSON, CSV, TSV, xlsx or CSPLib .pl."),
+]
+LabFile = Annotated[Path | None, typer.Option("--lab", metavar="LAB", help="The lab file.")]
+StateFolder = Annotated[
+    Path,
+    typer.Option(
+        "--state",
+        metavar="DIR",
+        envvar="TCSCHED_STATE",
+        help="The folder that keeps durations, results and logs.",
+    ),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option("--only", metavar="PATTERN", help="Choose tests by name, such as 'paint/*'."),
+]
+Tags = Annotated[
+    list[str] | None, typer.Option("--tag", metavar="TAG", help="Choose tests by tag.")
+]
+LastFailed = Annotated[
+    bool, typer.Option("--last-failed", help="Choose the tests that failed last time.")
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seeds every random choice.")]

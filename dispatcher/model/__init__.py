@@ -1,0 +1,1 @@
+"""The domain as frozen data, shared by every other part of the dispatcher."""

@@ -1,0 +1,77 @@
+"""The lab's front desk: all that a command or a route may ask of a running coordinator.
+
+Methods may be called from any thread. They raise the errors of `dispatcher.model.errors`.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+from dispatcher.model.lab import Lab
+from dispatcher.model.submission import Submission
+from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
+
+
+class Watch(Protocol):
+    """Enough to follow a campaign to its end, in this process or over HTTP."""
+
+    def lab_view(self) -> LabView:
+        """Machines, resources and unfinished campaigns. Its cost does not grow with the tests."""
+
+    def summary(self, campaign: str) -> CampaignSummary:
+        """How far the campaign has come."""
+
+    def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
+        """Every test; with `output`, also the last output of attempts that did not pass."""
+
+    def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
+        """Up to 1,000 notices numbered above `after`, waiting up to `wait` seconds for the first.
+
+        For a campaign: its own, and the lab's during its life. For None: all.
+        """
+
+    def cancel(self, campaign: str, by: str) -> None:
+        """Stop its tests and cancel the rest. A finished campaign is left as it is."""
+
+
+class Desk(Watch, Protocol):
+    """The whole desk, in the coordinator's own process."""
+
+    def lab(self) -> Lab:
+        """The lab in force."""
+
+    def reload(self, lab: Lab) -> None:
+        """Put a changed lab in force. Running tests go on."""
+
+    def announce(self, warning: str) -> None:
+        """Add a warning to the lab's notices."""
+
+    def submit(self, submission: Submission, build: Path | None, key: str | None = None) -> str:
+        """Start a campaign and return its id; for a `key` seen before, return that one's id.
+
+        `build` is a tar file of the uploads, inside the state folder. The desk takes it over.
+        """
+
+    def rerun_failures(self, campaign: str, key: str | None = None) -> str:
+        """Submit a finished campaign's tests that did not pass, on the same build."""
+
+    def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
+        """Every unfinished campaign and the latest `limit` finished ones, newest first."""
+
+    def log_path(self, campaign: str, attempt: str) -> Path:
+        """The attempt's log. The file is missing before the first output, and once pruned."""
+
+    def artifact_path(self, campaign: str, attempt: str, name: str) -> Path:
+        """One of the artifacts that the attempt's view names."""
+
+    def drain(self, machine: str, drained: bool, by: str) -> None:
+        """Start nothing more on a machine, or put it back to work."""
+
+    def reserve(self, name: str, seconds: float, note: str, by: str) -> None:
+        """Take a machine or a whole resource away from campaigns for a time."""
+
+    def release(self, name: str, by: str) -> None:
+        """End a reservation early."""
+
+    def unlock(self, name: str, note: str, by: str) -> None:
+        """Free a machine or resource from its stuck holders, on the operator's word."""

@@ -1,0 +1,55 @@
+"""Single measurements that the coordinator hands to whoever keeps metrics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from scheduler.plan import Status
+
+FaultKind = Literal[
+    "unreachable", "lost", "attempt", "deploy", "health", "cleanup", "redis", "scheduler", "disk"
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Used:
+    """An attempt has ended, after holding a machine and resources this long."""
+
+    machine: str
+    resources: Mapping[str, int]
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    """A test has passed."""
+
+    estimate: float
+    duration: float
+
+
+@dataclass(frozen=True, slots=True)
+class HandedOver:
+    """From news of one attempt's end to news of the start of an attempt that it made room for."""
+
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Solved:
+    """The scheduler has answered."""
+
+    status: Status
+    seconds: float
+    gap: float
+    """Makespan over lower bound, less 1."""
+
+
+@dataclass(frozen=True, slots=True)
+class Faulted:
+    """The lab, not a test, has failed."""
+
+    kind: FaultKind
+
+
+Observation = Used | Measured | HandedOver | Solved | Faulted

@@ -1,0 +1,16 @@
+"""What a user hands in to have a campaign run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dispatcher.model.campaign import Campaign
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """A campaign that was checked against the lab, and how to run it."""
+
+    campaign: Campaign
+    secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The value of each of the campaign's secrets."""
+    fail_fast: bool = False

@@ -1,0 +1,177 @@
+"""What the coordinator shows of itself: the shapes of reports, the API and the live page.
+
+A field that ends in `_at` is Unix time. Every other time is in seconds, and `start` and `end`
+count from the campaign's submission.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from scheduler.plan import Slot, Status
+
+Verdict = Literal["passed", "flaky", "failed", "timeout", "skipped", "cancelled", "error"]
+Outcome = Literal["passed", "failed", "timeout", "cancelled", "error"]
+"""How one attempt ended. `error` is the lab's fault."""
+Kind = Literal["test", "deploy", "health", "cleanup"]
+MachineState = Literal["unknown", "idle", "busy", "down", "quarantined", "drained", "reserved"]
+
+
+@dataclass(frozen=True, slots=True)
+class AttemptView:
+    """One try of a test, or of a deploy."""
+
+    id: str
+    machine: str
+    verdict: Outcome | None
+    """None while it runs."""
+    start: float
+    end: float | None
+    duration: float | None
+    """As the agent measured it."""
+    exit_code: int | None = None
+    signal: str | None = None
+    reason: str = ""
+    artifacts: tuple[str, ...] = ()
+    output: str = ""
+    """The end of its log, if it did not pass and output was asked for. It may hold any character."""
+
+
+@dataclass(frozen=True, slots=True)
+class TestView:
+    """A test and all its attempts."""
+
+    name: str
+    verdict: Verdict | None
+    """None while it waits or runs."""
+    machine: str | None
+    estimate: float
+    duration: float | None
+    reason: str
+    """Why it got its verdict, or why it waits."""
+    resources: Mapping[str, int]
+    planned: Slot | None
+    """Its place in the campaign's first plan."""
+    attempts: tuple[AttemptView, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class PlanView:
+    """The campaign's first plan."""
+
+    source: Literal["scheduler", "heuristic"]
+    status: Status
+    lower_bound: float
+    solve_seconds: float
+    explanation: str
+
+
+@dataclass(frozen=True, slots=True)
+class CampaignSummary:
+    """How far a campaign has come."""
+
+    id: str
+    name: str
+    state: Literal["running", "cancelling", "finished"]
+    priority: int
+    submitted_at: float
+    finished_at: float | None
+    progress_at: float
+    """When one of its attempts last started or ended."""
+    elapsed: float
+    remaining: float | None
+    """The expected time left."""
+    makespan: float
+    """From the first test's start to the last one's end, so far."""
+    planned_makespan: float | None
+    plan: PlanView | None
+    total: int
+    running: int
+    verdicts: Mapping[Verdict, int]
+    left_out: Mapping[str, str]
+    """Machines that the campaign could not use, with the reason."""
+    exit_code: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class CampaignView:
+    """A campaign in full, with its tests in file order."""
+
+    summary: CampaignSummary
+    tests: tuple[TestView, ...]
+    deploys: tuple[AttemptView, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """One line of the lab's story. Numbers only grow."""
+
+    number: int
+    noted_at: float
+    campaign: str | None
+    """None for what concerns the whole lab."""
+    kind: Literal["started", "verdict", "plan", "info", "warning", "operator"]
+    text: str
+    test: str | None = None
+    verdict: Verdict | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Holder:
+    """An attempt that holds a lock."""
+
+    attempt: str
+    kind: Kind
+    campaign: str | None
+    test: str | None
+    machine: str
+    units: int
+    since_at: float
+    estimate: float | None
+    stuck: str = ""
+    """Empty while it runs normally; else why the lock is not free yet."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reservation:
+    """A person has taken a machine or resource. It is theirs once its holders have ended."""
+
+    by: str
+    note: str
+    until_at: float
+
+
+@dataclass(frozen=True, slots=True)
+class MachineView:
+    """A machine now."""
+
+    name: str
+    state: MachineState
+    reason: str
+    tags: tuple[str, ...]
+    holders: tuple[Holder, ...]
+    reservation: Reservation | None
+
+
+@dataclass(frozen=True, slots=True)
+class ResourceView:
+    """A resource now."""
+
+    name: str
+    capacity: int
+    holders: tuple[Holder, ...]
+    waiting: int
+    """Unstarted tests that need it."""
+    reservation: Reservation | None
+
+
+@dataclass(frozen=True, slots=True)
+class LabView:
+    """The lab now, with its unfinished campaigns."""
+
+    now_at: float
+    machines: tuple[MachineView, ...]
+    resources: tuple[ResourceView, ...]
+    campaigns: tuple[CampaignSummary, ...]
+    trouble: str = ""
+    """Why nothing can start at all: Redis is away, or the disk is full."""

@@ -1,0 +1,1 @@
+"""The lasting record of a lab: SQLite and files in the state folder."""
