@@ -34,7 +34,7 @@ class AttemptView:
     reason: str = ""
     artifacts: tuple[str, ...] = ()
     output: str = ""
-    """The end of its log, if it did not pass and output was asked for. It may hold any character."""
+    """The end of its log, raw, if it did not pass and output was asked for."""
 
 
 @dataclass(frozen=True, slots=True)
