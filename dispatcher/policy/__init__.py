@@ -1,0 +1,1 @@
+"""What to start next: pure decisions, with no I/O and no clock."""

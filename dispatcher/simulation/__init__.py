@@ -1,0 +1,1 @@
+"""The dispatch policy and its baselines, run in virtual time."""
