@@ -1,1 +1,21 @@
-"""Plans test campaigns."""
+"""Plans test campaigns: build a `Problem`, `solve` it, `check` the `Plan`."""
+
+from scheduler.checker import check
+from scheduler.plan import Improvement, Plan, Slot, Status
+from scheduler.problem import Machine, Problem, Resource, Test
+from scheduler.solver import solve
+from scheduler.validation import ProblemError
+
+__all__ = [
+    "Improvement",
+    "Machine",
+    "Plan",
+    "Problem",
+    "ProblemError",
+    "Resource",
+    "Slot",
+    "Status",
+    "Test",
+    "check",
+    "solve",
+]

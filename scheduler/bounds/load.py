@@ -1,0 +1,114 @@
+"""Bounds from adding up work: along a chain, on a resource, on a set of machines."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate
+
+from scheduler.bits import members
+from scheduler.bounds.bound import Bound, strongest
+from scheduler.instance import Instance
+
+MOST_MACHINE_SETS = 24
+"""Each set costs a pass over the others. The flow bound finds what the densest ones miss."""
+
+
+def load_bound(instance: Instance) -> Bound:
+    """The best of the bounds that need no search."""
+    return strongest(_chain(instance), *_resources(instance), *_machine_sets(instance))
+
+
+def pool_ticks(
+    instance: Instance, units: Mapping[int, int], size: int, busy: Sequence[int] = ()
+) -> int:
+    """The soonest end if each test takes its `units` of a pool, some of it `busy` until then."""
+    head, tail, work = instance.head, instance.tail, instance.work
+    energy = {test: work[test] * count for test, count in units.items()}
+    first = min(map(head.__getitem__, units))
+    last = min(map(tail.__getitem__, units))
+
+    # The work fills the pool like water; a unit that comes free above the level takes none.
+    late = sorted(time for time in busy if time > first)
+    wet = size - len(late)
+    volume = sum(energy.values()) + wet * first
+    for time in late:
+        if wet and volume <= wet * time:
+            break
+        wet, volume = wet + 1, volume + time
+    best = -(-volume // wet) + last
+
+    for side, least, other in ((head, first, last), (tail, last, first)):
+        total = 0
+        for test in sorted((t for t in units if side[t] > least), key=lambda t: -side[t]):
+            total += energy[test]
+            best = max(best, side[test] - (-total // size) + other)
+    return instance.scale.round_up(best)
+
+
+def machines_bound(instance: Instance, machines: int) -> Bound:
+    """The tests that can run only on `machines` must fit there."""
+    tests = tuple(t for t, choice in enumerate(instance.eligible) if not choice & ~machines)
+    if not tests:
+        return Bound(0, "machines")
+    free = [instance.machine_free[machine] for machine in members(machines)]
+    count = len(free)
+    ticks = pool_ticks(instance, dict.fromkeys(tests, 1), count, free)
+    # Of the k * count + 1 longest tests, some machine runs k + 1.
+    sums = [0, *accumulate(sorted((instance.work[test] for test in tests), reverse=True))]
+    for k in range(1, (len(tests) - 1) // count + 1):
+        ticks = max(ticks, min(free) + sums[k * count + 1] - sums[k * count - k])
+    return Bound(ticks, "machines", tests, machines)
+
+
+def work_by_choice(instance: Instance) -> dict[int, int]:
+    """For each set of eligible machines, the work of the tests that have exactly that set."""
+    work: dict[int, int] = defaultdict(int)
+    for choice, ticks in zip(instance.eligible, instance.work, strict=True):
+        work[choice] += ticks
+    return work
+
+
+def _chain(instance: Instance) -> Bound:
+    head, work = instance.head, instance.work
+    if not work:
+        return Bound(0, "chain")
+    chain = [max(range(len(work)), key=lambda test: head[test] + work[test])]
+    while tight := [
+        test
+        for test in instance.predecessors[chain[-1]]
+        if head[test] + work[test] == head[chain[-1]]
+    ]:
+        chain.append(tight[0])
+    return Bound(head[chain[0]] + work[chain[0]], "chain", tuple(reversed(chain)))
+
+
+def _resources(instance: Instance) -> Iterator[Bound]:
+    users: dict[int, dict[int, int]] = defaultdict(dict)
+    for test, needs in enumerate(instance.demands):
+        for resource, count in needs:
+            users[resource][test] = count
+    for resource, units in users.items():
+        capacity = instance.capacity[resource]
+        ticks = pool_ticks(instance, units, capacity, instance.held[resource])
+        yield Bound(ticks, "resource", tuple(units), resource)
+        # At most capacity // least of the tests that take `least` units or more run at once.
+        for least in {capacity // (at_once + 1) + 1 for at_once in (1, 2, 3)} - {1}:
+            if large := {test: 1 for test, count in units.items() if count >= least}:
+                ticks = pool_ticks(instance, large, capacity // least)
+                yield Bound(ticks, "resource", tuple(large), resource)
+
+
+def _machine_sets(instance: Instance) -> Iterator[Bound]:
+    yield machines_bound(instance, instance.all_machines)
+    work = work_by_choice(instance)
+    work.pop(instance.all_machines, None)
+
+    def level(machines: int, ticks: int) -> float:
+        waits = sum(instance.machine_free[machine] for machine in members(machines))
+        return (ticks + waits) / machines.bit_count()
+
+    def level_within(machines: int) -> float:
+        return level(machines, sum(w for choice, w in work.items() if not choice & ~machines))
+
+    densest = sorted(work, key=lambda choice: -work[choice] / choice.bit_count())
+    for machines in sorted(densest[:MOST_MACHINE_SETS], key=level_within)[-3:]:
+        yield machines_bound(instance, machines)

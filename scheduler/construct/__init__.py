@@ -1,0 +1,1 @@
+"""Builds a schedule in one pass, with no search."""

@@ -1,0 +1,89 @@
+"""Says in words what binds a plan."""
+
+from collections.abc import Sequence
+
+from scheduler.bits import members
+from scheduler.bounds.bound import Bound
+from scheduler.instance import Instance
+from scheduler.wording import spoken
+
+MOST_NAMES = 4
+NO_MORE_MACHINES = "more machines won't help"
+
+
+def explain(instance: Instance, bound: Bound, makespan: float, lower_bound: float) -> str:
+    """The reason for the bound, and how far above it the plan is."""
+    if not instance.duration:
+        return "there are no tests"
+    if not makespan:
+        return "the tests take no time"
+    fact, advice = _reason(instance, bound)
+    if makespan == lower_bound:
+        return f"{fact}; {advice}" if advice else fact
+    excess = makespan - lower_bound
+    return f"{fact}; a better plan could save at most {spoken(excess)} ({excess / makespan:.2%})"
+
+
+def _reason(instance: Instance, bound: Bound) -> tuple[str, str]:
+    time = spoken(instance.scale.seconds(bound.ticks))
+    work = sum(instance.work[test] for test in bound.tests)
+    waits = ", waits included" if work < bound.ticks else ""
+    tests, resources = instance.problem.tests, instance.problem.resources
+    match bound.cause:
+        case "chain" if len(bound.tests) == 1:
+            name = tests[bound.tests[0]].name
+            if waits:
+                return f"test {name} must wait, and cannot end in under {time}", ""
+            return f"test {name} alone takes {time}", NO_MORE_MACHINES
+        case "chain":
+            names = [tests[test].name for test in bound.tests]
+            path = " -> ".join(names if len(names) <= MOST_NAMES else [names[0], "...", names[-1]])
+            return f"the chain {path} takes {time}{waits}", "" if waits else NO_MORE_MACHINES
+        case "resource":
+            resource = resources[bound.subject]
+            if resource.capacity == 1:
+                fact = f"tests on {resource.name} take {time} in sequence{waits}"
+            else:
+                fact = f"tests on {resource.name} need {time} of its {resource.capacity} units"
+            return fact, NO_MORE_MACHINES
+        case "machines" if bound.subject == instance.all_machines:
+            count = len(instance.machine_names)
+            machines = f"{count} machines" if count > 1 else "one machine"
+            return f"the tests need {time} on {machines}", "more machines may help"
+        case "machines":
+            names = sorted(instance.machine_names[machine] for machine in members(bound.subject))
+            fact = f"tests that run only on {_listed(names)} need {time}"
+            return fact, "letting them run on other machines may help"
+        case "clique":
+            fact = f"{len(bound.tests)} tests that exclude each other on {_shared(instance, bound)}"
+            return f"{fact} take {time} in sequence{waits}", _advice(instance, bound)
+        case "sharing":
+            fact = f"tests that share {_shared(instance, bound)} need {time} however they overlap"
+            return fact, _advice(instance, bound)
+        case "search":
+            return f"search proved that the tests fit together in no less than {time}", ""
+
+
+def _shared_keys(instance: Instance, bound: Bound) -> int:
+    once = twice = 0
+    for test in bound.tests:
+        twice |= once & instance.keys[test]
+        once |= instance.keys[test]
+    return twice or once
+
+
+def _shared(instance: Instance, bound: Bound) -> str:
+    names = [resource.name for resource in instance.problem.resources] + instance.machine_names
+    return _listed([names[key] for key in members(_shared_keys(instance, bound))])
+
+
+def _advice(instance: Instance, bound: Bound) -> str:
+    if _shared_keys(instance, bound) >> len(instance.capacity):
+        return "only more of those would help"
+    return NO_MORE_MACHINES
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > MOST_NAMES:
+        names = [*names[: MOST_NAMES - 1], f"{len(names) - MOST_NAMES + 1} others"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

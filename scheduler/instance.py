@@ -1,0 +1,173 @@
+"""A problem as the solvers see it: numbers for names, and ticks for seconds."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from scheduler.bits import members
+from scheduler.problem import Machine, Problem
+from scheduler.scale import Scale, choose_scale
+
+
+@dataclass(frozen=True, slots=True)
+class Instance:
+    """Each list is indexed by test, unless its name or docstring says otherwise."""
+
+    problem: Problem
+    scale: Scale
+    duration: list[int]
+    """At least 1."""
+    work: list[int]
+    """What bounds may count: the duration, without the tick given to an instant test."""
+    eligible: list[int]
+    """A set of machines."""
+    demands: list[tuple[tuple[int, int], ...]]
+    """Pairs of resource and units."""
+    keys: list[int]
+    """A set of resources, then machines. Two tests that share a key can never overlap."""
+    predecessors: list[tuple[int, ...]]
+    successors: list[list[int]]
+    topological: list[int]
+    head: list[int]
+    """It cannot start earlier."""
+    tail: list[int]
+    """No plan ends sooner than this after it ends."""
+    tied: list[int]
+    """The tests whose time matters: they have resources, an order or a wait of their own."""
+    loose: list[int]
+    """The other tests, which need only room on a machine."""
+    machine_names: list[str]
+    """Those least wanted by restricted tests come first, so the lowest free one is the best."""
+    machine_free: list[int]
+    capacity: list[int]
+    """By resource."""
+    held: list[list[int]]
+    """By resource: when each unit that is taken at time 0 comes free, earliest first."""
+
+    @property
+    def all_machines(self) -> int:
+        """The set of every machine."""
+        return (1 << len(self.machine_names)) - 1
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """A start and a machine for each test. The lists are never changed."""
+
+    start: list[int]
+    machine: list[int]
+    makespan: int
+
+    def order(self) -> list[int]:
+        """The tests by start."""
+        return sorted(range(len(self.start)), key=self.start.__getitem__)
+
+
+def compile_problem(problem: Problem) -> Instance:
+    """The problem must be well formed, with no test that can run nowhere."""
+    tests, resources = problem.tests, problem.resources
+    waits = [test.not_before for test in tests] + [each.busy_until for each in problem.machines]
+    waits += [time for resource in resources for time in resource.busy_until]
+    scale = choose_scale([test.duration for test in tests], waits)
+    work = [scale.ticks(test.duration) for test in tests]
+
+    machines = _least_wanted_first(problem)
+    machine_free = [scale.ticks(machine.busy_until) for machine in machines]
+    eligible = _eligible(problem, machines)
+    first_free = {
+        choice: min(machine_free[m] for m in members(choice)) if any(machine_free) else 0
+        for choice in set(eligible)
+    }
+
+    number = {resource.name: r for r, resource in enumerate(resources)}
+    demands = [tuple((number[r], units) for r, units in test.resources.items()) for test in tests]
+    capacity = [resource.capacity for resource in resources]
+    held = [
+        sorted(sorted((scale.ticks(t) for t in r.busy_until if t > 0), reverse=True)[: r.capacity])
+        for r in resources
+    ]
+
+    head, keys, own_wait = [], [], []
+    for test, choice, needs in zip(tests, eligible, demands, strict=True):
+        earliest = max(first_free[choice], scale.ticks(test.not_before))
+        own_wait.append(earliest > first_free[choice])
+        key = choice << len(resources) if choice.bit_count() == 1 else 0
+        for r, units in needs:
+            if (missing := units - capacity[r] + len(held[r])) > 0:
+                earliest = max(earliest, held[r][missing - 1])
+            if 2 * units > capacity[r]:
+                key |= 1 << r
+        head.append(earliest)
+        keys.append(key)
+
+    predecessors, successors, topological = _order(problem)
+    tail = [0] * len(tests)
+    for test_number in topological:
+        for later in successors[test_number]:
+            head[later] = max(head[later], head[test_number] + work[test_number])
+    for test_number in reversed(topological):
+        for earlier in predecessors[test_number]:
+            tail[earlier] = max(tail[earlier], tail[test_number] + work[test_number])
+    is_tied = list(map(any, zip(demands, predecessors, successors, own_wait, strict=True)))
+
+    return Instance(
+        problem=problem,
+        scale=scale,
+        duration=[ticks or 1 for ticks in work],
+        work=work,
+        eligible=eligible,
+        demands=demands,
+        keys=keys,
+        predecessors=predecessors,
+        successors=successors,
+        topological=topological,
+        head=head,
+        tail=tail,
+        tied=[t for t, tied in enumerate(is_tied) if tied],
+        loose=[t for t, tied in enumerate(is_tied) if not tied],
+        machine_names=[machine.name for machine in machines],
+        machine_free=machine_free,
+        capacity=capacity,
+        held=held,
+    )
+
+
+def _least_wanted_first(problem: Problem) -> list[Machine]:
+    load: dict[tuple[str, ...], float] = {}
+    for test in problem.tests:
+        names = tuple(test.machines)
+        load[names] = load.get(names, 0) + test.duration
+    wanted = dict.fromkeys((machine.name for machine in problem.machines), 0.0)
+    for names, seconds in load.items():
+        for name in names:
+            if name in wanted:
+                wanted[name] += seconds / len(names)
+    return sorted(problem.machines, key=lambda machine: wanted[machine.name])
+
+
+def _eligible(problem: Problem, machines: Sequence[Machine]) -> list[int]:
+    bit = {machine.name: 1 << m for m, machine in enumerate(machines)}
+    choices = [tuple(test.machines) for test in problem.tests]
+    sets = {names: sum(bit.get(name, 0) for name in set(names or bit)) for names in set(choices)}
+    return [sets[names] for names in choices]
+
+
+def _order(problem: Problem) -> tuple[list[tuple[int, ...]], list[list[int]], list[int]]:
+    number = {test.name: t for t, test in enumerate(problem.tests)}
+    predecessors = [
+        tuple(sorted({number[name] for name in test.after})) if test.after else ()
+        for test in problem.tests
+    ]
+    successors: list[list[int]] = [[] for _ in predecessors]
+    waiting: Counter[int] = Counter()
+    for test, earlier in enumerate(predecessors):
+        for each in earlier:
+            successors[each].append(test)
+            waiting[test] += 1
+    topological = [test for test, earlier in enumerate(predecessors) if not earlier]
+    for test in topological:
+        for later in successors[test]:
+            waiting[later] -= 1
+            if not waiting[later]:
+                topological.append(later)
+    return predecessors, successors, topological

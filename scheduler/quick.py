@@ -1,0 +1,25 @@
+"""A good plan at once, for callers that cannot wait."""
+
+from scheduler.answer import impossible, plan_of
+from scheduler.bounds.load import load_bound
+from scheduler.construct.rules import first_schedules
+from scheduler.instance import compile_problem
+from scheduler.plan import Plan
+from scheduler.problem import Problem
+from scheduler.validation import obstacles, validate
+
+
+def quick_plan(problem: Problem) -> Plan:
+    """No search, no clock and no ortools: the same problem always gives the same plan."""
+    validate(problem)
+    if found := obstacles(problem):
+        return impossible(found)
+    instance = compile_problem(problem)
+    bound = load_bound(instance)
+    schedules = []
+    for schedule in first_schedules(instance):
+        schedules.append(schedule)
+        if schedule.makespan <= bound.ticks + instance.scale.slack:
+            break
+    best = min(schedules, key=lambda schedule: schedule.makespan)
+    return plan_of(instance, best, bound)

@@ -1,0 +1,1 @@
+"""Shortens a schedule by local search."""
