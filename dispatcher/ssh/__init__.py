@@ -1,0 +1,7 @@
+"""Reaches machines over SSH, and brings new ones into the lab."""
+
+import logging
+
+# paramiko logs a traceback for every dropped connection. Here each failure is an SshError.
+logging.getLogger("paramiko").addHandler(logging.NullHandler())
+logging.getLogger("paramiko").propagate = False

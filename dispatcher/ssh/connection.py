@@ -1,0 +1,110 @@
+"""An open SSH connection, and commands run over it."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import paramiko
+
+from dispatcher.ssh.deadline import in_background
+from dispatcher.ssh.errors import SshError, reason
+
+_CHUNK_BYTES = 32 * 1024  # one SSH packet; paramiko copies all that is left after each
+_NO_STATUS = -1
+_BROKEN = (paramiko.SSHException, OSError, EOFError)
+
+
+@dataclass(frozen=True, slots=True)
+class Completed:
+    """A command that has ended. The status is -1 if a signal ended it."""
+
+    status: int
+    stdout: bytes
+    stderr: bytes
+
+
+class Closer:
+    """Closes all that it is given, once, and even what comes after `close`."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._closes: list[Callable[[], None]] = []
+        self._closed = False
+
+    def add(self, close: Callable[[], None]) -> None:
+        """The first to be added is the first to be closed."""
+        with self._lock:
+            self._closes.append(close)
+        if self._closed:
+            self.close()
+
+    def close(self) -> None:
+        """The socket goes first, so nothing later can block on a dead network."""
+        with self._lock:
+            self._closed = True
+            closes, self._closes = self._closes, []
+        for close in closes:
+            with suppress(*_BROKEN):
+                close()
+
+
+class Connection:
+    """A login to a host whose key was checked."""
+
+    def __init__(self, transport: paramiko.Transport, name: str, closer: Closer) -> None:
+        self.transport = transport
+        self._name = name
+        self._closer = closer
+
+    def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> Completed:
+        """Run a command in the login's shell. One that overruns closes the whole connection."""
+        result = in_background(partial(self._run, command, stdin))
+        try:
+            return result.result(timeout)
+        except TimeoutError:
+            # A slow command cannot be told from a dead host, where only this frees the threads.
+            self.close()
+            raise SshError(
+                f"{self._name} did not finish a command in {timeout:g} s; "
+                "check the network, and that the login's shell waits for no input"
+            ) from None
+        except _BROKEN as error:
+            raise SshError(
+                f"{self._name} did not run a command: {reason(error)}; "
+                "check the network, and that the login may run commands"
+            ) from None
+
+    def close(self) -> None:
+        """Close the jump hosts too, and wake every thread that waits on a channel."""
+        self._closer.close()
+
+    def __enter__(self) -> "Connection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self, command: str, stdin: bytes) -> Completed:
+        with self.transport.open_session() as channel:
+            channel.exec_command(command)
+            # The streams share one window: if either is left unread, the command stalls.
+            in_background(partial(_feed, channel, stdin))
+            stderr = in_background(partial(_drain, channel.recv_stderr))
+            stdout = _drain(channel.recv)
+            status = channel.recv_exit_status()
+            if status == _NO_STATUS and not channel.eof_received:
+                raise EOFError
+            return Completed(status, stdout, stderr.result())
+
+
+def _feed(channel: paramiko.Channel, data: bytes) -> None:
+    with suppress(*_BROKEN):  # a command may end without reading it all
+        for start in range(0, len(data), _CHUNK_BYTES):
+            channel.sendall(data[start : start + _CHUNK_BYTES])
+        channel.shutdown_write()
+
+
+def _drain(receive: Callable[[int], bytes]) -> bytes:
+    return b"".join(iter(partial(receive, _CHUNK_BYTES), b""))
