@@ -1,0 +1,150 @@
+"""Serves the protocol on a private Unix socket. It sleeps until something happens."""
+
+from __future__ import annotations
+
+import os
+import selectors
+import signal
+import socket
+import sys
+from contextlib import suppress
+from typing import NamedTuple
+
+from agent import protocol, sources
+from agent.clock import now
+from agent.jobs import Jobs
+from agent.peer import Peer
+from agent.protocol import CHUNK, Job, Message, known_fields
+from agent.rendezvous import SOCKET, ZIPAPP
+from agent.supervisor import system_fault
+
+
+class _Follower(NamedTuple):
+    peer: Peer
+    request: Message
+    until: float
+
+
+class Daemon:
+    """One method an op. The process's working folder is `root`, and it holds that folder's lock."""
+
+    def __init__(self, root: str, linger: float | None) -> None:
+        self._root = root
+        self._linger = linger
+        self._digest = sources.digest()
+        self._selector = selectors.DefaultSelector()
+        self._peers: list[Peer] = []
+        self._followers: list[_Follower] = []
+        self._quitting = False
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        self._jobs = Jobs(root, self._selector, self._on_news)
+        with suppress(FileNotFoundError):
+            os.unlink(SOCKET)
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(SOCKET)
+        os.chmod(SOCKET, 0o600)
+        self._listener.listen(64)
+        self._selector.register(self._listener, selectors.EVENT_READ, self._accept)
+
+    def serve(self) -> None:
+        """Until told to quit; or, with a `linger`, until nobody has needed it for that long."""
+        while not self._quitting:
+            self._peers = [peer for peer in self._peers if peer.open]
+            unneeded = not self._peers and not self._jobs.any_running()
+            wait = min((each.until - now() for each in self._followers), default=None)
+            ready = self._selector.select(self._linger if unneeded else wait)
+            if unneeded and not ready and self._linger is not None:
+                return
+            for key, events in ready:
+                key.data(events)
+            self._on_news(None)
+
+    def _accept(self, _events: int) -> None:
+        with suppress(OSError):
+            self._peers.append(Peer(self._listener.accept()[0], self._selector, self._handle))
+
+    def _handle(self, peer: Peer, request: Message, blob: bytes) -> None:
+        try:
+            if request["op"] == "follow":
+                self._follow(peer, request)
+            elif request["op"] == "artifact":
+                piece = self._read(request, f"artifact-{int(request['index'])}")
+                peer.reply(request, {}, piece)
+            else:
+                peer.reply(request, getattr(self, f"_op_{request['op']}")(request, blob))
+        except OSError as error:
+            peer.reply(request, {"error": system_fault(error).reason})
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            peer.reply(request, {"error": f"the agent does not understand the request: {error!r}"})
+
+    def _op_hello(self, _request: Message, _blob: bytes) -> Message:
+        disk = os.statvfs(self._root)
+        return {
+            "version": protocol.VERSION,
+            "digest": self._digest,
+            "pid": os.getpid(),
+            "python": sys.version.split()[0],
+            "executable": sys.executable,
+            "home": os.path.expanduser("~"),
+            "dir": self._root,
+            "zipapp": os.path.join(self._root, ZIPAPP),
+            "free_bytes": disk.f_bavail * disk.f_frsize,
+        }
+
+    def _op_start(self, request: Message, _blob: bytes) -> Message:
+        job = Job(**known_fields(Job, request["job"]))
+        self._jobs.start(job, float(request["deadline"]), bool(request["lost"]))
+        return {"state": self._jobs.state(job.attempt)}
+
+    def _op_renew(self, request: Message, _blob: bytes) -> Message:
+        self._jobs.renew(request["attempt"], request["deadline"])
+        return {}
+
+    def _op_stop(self, request: Message, _blob: bytes) -> Message:
+        self._jobs.stop(request["attempt"])
+        return {}
+
+    def _op_put(self, request: Message, blob: bytes) -> Message:
+        attempt = request["attempt"]
+        if self._jobs.state(attempt) == "unknown":
+            try:
+                self._jobs.journal.put_build(attempt, request["offset"], blob)
+            except OSError as error:
+                self._jobs.refuse(attempt, request["machine"], system_fault(error))
+        return {"state": self._jobs.state(attempt)}
+
+    def _op_ack(self, request: Message, _blob: bytes) -> Message:
+        return {"kept": self._jobs.acknowledge(request["attempts"], request["machine"])}
+
+    def _op_quit(self, _request: Message, _blob: bytes) -> Message:
+        self._quitting = True
+        return {}
+
+    def _follow(self, peer: Peer, request: Message) -> None:
+        running = self._jobs.state(request["attempt"]) == "running"
+        if running and len(self._read(request, "log")) < CHUNK:
+            self._followers.append(_Follower(peer, request, now() + float(request["wait"])))
+        else:
+            self._report(peer, request)
+
+    def _on_news(self, attempt: str | None) -> None:
+        """Answer those who follow this attempt, and those who have waited long enough."""
+        followers, self._followers = self._followers, []
+        moment = now()
+        for follower in followers:
+            if follower.request["attempt"] == attempt or follower.until <= moment:
+                self._report(follower.peer, follower.request)
+            else:
+                self._followers.append(follower)
+
+    def _report(self, peer: Peer, request: Message) -> None:
+        result = self._jobs.result(request["attempt"])
+        answer = {
+            "state": self._jobs.state(request["attempt"]),
+            "result": result and result._asdict(),
+        }
+        peer.reply(request, answer, self._read(request, "log"))
+
+    def _read(self, request: Message, name: str) -> bytes:
+        entry = self._jobs.journal.entry(request["attempt"])
+        return entry.read(name, int(request["offset"]), CHUNK) if entry else b""

@@ -1,0 +1,164 @@
+"""The daemon's view of the journal: which jobs run, and how to start, steer and close them."""
+
+from __future__ import annotations
+
+import os
+import selectors
+from contextlib import suppress
+from functools import partial
+from typing import Callable, NamedTuple
+
+from agent import guard
+from agent.clock import now
+from agent.journal import Entry, Journal
+from agent.protocol import Job, Result
+from agent.supervisor import system_fault
+
+_MOST_RECOVERIES = 3
+_CLOSES_BETWEEN_PRUNES = 5000
+_NEVER_STARTED = Result("cancelled", "it was stopped before it started")
+
+
+class _Running(NamedTuple):
+    entry: Entry
+    job: Job
+    bell: int
+    recoveries: int
+
+
+class Jobs:
+    """Invariant: every entry in the journal is in `_running` or in `_ended`."""
+
+    def __init__(
+        self, root: str, selector: selectors.BaseSelector, on_news: Callable[[str], None]
+    ) -> None:
+        self._root = root
+        self.journal = Journal(root)
+        self._selector = selector
+        self._on_news = on_news
+        self._running: dict[str, _Running] = {}
+        self._ended: dict[str, tuple[str, Result]] = {}
+        self._closes = 0
+        self.journal.prune()
+        for attempt in self.journal.attempts():
+            self._adopt(attempt)
+
+    def any_running(self) -> bool:
+        """Whether some job has no result yet."""
+        return bool(self._running)
+
+    def state(self, attempt: str) -> str:
+        """unknown, running or ended."""
+        if attempt in self._running:
+            return "running"
+        return "ended" if self.result(attempt) else "unknown"
+
+    def result(self, attempt: str) -> Result | None:
+        """How the attempt ended, if it has."""
+        if attempt in self._ended:
+            return self._ended[attempt][1]
+        return _NEVER_STARTED if self.journal.is_closed(attempt) else None
+
+    def start(self, job: Job, deadline: float, lost: bool) -> None:
+        """Start an unknown job, unless the order is late. A `lost` one is only cleared up after."""
+        if self.state(job.attempt) != "unknown" or now() >= deadline:
+            return
+        for other in self._running.values():
+            if other.job.machine == job.machine and not lost:
+                reason = f"the machine is still running attempt {other.job.attempt}"
+                self.refuse(job.attempt, job.machine, Result("error", reason, "busy"))
+                return
+        try:
+            entry = self.journal.add(job)
+        except OSError as error:
+            if lost:
+                raise
+            self.refuse(job.attempt, job.machine, system_fault(error))
+        else:
+            self._launch(entry, job, deadline, recoveries=int(lost))
+
+    def refuse(self, attempt: str, machine: str, result: Result) -> None:
+        """End an attempt that has not started. Raises unless it is sure never to."""
+        self.journal.close([attempt])
+        self._ended[attempt] = (machine, result)
+
+    def renew(self, attempt: str, deadline: float) -> None:
+        """Move the end of a running job's lease."""
+        self._tell(attempt, repr(float(deadline)))
+
+    def stop(self, attempt: str) -> None:
+        """Stop the job, or bar it from starting."""
+        if self.state(attempt) == "unknown":
+            self.journal.close([attempt])
+        self._tell(attempt, "stop")
+
+    def acknowledge(self, attempts: list[str], machine: str) -> list[str]:
+        """Forget these results, and list the machine's others."""
+        ended = [attempt for attempt in set(attempts) if attempt in self._ended]
+        if ended:
+            self.journal.close(ended)
+            self._closes += len(ended)
+        for attempt in ended:
+            del self._ended[attempt]
+        if self._closes >= _CLOSES_BETWEEN_PRUNES:
+            self._closes = 0
+            self.journal.prune()
+        return [attempt for attempt, (where, _) in self._ended.items() if where == machine]
+
+    def _adopt(self, attempt: str) -> None:
+        entry = self.journal.entry(attempt)
+        try:
+            job = entry.job() if entry and not self.journal.is_closed(attempt) else None
+        except (OSError, ValueError):
+            job = None
+        if entry and job:
+            self._watch(entry, job, recoveries=0)
+        else:  # An earlier daemon died while it was closing this one.
+            self.journal.close([attempt])
+
+    def _launch(self, entry: Entry, job: Job, deadline: float, recoveries: int) -> None:
+        with suppress(OSError):  # With nobody at the bell, it is seen to have died.
+            guard.launch(self._root, entry, job, deadline, recover=recoveries > 0)
+        self._watch(entry, job, recoveries)
+
+    def _watch(self, entry: Entry, job: Job, recoveries: int) -> None:
+        bell = os.open(entry.path("bell"), os.O_RDONLY | os.O_NONBLOCK)
+        self._running[job.attempt] = _Running(entry, job, bell, recoveries)
+        self._selector.register(bell, selectors.EVENT_READ, partial(self._answer, job.attempt))
+        # A FIFO whose writers left before it was opened never selects as readable.
+        self._answer(job.attempt)
+
+    def _answer(self, attempt: str, _events: int = 0) -> None:
+        if attempt not in self._running:
+            return
+        entry, job, bell, recoveries = self._running[attempt]
+        deserted = False
+        with suppress(BlockingIOError):
+            while os.read(bell, 4096):
+                pass
+            deserted = True
+        result = entry.result()
+        if result or deserted:
+            self._selector.unregister(bell)
+            os.close(bell)
+            del self._running[attempt]
+            if not result and recoveries < _MOST_RECOVERIES and os.path.isdir(entry.folder):
+                self._launch(entry, job, 0, recoveries + 1)
+                return
+            reason = "the agent could not clear up after the attempt's supervisor"
+            self._ended[attempt] = (
+                job.machine,
+                result or Result("error", reason, "lost", dirty=reason),
+            )
+        self._on_news(attempt)
+
+    def _tell(self, attempt: str, word: str) -> None:
+        if attempt in self._running:
+            # This fails only if the supervisor is gone, which the bell will tell.
+            with suppress(OSError):
+                path = self._running[attempt].entry.path("control")
+                control = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
+                try:
+                    os.write(control, f"{word}\n".encode())
+                finally:
+                    os.close(control)

@@ -1,0 +1,111 @@
+"""What a worker and an agent say to each other.
+
+A frame is two lengths, a JSON object and a blob. Each request has an `op` and a number `n`; its
+reply has the same `n`, the agent's `clock`, and an `error` if it could not be served. Replies may
+come in any order.
+
+| op | takes | does |
+| --- | --- | --- |
+| hello | | tells the agent's version and folders |
+| start | job, deadline, lost | starts the job unless the journal knows it; gives its `state` |
+| follow | attempt, offset, wait | waits for news; gives `state`, `result` and log from `offset` |
+| renew | attempt, deadline | moves the end of the lease |
+| stop | attempt | stops the job, or makes sure that it never starts |
+| put | attempt, machine, offset, blob | stores a piece of the build that a deploy will unpack |
+| artifact | attempt, index, offset | gives a piece of an artifact |
+| ack | attempts, machine | forgets results that are on record; lists those it still keeps |
+| quit | | ends the daemon, but no job |
+
+A `deadline` is in the agent's clock, as read on the same connection.
+"""
+
+from __future__ import annotations
+
+import json
+import struct
+from typing import Any, Dict, NamedTuple
+
+VERSION = 1
+GREETING = b"\x00tcsched-agent\x00"
+"""Comes before the first frame, so that a login shell's banner can be skipped."""
+CHUNK = 256 * 1024
+"""The largest blob: small enough that a transfer never holds up another job's news for long."""
+
+_LENGTHS = struct.Struct("!II")
+_LARGEST_FRAME = 32 * 1024 * 1024
+
+Message = Dict[str, Any]
+
+
+class Job(NamedTuple):
+    """One attempt, as the agent needs to know it. Times are seconds."""
+
+    attempt: str
+    machine: str
+    kind: str
+    """test, deploy, health or cleanup."""
+    command: list[str] | None
+    env: dict[str, str]
+    timeout: float
+    grace: float
+    hook_timeout: float
+    leased: bool = False
+    workdir: str | None = None
+    cwd: str | None = None
+    cleanup: list[str] | None = None
+    health: list[str] | None = None
+    artifacts: list[str] | None = None
+    secrets: list[str] | None = None
+    build: str | None = None
+    """The build that a deploy puts on the machine, and that a test must find there."""
+    survivors: list[str] | None = None
+    """Processes of an earlier attempt that must be gone before a cleanup counts."""
+
+
+class Result(NamedTuple):
+    """How a job ended."""
+
+    outcome: str
+    """passed, failed, timeout, cancelled, or error for the lab's fault."""
+    reason: str = ""
+    fault: str = ""
+    """For an error: lease, lost, busy, build, disk, health or system."""
+    duration: float | None = None
+    exit_code: int | None = None
+    signal: str | None = None
+    dirty: str = ""
+    """Why the machine and resources are not fit for reuse, if they are not."""
+    survivors: list[str] | None = None
+    artifacts: list[tuple[str, int]] | None = None
+    """Names and sizes."""
+    started: float | None = None
+    """When the command started, in the agent's clock."""
+
+
+def known_fields(shape: type[Job] | type[Result], message: Message) -> Message:
+    """The message without the fields that a later release has added."""
+    return {name: message[name] for name in shape._fields if name in message}
+
+
+def encode(message: Message, blob: bytes = b"") -> bytes:
+    """One frame."""
+    text = json.dumps(message, separators=(",", ":")).encode()
+    return _LENGTHS.pack(len(text), len(blob)) + text + blob
+
+
+def take_frame(buffer: bytearray) -> tuple[Message, bytes] | None:
+    """Remove and return the buffer's first frame, if it is whole. Garbage is a ValueError."""
+    if len(buffer) < _LENGTHS.size:
+        return None
+    text_size, blob_size = _LENGTHS.unpack_from(buffer)
+    if text_size + blob_size > _LARGEST_FRAME:
+        raise ValueError("not a frame of the agent's protocol")
+    middle = _LENGTHS.size + text_size
+    end = middle + blob_size
+    if len(buffer) < end:
+        return None
+    message, blob = json.loads(buffer[_LENGTHS.size : middle]), bytes(buffer[middle:end])
+    del buffer[:end]
+    if not isinstance(message, dict):
+        raise ValueError("not a message of the agent's protocol")
+    return message, blob

@@ -1,0 +1,47 @@
+"""The scheduler service: a Celery worker that solves problems and posts the plans to Redis."""
+
+import json
+import logging
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from redis import Redis, RedisError
+
+from scheduler import Machine, Problem, Resource, Test, solve
+from scheduler.broker import MAILBOX_SECONDS, PLAN_TASK, make_app, work
+
+_SOLVERS = 2
+"""Two, so that one campaign's long solve does not hold up another's first plan."""
+
+
+def serve(redis_url: str, queue: str) -> None:
+    """Answer requests on the queue until the process ends."""
+    app = make_app(redis_url)
+    redis = Redis.from_url(redis_url)
+
+    def plan(problem: dict[str, Any], time_limit: float | None, mailbox: str, tag: str) -> None:
+        try:
+            answer = asdict(solve(_problem(problem), time_limit))
+        except Exception:  # The coordinator goes on without a plan, but should hear so at once.
+            logging.getLogger(__name__).exception("could not plan")
+            answer = None
+        news = json.dumps({"type": "planned", "tag": tag, "plan": answer})
+        with suppress(RedisError):
+            redis.pipeline().rpush(mailbox, news).expire(mailbox, MAILBOX_SECONDS).execute()
+
+    app.task(plan, name=PLAN_TASK)
+    work(app, [queue], _SOLVERS)
+
+
+def _problem(data: dict[str, Any]) -> Problem:
+    def frozen(fields: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: tuple(each) if isinstance(each, list) else each for key, each in fields.items()
+        }
+
+    return Problem(
+        tuple(Test(**frozen(test)) for test in data["tests"]),
+        tuple(Machine(**machine) for machine in data["machines"]),
+        tuple(Resource(**frozen(resource)) for resource in data["resources"]),
+    )
