@@ -1,0 +1,47 @@
+"""Reads the files that a command names, shows the warnings, and chooses the tests."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from dispatcher.inputs import selection
+from dispatcher.inputs.faults import counted
+from dispatcher.inputs.loading import Loaded, load
+from dispatcher.inputs.spelling import listed
+from dispatcher.model.text import printable
+from dispatcher.record.history import stored_samples
+
+
+def read_inputs(
+    file: Path,
+    lab: Path | None,
+    state: Path,
+    *,
+    runnable: bool,
+    only: Sequence[str] | None,
+    tags: Sequence[str] | None,
+    last_failed: bool,
+    time_scale: float = 1,
+) -> Loaded:
+    """The chosen tests of a campaign, and its lab."""
+    loaded = load(file, lab, runnable=runnable, time_scale=time_scale)
+    show_warnings(loaded.warnings)
+    whole, only, tags = loaded.campaign, only or (), tags or ()
+    failed = selection.last_failed(stored_samples(state, whole.name)) if last_failed else None
+    chosen = selection.chosen(whole, only=only, tags=tags, failed=failed)
+    campaign = selection.select(whole, only=only, tags=tags, failed=failed)
+    if added := [test.name for test in campaign.tests if test.name not in chosen]:
+        tell(f"adding {counted(len(added), 'test')} that the chosen come after: {listed(added)}")
+    return replace(loaded, campaign=campaign)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning to stderr."""
+    for warning in warnings:
+        tell(f"warning: {warning}")
+
+
+def tell(message: str) -> None:
+    """Print a message to stderr."""
+    print(printable(message), file=sys.stderr)

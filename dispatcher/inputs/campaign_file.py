@@ -1,0 +1,107 @@
+"""Makes a Campaign from the tree of a campaign file."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dispatcher.inputs import campaign_keys
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.kinds import described
+from dispatcher.inputs.limits import MAX_EXPANDED_CHARACTERS, MAX_TESTS, MEBIBYTE
+from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
+from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null, line_of
+from dispatcher.model.campaign import Campaign, Deploy, Test
+
+
+@dataclass(frozen=True, slots=True)
+class Draft:
+    """A campaign that is not yet checked as a whole, with the source of each part.
+
+    It keeps the tests whose names are missing or repeated, so that their other faults are found.
+    """
+
+    campaign: Campaign
+    tests: list[Fields]
+    defaults: Fields
+    deploy: Fields
+
+    def place(self, index: int, key: str, name: str | None = None) -> tuple[int, str]:
+        """The line on which a test gets a key or a name under it, and who says so there."""
+        if key not in self.tests[index].values and key in self.defaults.values:
+            return line_of(self.defaults, key, name), "defaults: every test"
+        return line_of(self.tests[index], key, name), _subject(self.tests[index])
+
+
+def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> Draft:
+    """The campaign, as far as it is good. `name` serves where the file gives none."""
+    if not isinstance(root, Fields):
+        faults.stop(root.line, 'a campaign is a mapping with a list under the key "tests"')
+    if "machines" in root.values and "tests" not in root.values:
+        faults.stop(line_of(root, "machines"), "this is a lab file; give it after --lab")
+    top = read_section(without_extensions(root), campaign_keys.CAMPAIGN, "the campaign", faults)
+    defaults = as_fields(top.pop("defaults", None), "defaults", faults)
+    shared = read_section(defaults, campaign_keys.DEFAULTS, "defaults", faults)
+    deploy = as_fields(top.pop("deploy", None), "deploy", faults)
+    steps = Deploy(**read_section(deploy, campaign_keys.DEPLOY, "deploy", faults))
+    sources = _test_sources(top.pop("tests", None), line_of(root, "tests"), faults)
+    if len(repr(shared)) * len(sources) > MAX_EXPANDED_CHARACTERS:
+        faults.stop(
+            defaults.line,
+            "the defaults, copied to every test, are over the limit of "
+            f"{MAX_EXPANDED_CHARACTERS // MEBIBYTE} MiB",
+        )
+    if runnable and not given(defaults, "command"):
+        _check_commands(sources, faults)
+    campaign = Campaign(
+        name=top.pop("name", name),
+        tests=tuple(_test(source, shared, faults) for source in sources),
+        deploy=steps if steps.upload or steps.command else None,
+        **top,
+    )
+    return Draft(campaign, sources, defaults, deploy)
+
+
+def _test_sources(node: Node | None, line: int, faults: Faults) -> list[Fields]:
+    if node is not None and not isinstance(node, Items):
+        faults.stop(line, f'tests must be a list, not {described(node)}; begin each with "- name:"')
+    if node is None or not node.items:
+        faults.stop(line, 'the campaign has no tests; list them under "tests"')
+    if len(node.items) > MAX_TESTS:
+        faults.stop(line, f"{len(node.items):,} tests are over the limit of {MAX_TESTS:,}")
+    for item in node.items:
+        if not isinstance(item, Fields):
+            faults.add(
+                item.line, f"a test is a mapping with a name and a command, not {described(item)}"
+            )
+    return [item for item in node.items if isinstance(item, Fields)]
+
+
+def _check_commands(sources: list[Fields], faults: Faults) -> None:
+    lacking = [source for source in sources if not given(source, "command")]
+    if len(lacking) == len(sources) > 1:
+        faults.add(lacking[0].line, "no test has a command; they can be planned, but not run")
+    else:
+        for source in lacking:
+            faults.add(source.line, f"{_subject(source)} has no command")
+
+
+def _test(source: Fields, shared: dict[str, Any], faults: Faults) -> Test:
+    name = source.values.get("name")
+    if isinstance(name, Scalar) and name.null and name.text:
+        source.values["name"] = Scalar(name.line, name.text)
+    elif name is None or is_null(name):
+        faults.add(source.line, "a test has no name")
+    own = read_section(source, campaign_keys.TEST, _subject(source), faults)
+    # A key that the test leaves empty turns the default off. It cannot do without a command.
+    values = {
+        key: value for key, value in shared.items() if key not in source.values or key == "command"
+    }
+    if "after" in values:
+        values["after"] = () if own.get("name") in values["after"] else values["after"]
+    if "env" in own and "env" in shared:
+        own["env"] = shared["env"] | own["env"]
+    return Test(**{"name": "", **values, **own})
+
+
+def _subject(source: Fields) -> str:
+    name = source.values.get("name")
+    return f"test {quoted(name.text)}" if isinstance(name, Scalar) and name.text else "a test"

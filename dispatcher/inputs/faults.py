@@ -1,0 +1,60 @@
+"""Gathers what is wrong with a file, so that the user hears of all of it at once."""
+
+from typing import NoReturn
+
+from dispatcher.inputs.limits import MAX_FAULTS
+from dispatcher.model.errors import InputError
+from dispatcher.model.text import printable
+
+QUOTED_CHARACTERS = 120
+"""Enough to know a name by, and a fault still fits on two lines."""
+
+
+def quoted(text: str) -> str:
+    """A user's text for a one-line message."""
+    if len(text) > QUOTED_CHARACTERS:
+        half = QUOTED_CHARACTERS // 2
+        text = f"{text[:half]}...{text[-half:]}"
+    spelled = text.replace("\x1b", "\\x1b").replace("\r", "\\r").replace("\n", "\\n")
+    return f'"{printable(spelled)}"'
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 test`, `5,000 tests`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Faults:
+    """The faults and warnings of one file. A line of 0 stands for the whole file."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.warnings: list[str] = []
+        self._found: set[tuple[int, str]] = set()
+
+    def add(self, line: int, cause: str) -> None:
+        """Note a fault. Reading goes on, unless there are too many to show."""
+        if len(self._found) == MAX_FAULTS and (line, cause) not in self._found:
+            raise InputError(*self.lines(), f"{self.file}: stopped after {MAX_FAULTS} faults")
+        self._found.add((line, cause))
+
+    def stop(self, line: int, cause: str) -> NoReturn:
+        """Give up on the file."""
+        self._found.add((line, cause))
+        raise InputError(*self.lines())
+
+    def warn(self, line: int, cause: str) -> None:
+        """Note something that the user should know, but that does not stop the work."""
+        self.warnings.append(self._placed(line, cause))
+
+    def lines(self) -> list[str]:
+        """The faults so far, in file order."""
+        return [self._placed(line, cause) for line, cause in sorted(self._found)]
+
+    def check(self) -> None:
+        """Raise the faults, if there are any."""
+        if self._found:
+            raise InputError(*self.lines())
+
+    def _placed(self, line: int, cause: str) -> str:
+        return f"{self.file}:{line}: {cause}" if line else f"{self.file}: {cause}"

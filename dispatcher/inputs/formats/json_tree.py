@@ -1,0 +1,48 @@
+"""Reads JSON into a tree. The standard parser judges it; a second pass finds the lines."""
+
+import json
+import re
+
+from dispatcher.inputs.faults import Faults
+from dispatcher.inputs.formats.builder import TreeBuilder
+from dispatcher.inputs.limits import MAX_NESTING
+from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+
+_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[\[\]{}\n]|[^\s,:\[\]{}"]+')
+
+
+def read_json(text: str, faults: Faults) -> Node:
+    """The file's one value. Numbers keep their spelling."""
+    if not text.strip():
+        faults.stop(1, "the file is empty")
+    _check_syntax(text, faults)
+    builder = TreeBuilder(faults)
+    line = 1
+    for found in _TOKEN.finditer(text):
+        token = found[0]
+        if token[0] == '"':
+            builder.scalar(Scalar(line, json.loads(token) if "\\" in token else token[1:-1]))
+        elif token == "\n":
+            line += 1
+        elif token in "{[":
+            builder.open(Fields(line) if token == "{" else Items(line))
+        elif token in "]}":
+            builder.close()
+        else:
+            builder.scalar(Scalar(line, "", null=True) if token == "null" else Scalar(line, token))
+    return builder.root()
+
+
+def _check_syntax(text: str, faults: Faults) -> None:
+    try:
+        json.loads(text, parse_int=len, parse_float=len, object_pairs_hook=len)
+    except RecursionError:
+        faults.stop(1, f"nested deeper than the limit of {MAX_NESTING} levels")
+    except json.JSONDecodeError as error:
+        rest = text[error.pos :]
+        cause = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at').lower()}"
+        if rest.startswith(("//", "/*", "#")):
+            cause += "; JSON has no comments, but YAML does"
+        elif rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
+            cause += "; remove the comma after the last item"
+        faults.stop(error.lineno, cause)

@@ -1,0 +1,113 @@
+"""Makes a Lab from the tree of a lab file."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dispatcher.inputs import lab_keys
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.kinds import BadValueError, read_name
+from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
+from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
+from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
+from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
+
+_PATH_KEYS = ("identity_file", "known_hosts", "config")
+
+
+def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab:
+    """The lab, as far as it is good. A plan alone does not need to know how to reach a machine."""
+    if not isinstance(root, Fields):
+        faults.stop(root.line, 'a lab file is a mapping with the key "machines"')
+    if "tests" in root.values and "machines" not in root.values:
+        faults.stop(line_of(root, "tests"), "this is a campaign file, where a lab file is needed")
+    top = read_section(without_extensions(root), lab_keys.LAB, "the lab", faults)
+    ssh = read_section(as_fields(top.get("ssh"), "ssh", faults), lab_keys.SSH, "ssh", faults)
+    settings = as_fields(top.get("settings"), "settings", faults)
+    machines = {
+        name: _machine(name, line, fields, ssh, folder, faults, runnable=runnable)
+        for name, line, fields in _named(top.get("machines"), "machine", MAX_MACHINES, faults)
+    }
+    resources = {}
+    for name, line, fields in _named(top.get("resources"), "resource", MAX_RESOURCES, faults):
+        subject = f"resource {quoted(name)}"
+        resources[name] = Resource(name, **read_section(fields, lab_keys.RESOURCE, subject, faults))
+        if name in machines:
+            faults.add(line, f"{subject} has the name of a machine; rename one of them")
+    lab = Lab(
+        machines,
+        resources,
+        Settings(**read_section(settings, lab_keys.SETTINGS, "settings", faults)),
+    )
+    if not machines:
+        faults.stop(line_of(root, "machines"), "the lab has no machines; it needs at least one")
+    return lab
+
+
+def _named(
+    node: Node | None, noun: str, limit: int, faults: Faults
+) -> Iterator[tuple[str, int, Fields]]:
+    if isinstance(node, Items):
+        node = _from_list(node, noun, faults)
+    entries = as_fields(node, f"{noun}s", faults)
+    if len(entries.values) > limit:
+        faults.stop(
+            entries.line, f"{len(entries.values):,} {noun}s are over the limit of {limit:,}"
+        )
+    for name, value in entries.values.items():
+        line = entries.key_lines[name]
+        try:
+            read_name(Scalar(line, name))
+        except BadValueError as error:
+            faults.add(line, f"the name of a {noun} {error}")
+        else:
+            yield name, line, as_fields(value, f"{noun} {quoted(name)}", faults)
+
+
+def _from_list(node: Items, noun: str, faults: Faults) -> Fields:
+    entries = Fields(node.line)
+    for item in node.items:
+        if not isinstance(item, Scalar):
+            faults.stop(item.line, f'{noun}s are a mapping by name; write "NAME:" with no dash')
+        if item.text in entries.values:
+            faults.add(item.line, f"{noun} {quoted(item.text)} is repeated")
+        entries.put(item.text, item.line, Fields(item.line))
+    return entries
+
+
+def _machine(
+    name: str,
+    line: int,
+    fields: Fields,
+    shared_ssh: dict[str, Any],
+    folder: Path,
+    faults: Faults,
+    *,
+    runnable: bool,
+) -> Machine:
+    subject = f"machine {quoted(name)}"
+    values = read_section(fields, lab_keys.MACHINE, subject, faults)
+    simulated, ssh = values.pop("simulated", False), values.pop("ssh", None)
+    if simulated and ssh:
+        faults.add(line, f"{subject} has both ssh and simulated; keep one")
+    if runnable and not simulated and not ssh:
+        faults.add(line, f'{subject} needs "ssh: user@host" or "simulated: true"')
+    target = _target(ssh, shared_ssh, folder, f"{subject}: ssh", faults) if ssh else None
+    return Machine(name, target, **values)
+
+
+def _target(
+    node: Node, shared: dict[str, Any], folder: Path, subject: str, faults: Faults
+) -> SshTarget:
+    if not isinstance(node, Fields):
+        node = Fields(node.line, {"address": node}, {"address": node.line})
+    if not given(node, "address"):
+        faults.add(node.line, f"{subject} needs an address")
+    # A key that the machine leaves empty turns the lab's value off.
+    values = {key: value for key, value in shared.items() if key not in node.values}
+    values |= read_section(node, lab_keys.MACHINE_SSH, subject, faults)
+    for key in _PATH_KEYS:
+        if key in values and not values[key].startswith("~"):
+            values[key] = os.path.abspath(folder / values[key])
+    return SshTarget(values.pop("address", ""), **values)

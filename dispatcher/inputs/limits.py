@@ -1,0 +1,26 @@
+"""The limits on input. Each is far above real use, and keeps a refusal quick."""
+
+MEBIBYTE = 2**20
+
+MAX_FILE_BYTES = 64 * MEBIBYTE
+MAX_TESTS = 100_000
+MAX_MACHINES = 10_000
+MAX_RESOURCES = 10_000
+MAX_NESTING = 32
+"""A campaign itself nests five deep."""
+MAX_VALUES = 5_000_000
+"""Keys and values in a file, with aliases expanded; cells in a table; elements in XML."""
+MAX_EXPANDED_CHARACTERS = 128 * MEBIBYTE
+"""The text of a file with its aliases or defaults written out, as the record stores it."""
+MAX_UNPACKED_BYTES = 256 * MEBIBYTE
+"""A workbook is a zip archive, which may unpack to a thousand times its size."""
+MAX_NAME_CHARACTERS = 4096
+MAX_TEXT_BYTES = 120_000
+"""Linux refuses to start a process with an argument or a variable over 128 KiB."""
+MAX_SECONDS = 3650 * 86400
+MAX_UNITS = 10_000
+"""Of one resource."""
+MAX_RETRIES = 100
+MAX_PRIORITY = 1_000_000
+MAX_FAULTS = 100
+"""Shown for one file. More would scroll the first ones away."""

@@ -1,0 +1,151 @@
+"""The way in: from files or bytes to a campaign and a lab that are checked against each other."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from dispatcher.inputs.campaign_file import read_campaign
+from dispatcher.inputs.faults import Faults
+from dispatcher.inputs.files import check_size, read_file
+from dispatcher.inputs.fit import check_fit
+from dispatcher.inputs.formats.csplib import read_csplib
+from dispatcher.inputs.formats.detection import format_of
+from dispatcher.inputs.formats.encoding import decode
+from dispatcher.inputs.formats.json_tree import read_json
+from dispatcher.inputs.implied_lab import check_implied, implied_lab
+from dispatcher.inputs.lab_file import read_lab
+from dispatcher.inputs.order import check_order
+from dispatcher.inputs.tree import Fields, Node
+from dispatcher.inputs.uploads import with_uploads
+from dispatcher.model.campaign import Campaign
+from dispatcher.model.errors import InputError
+from dispatcher.model.lab import Lab
+
+
+@dataclass(frozen=True, slots=True)
+class Loaded:
+    """A campaign in which every test can run somewhere in the lab."""
+
+    campaign: Campaign
+    lab: Lab
+    warnings: tuple[str, ...] = ()
+
+
+def load_lab(path: Path) -> Lab:
+    """Read a lab file, YAML or JSON."""
+    faults = Faults(str(path))
+    lab = _read_lab_file(path, faults, runnable=True)
+    faults.check()
+    return lab
+
+
+def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1) -> Loaded:
+    """Read a campaign and its lab, and raise the faults of both at once.
+
+    Only a `runnable` campaign needs commands, and uploads that exist.
+    """
+    given, found = None, []
+    if lab is not None:
+        faults = Faults(str(lab))
+        try:
+            given = _read_lab_file(lab, faults, runnable=runnable)
+            faults.check()
+        except InputError as error:
+            found += error.faults
+    try:
+        loaded = _read_campaign(
+            read_file(file),
+            Faults(str(file)),
+            given,
+            folder=file.parent,
+            runnable=runnable,
+            alone=lab is None,
+            time_scale=time_scale,
+        )
+    except InputError as error:
+        raise InputError(*found, *error.faults) from None
+    if found:
+        raise InputError(*found)
+    return loaded
+
+
+def parse_campaign(data: bytes, name: str, lab: Lab | None, *, time_scale: float = 1) -> Loaded:
+    """A runnable campaign from the bytes of the file `name`, with its uploads as typed.
+
+    With no lab, its machines and resources are taken on trust.
+    """
+    check_size(data, name)
+    return _read_campaign(
+        data, Faults(name), lab, folder=None, runnable=True, alone=False, time_scale=time_scale
+    )
+
+
+def is_lab_file(path: Path) -> bool:
+    """Whether a file is meant as a lab, and not as a campaign."""
+    data = read_file(path) if path.is_file() else b""
+    if format_of(data, path.name) not in ("yaml", "json") or not data:
+        return False
+    root = _read_tree(data, Faults(str(path)))
+    return isinstance(root, Fields) and "machines" in root.values and "tests" not in root.values
+
+
+def _read_lab_file(path: Path, faults: Faults, *, runnable: bool) -> Lab:
+    return read_lab(_read_tree(read_file(path), faults), path.parent, faults, runnable=runnable)
+
+
+def _read_campaign(
+    data: bytes,
+    faults: Faults,
+    lab: Lab | None,
+    *,
+    folder: Path | None,
+    runnable: bool,
+    alone: bool,
+    time_scale: float,
+) -> Loaded:
+    """`alone` means that no lab file is to come, so that the campaign's own lab will be used."""
+    root, name, own_lab = _read_source(data, faults, time_scale)
+    if own_lab is not None and lab is None:
+        lab = read_lab(own_lab, Path(), faults, runnable=True)
+    elif own_lab is not None:
+        faults.warn(0, "the lab file's machines and resources take the place of this file's own")
+    draft = read_campaign(root, name, faults, runnable=runnable)
+    check_order(draft, faults)
+    campaign = with_uploads(draft, folder, faults, needed=runnable)
+    if lab is not None:
+        check_fit(draft, lab, faults)
+    else:
+        lab = implied_lab(campaign)
+        if alone and campaign.tests:
+            check_implied(campaign, lab, faults, runnable=runnable)
+    faults.check()
+    return Loaded(campaign, lab, tuple(faults.warnings))
+
+
+def _read_source(data: bytes, faults: Faults, time_scale: float) -> tuple[Node, str, Node | None]:
+    """The campaign's tree, its default name, and the tree of the lab that it carries."""
+    if not (math.isfinite(time_scale) and time_scale > 0):
+        raise InputError(f"--time-scale must be a number above zero, not {time_scale:g}")
+    name = PurePath(faults.file).stem.encode(errors="replace").decode() or "campaign"
+    form = format_of(data, faults.file)
+    if form == "csplib":
+        campaign, lab = read_csplib(decode(data, faults, code_pages=True), time_scale, faults)
+        return campaign, name if time_scale == 1 else f"{name}-x{time_scale:g}", lab
+    if time_scale != 1:
+        faults.warn(0, "--time-scale is ignored; it scales only a CSPLib .pl file")
+    if form == "xml":
+        faults.stop(1, 'XML is not a campaign; for results, see "tcsched history import"')
+    if form == "table":
+        from dispatcher.inputs.campaign_table import read_campaign_table
+
+        return read_campaign_table(data, faults), name, None
+    return _read_tree(data, faults), name, None
+
+
+def _read_tree(data: bytes, faults: Faults) -> Node:
+    text = decode(data, faults)
+    if format_of(data, faults.file) == "json":
+        return read_json(text, faults)
+    from dispatcher.inputs.formats.yaml_tree import read_yaml
+
+    return read_yaml(text, faults)

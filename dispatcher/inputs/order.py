@@ -1,0 +1,56 @@
+"""Checks that a campaign's names are unique, and that its `after` links can be followed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from dispatcher.inputs.campaign_file import Draft
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.spelling import Names
+
+SHOWN_STEPS = 20
+"""Of a cycle. A longer one is cut in the middle."""
+
+
+def check_order(draft: Draft, faults: Faults) -> None:
+    """Note each repeated name, each link to no test, and each cycle."""
+    tests = draft.campaign.tests
+    places: dict[str, int] = {}
+    for index, test in enumerate(tests):
+        if test.name and (first := places.setdefault(test.name, index)) != index:
+            line, subject = draft.place(index, "name")
+            earlier = draft.place(first, "name")[0]
+            faults.add(line, f"{subject} is repeated; it is also on line {earlier}")
+    names = Names(places)
+    for index, test in enumerate(tests):
+        for name in test.after:
+            if name not in places:
+                line, subject = draft.place(index, "after", name)
+                hint = names.hint(name, "the campaign has")
+                faults.add(line, f"{subject} comes after unknown test {quoted(name)}; {hint}")
+    for cycle in _cycles({name: tests[index].after for name, index in places.items()}):
+        steps = [quoted(name) for name in cycle]
+        if len(steps) > SHOWN_STEPS:
+            steps[SHOWN_STEPS // 2 : -SHOWN_STEPS // 2] = [f"({len(steps) - SHOWN_STEPS:,} more)"]
+        faults.add(
+            draft.place(places[cycle[0]], "after", cycle[1])[0],
+            f"these tests wait for each other in a cycle: {' -> '.join(steps)}; remove one after",
+        )
+
+
+def _cycles(after: Mapping[str, Sequence[str]]) -> Iterator[list[str]]:
+    """Cycles that share no test, each as a path that ends where it began."""
+    done: set[str] = set()
+    for start in after:
+        # A dict keeps the path in order, and tells at once whether a test is on it.
+        path = {} if start in done else {start: iter(after[start])}
+        while path:
+            name = next(path[next(reversed(path))], None)
+            if name is None:
+                done.add(path.popitem()[0])
+            elif name in path:
+                cycle = [name]
+                while name in path:
+                    cycle.append(path.popitem()[0])
+                done.update(cycle)
+                yield cycle[::-1]
+            elif name in after and name not in done:
+                path[name] = iter(after[name])
