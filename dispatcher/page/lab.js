@@ -1,0 +1,87 @@
+// The lab's state: what needs attention, who holds each resource, what each machine does.
+
+import { announce, byId, element, fill } from "./dom.js";
+import { moment, span } from "./times.js";
+
+// With more machines than this, a line for each would not fit a screen.
+const LISTED_MACHINES = 24;
+const SIGNS = {
+  busy: "▸", idle: "○", unknown: "?", down: "✗", quarantined: "!", stuck: "!", drained: "⊘", reserved: "◆",
+};
+
+export function showLab(lab) {
+  announce("trouble", lab.trouble && `Nothing can start: ${lab.trouble}`);
+  const concerns = [...lab.resources, ...lab.machines].flatMap(attention);
+  byId("attention-card").hidden = !concerns.length;
+  fill(byId("attention"), concerns);
+  byId("resources-card").hidden = !lab.resources.length;
+  fill(byId("resources"), lab.resources.map(resourceItem));
+
+  const tiles = lab.machines.length > LISTED_MACHINES;
+  byId("machines").classList.toggle("tiles", tiles);
+  fill(byId("machines"), lab.machines.map((machine) => machineItem(machine, lab.now_at, tiles)));
+  const counts = Object.keys(SIGNS)
+    .map((state) => [lab.machines.filter((machine) => stateOf(machine) === state).length, state])
+    .filter(([count]) => count)
+    .map(([count, state]) => `${tiles ? SIGNS[state] : ""} ${count} ${state}`);
+  announce("machine-counts", counts.join(", "));
+}
+
+const isStuck = ({ holders }) => holders.some((holder) => holder.stuck);
+const stateOf = (machine) => (isStuck(machine) ? "stuck" : machine.state);
+const work = (holder) => holder.test ?? `(${holder.kind})`;
+const holding = (holder) => `${work(holder)} on ${holder.machine}`;
+
+function item(name, style, state, ...notes) {
+  const line = element(
+    "div",
+    { class: `line ${style}` },
+    element("b", { title: name }, name),
+    element("span", { class: "state" }, state),
+  );
+  const details = notes.filter(Boolean).map((note) => element("div", { class: "quiet" }, note));
+  return element("li", {}, line, ...details);
+}
+
+/** Stuck locks, reservations, and machines that are out of service. */
+function attention({ name, state, reason, holders, reservation }) {
+  const concern = (kind, note) => item(name, kind, `${SIGNS[kind]} ${kind}`, note);
+  const concerns = holders
+    .filter((holder) => holder.stuck)
+    .map((holder) => concern("stuck", `held by ${holding(holder)}: ${holder.stuck}`));
+  if (["down", "quarantined", "drained"].includes(state)) concerns.push(concern(state, reason));
+  if (reservation) {
+    const { by, note, until_at } = reservation;
+    concerns.push(concern("reserved", `by ${by} until ${moment(until_at)}${note && `: ${note}`}`));
+  }
+  return concerns;
+}
+
+function resourceItem(resource) {
+  const { name, capacity, holders, waiting, reservation } = resource;
+  const units = holders.reduce((sum, holder) => sum + holder.units, 0);
+  let [style, state] = reservation ? ["reserved", "reserved"] : ["idle", "free"];
+  if (isStuck(resource)) [style, state] = ["stuck", "stuck"];
+  else if (units) [style, state] = ["busy", capacity > 1 ? `${units} of ${capacity} held` : "held"];
+  const queue = waiting ? `, ${waiting} waiting` : "";
+  return item(name, style, `${SIGNS[style]} ${state}${queue}`, ...holders.map(holding));
+}
+
+function machineItem(machine, now, tile) {
+  const state = stateOf(machine);
+  const [holder] = machine.holders;
+  const title = [machine.name, state, holder && work(holder), machine.reason].filter(Boolean).join("\n");
+  if (tile) return element("li", { class: state, title }, `${SIGNS[state]} ${machine.name}`);
+  const line = element(
+    "div",
+    { class: `line ${state}`, title },
+    element("b", {}, machine.name),
+    holder && element("span", {}, work(holder)),
+    element(
+      "span",
+      { class: "state" },
+      `${SIGNS[state]} ${holder && state === "busy" ? span(now - holder.since_at) : state}`,
+    ),
+  );
+  return element("li", {}, line);
+}

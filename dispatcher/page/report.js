@@ -1,0 +1,112 @@
+// Shows a campaign: the service's own HTML report, fetched again when it changes, and moved between.
+
+import { campaignPath, get } from "./api.js";
+import { byId, element } from "./dom.js";
+import { moment, span } from "./times.js";
+
+// The service draws reports in the coordinator's process, so a large one is asked for less often.
+const REST_PER_DRAWING = 12;
+const LONGEST_REST_MS = 30_000;
+// Why a test waits, and the expected end, change without any test starting or ending.
+const STALE_MS = 10_000;
+const DRAWING_PATIENCE_MS = 60_000;
+
+const stage = byId("campaign");
+let shown = null;
+
+export const shownCampaign = () => shown?.id;
+
+export function clearReport() {
+  shown = null;
+  stage.replaceChildren();
+}
+
+export async function showReport(summary) {
+  if (isDue(summary)) {
+    const asked = performance.now();
+    const response = await get(campaignPath(summary.id, "report.html"), DRAWING_PATIENCE_MS);
+    const drawn = performance.now();
+    const page = await response.text();
+    if (shown?.id !== summary.id) clearReport();
+    const sources = swapSections(page, shown?.sources ?? new Map());
+    const rest = Math.min(LONGEST_REST_MS, REST_PER_DRAWING * (drawn - asked));
+    shown = { id: summary.id, state: summary.state, version: version(summary), sources, drawn, rest };
+  }
+  if (summary.state !== "finished") showTimes(summary);
+}
+
+const version = ({ progress_at, running, verdicts, left_out, plan }) =>
+  JSON.stringify([progress_at, running, verdicts, left_out, plan]);
+
+function isDue(summary) {
+  if (shown?.id !== summary.id || shown.state !== summary.state) return true;
+  const age = performance.now() - shown.drawn;
+  if (summary.state === "finished" || age < shown.rest) return false;
+  return age > STALE_MS || shown.version !== version(summary);
+}
+
+function showTimes({ elapsed, remaining }) {
+  byId("elapsed")?.replaceChildren(span(elapsed));
+  if (remaining === null) return;
+  byId("remaining")?.replaceChildren(`${span(remaining)} · ${moment(Date.now() / 1000 + remaining)}`);
+}
+
+/** Puts in the sections that changed, and returns each one's source by id. */
+function swapSections(page, oldSources) {
+  const template = document.createElement("template");
+  // The service has escaped users' words. The report's head would only offend this page's policy.
+  template.innerHTML = page.slice(page.indexOf("<main"), page.lastIndexOf("</main>"));
+  const sections = [...template.content.firstElementChild.children];
+  const sources = new Map(sections.map((section) => [section.id, section.innerHTML]));
+  for (const old of [...stage.children]) if (!sources.has(old.id)) old.remove();
+  sections.forEach((section, index) => {
+    if (oldSources.get(section.id) === sources.get(section.id) && section.id !== "chart") return;
+    enliven(section);
+    if (oldSources.has(section.id)) replaceKeepingChoices(byId(section.id), section);
+    else stage.insertBefore(section, stage.children[index] ?? null);
+  });
+  return sources;
+}
+
+/** What the reader has opened, chosen, focused or scrolled to stays so. */
+function replaceKeepingChoices(old, section) {
+  const focused = old.contains(document.activeElement) && document.activeElement.id;
+  const kept = [...old.querySelectorAll("details[id], input[id], div[id], dl[id]")].map((node) => {
+    const { id, open, checked, scrollTop, scrollLeft } = node;
+    return { id, open, checked, scrollTop, scrollLeft };
+  });
+  old.replaceWith(section);
+  const present = kept.filter(({ id }) => byId(id));
+  for (const { id, open, checked } of present) {
+    if (open !== undefined) byId(id).open = open;
+    if (checked) byId(id).checked = true;
+  }
+  for (const { id, scrollTop, scrollLeft } of present) {
+    if (scrollTop || scrollLeft) byId(id).scrollTo(scrollLeft, scrollTop);
+  }
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+}
+
+/** Adds what a report on disk can't offer: whole logs, artifacts, and the viewer's time zone. */
+function enliven(section) {
+  const button = (text, artifact) => element("button", { type: "button", "data-artifact": artifact }, text);
+  for (const caption of section.querySelectorAll(".caption")) caption.append(button("Whole log"));
+  for (const name of section.querySelectorAll("[data-artifact]")) {
+    name.replaceWith(button(name.textContent, name.dataset.artifact));
+  }
+  for (const time of section.querySelectorAll("time")) {
+    time.textContent = moment(Date.parse(time.dateTime) / 1000);
+  }
+}
+
+/** Moves the line of now, and with it the end of every running bar. */
+export function moveChart() {
+  const chart = byId("chart");
+  if (chart?.dataset.now === undefined) return;
+  const seconds = Number(chart.dataset.now) + (performance.now() - shown.drawn) / 1000;
+  const now = Math.min(100, (100 * seconds) / Number(chart.dataset.span));
+  for (const end of ["x1", "x2"]) chart.querySelector("line.now").setAttribute(end, `${now}%`);
+  for (const bar of chart.querySelectorAll(".row .running")) {
+    bar.setAttribute("width", `${Math.max(0, now - parseFloat(bar.getAttribute("x")))}%`);
+  }
+}

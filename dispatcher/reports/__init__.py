@@ -1,0 +1,1 @@
+"""Plans and results as documents: JSON, JUnit XML and HTML."""

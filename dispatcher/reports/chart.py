@@ -1,0 +1,185 @@
+"""Lays out a campaign's Gantt chart: a row for each machine and resource, plan under actual."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from dispatcher.model.views import AttemptView, CampaignView, TestView
+from dispatcher.reports.axis import ZOOMS, Tick, ticks
+from dispatcher.reports.digest import FAILURES, MARKS, one_line, story
+from dispatcher.reports.lanes import Use, assign_lanes
+from scheduler.wording import spoken
+
+ROOMY_ROWS = 30
+"""With more rows than this, they are drawn lower, so that more of the lab is seen at once."""
+FULL_LANES = 6
+"""A resource's row grows to this many lanes; more than that share the same height."""
+WINDOW_LETTERS = 150
+"""About how many letters of a label fit across the chart at the first zoom."""
+SHORTEST_LABEL = 6
+RIGHT_MARGIN = 1.02
+SHORTEST_SPAN = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    """An attempt or a planned slot. Times count from the first test's start."""
+
+    kind: str
+    """An attempt's outcome, or `running`, `deploy` or `planned`."""
+    start: float
+    end: float
+    title: str
+    label: str = ""
+    zoom: int | None = None
+    """The first zoom at which the label has room."""
+    attempt: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Box:
+    """A bar's place in its row, in pixels."""
+
+    bar: Bar
+    top: float
+    height: float
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A machine or a resource."""
+
+    name: str
+    height: int
+    boxes: Sequence[Box]
+    busy: float
+    """The share of the makespan during which its lanes were in use."""
+    failures: int
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    """All that the template draws."""
+
+    span: float
+    now: float | None
+    """None unless tests have started and the campaign still runs."""
+    end: float | None
+    planned_end: float | None
+    ticks: Mapping[int, Sequence[Tick]]
+    machines: Sequence[Row]
+    resources: Sequence[Row]
+    kinds: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class _Frame:
+    """Where time begins for the attempts and for the plan, and how far the chart reaches."""
+
+    origin: float
+    plan_origin: float
+    now: float
+    span: float
+
+
+def lay_out(view: CampaignView) -> Chart | None:
+    """None while nothing is planned and no test has started."""
+    summary = view.summary
+    attempts = [attempt for test in view.tests for attempt in test.attempts]
+    slots = [test.planned for test in view.tests if test.planned]
+    if not attempts and not slots:
+        return None
+    live = summary.state != "finished"
+    origin = min((attempt.start for attempt in attempts), default=summary.elapsed)
+    plan_origin = min((slot.start for slot in slots), default=0)
+    planned_end = max((slot.end - plan_origin for slot in slots), default=None)
+    now = summary.elapsed - origin
+    end = max((now if one.end is None else one.end - origin for one in attempts), default=0)
+    reach = max(end, planned_end or 0, now + (summary.remaining or 0) if live else 0)
+    frame = _Frame(origin, plan_origin, now, max(reach * RIGHT_MARGIN, SHORTEST_SPAN))
+
+    machines: dict[str, list[tuple[Bar, int]]] = defaultdict(list)
+    resources: dict[str, list[tuple[Bar, int]]] = defaultdict(list)
+    for test in view.tests:
+        for machine, bar in _bars(test, frame):
+            machines[machine].append((bar, 1))
+            for resource, units in test.resources.items():
+                resources[resource].append((bar, units))
+    for deploy in view.deploys:
+        if attempts and (deploy.end is None or deploy.end > origin):
+            machines[deploy.machine].append((_bar(deploy, "deploy", "deploy", "", frame), 1))
+
+    roomy = len(machines) + len(resources) <= ROOMY_ROWS
+    so_far = now if live else end
+    return Chart(
+        span=frame.span,
+        now=now if live and attempts else None,
+        end=end if attempts and not live else None,
+        planned_end=planned_end,
+        ticks={zoom: ticks(frame.span, zoom) for zoom in ZOOMS},
+        machines=[_row(name, machines[name], roomy, so_far) for name in _ordered(machines)],
+        resources=[_row(name, resources[name], roomy, so_far) for name in _ordered(resources)],
+        kinds=frozenset(bar.kind for bars in machines.values() for bar, _ in bars),
+    )
+
+
+def _bars(test: TestView, frame: _Frame) -> Iterator[tuple[str, Bar]]:
+    name = one_line(test.name)
+    plan = ""
+    if slot := test.planned:
+        start, end = slot.start - frame.plan_origin, slot.end - frame.plan_origin
+        plan = f"\nplanned on {one_line(slot.machine)} at {spoken(start)} for {spoken(end - start)}"
+        yield slot.machine, Bar("planned", start, end, name + plan)
+    for attempt in test.attempts:
+        yield attempt.machine, _bar(attempt, attempt.verdict or "running", name, plan, frame)
+
+
+def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -> Bar:
+    start = max(0, attempt.start - frame.origin)
+    end = max(start, frame.now if attempt.end is None else attempt.end - frame.origin)
+    letters = (end - start) / frame.span * WINDOW_LETTERS
+    # A suite's names share their beginning, so a short bar is better off with the last part.
+    label = name if len(name) <= letters else re.split(r"/|::", name)[-1] or name
+    if attempt.verdict is not None and attempt.verdict != "passed":
+        label = f"{MARKS[attempt.verdict]} {label}"
+    room = min(len(label) + 2, SHORTEST_LABEL)
+    zoom = next((zoom for zoom in ZOOMS if letters * zoom >= room), None)
+    title = f"{name}\n{story(attempt)}\nstarted at {spoken(start)}{plan}"
+    return Bar(kind, start, end, title, label, 1 if kind == "running" else zoom, attempt.id)
+
+
+def _row(name: str, bars: Sequence[tuple[Bar, int]], roomy: bool, makespan: float) -> Row:
+    lane, strip, gap = (19, 5, 3) if roomy else (13, 3, 1)
+    actual = [(bar, units) for bar, units in bars if bar.kind != "planned"]
+    planned = [(bar, units) for bar, units in bars if bar.kind == "planned"]
+    upper, lanes, below = _stack(actual, gap, lane)
+    lower, _, bottom = _stack(planned, below + 1, strip)
+    # Drawn last, a failure is not hidden by its neighbours, however short it is.
+    upper.sort(key=lambda box: box.bar.kind != "passed")
+    used = sum((bar.end - bar.start) * units for bar, units in actual)
+    return Row(
+        name=name,
+        height=bottom + gap,
+        boxes=lower + upper,
+        busy=used / lanes / makespan if makespan > 0 else 0,
+        failures=sum(bar.kind in FAILURES for bar, _ in actual),
+    )
+
+
+def _stack(bars: Sequence[tuple[Bar, int]], top: int, lane: int) -> tuple[list[Box], int, int]:
+    """The boxes, how many lanes they need, and where the lowest lane ends."""
+    lanes = assign_lanes([Use(bar.start, bar.end, units) for bar, units in bars])
+    count = max((parts[-1].stop for parts in lanes), default=1)
+    height = lane * min(count, FULL_LANES)
+    boxes = [
+        Box(bar, top + part.start * height / count, len(part) * height / count)
+        for (bar, _), parts in zip(bars, lanes, strict=True)
+        for part in parts
+    ]
+    return boxes, count, top + height
+
+
+def _ordered(names: Mapping[str, object]) -> list[str]:
+    """As people count: cell-2 before cell-10."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), name))

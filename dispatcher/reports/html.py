@@ -1,0 +1,80 @@
+"""The HTML report: one page with no script and no outside asset.
+
+The live page shows this report's `main` element, so a campaign is drawn in one place only.
+"""
+
+from datetime import UTC, datetime
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from dispatcher.model.views import CampaignSummary, CampaignView, TestView
+from dispatcher.reports import digest
+from dispatcher.reports.chart import lay_out
+from scheduler.wording import spoken
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+_HERE = Path(__file__).parent
+
+
+def render_html(view: CampaignView) -> str:
+    """A finished campaign, or a running one as it stands."""
+    summary = view.summary
+    failing = [test for test in view.tests if digest.failed_attempts(test)]
+    return _template().render(
+        summary=summary,
+        headline=_headline(summary),
+        submitted=datetime.fromtimestamp(summary.submitted_at, UTC),
+        tally=digest.tally(summary),
+        failing=sorted(failing, key=lambda test: test.verdict not in digest.FAILURES),
+        failed_deploys=digest.failed_deploys(view),
+        unrun=[(kind, words, digest.reasons(view, kind)) for kind, words in digest.UNRUN.items()],
+        left_out=digest.by_reason(summary.left_out.items()),
+        chart=lay_out(view),
+        tests=[(test, _state(test)) for test in view.tests],
+    )
+
+
+def _headline(summary: CampaignSummary) -> tuple[str, str]:
+    """The campaign's state as a style and in words."""
+    if summary.state != "finished":
+        return "running", summary.state
+    if any(summary.verdicts.get(verdict) for verdict in digest.FAILURES):
+        return "failed", "failed"
+    if summary.verdicts.get("error"):
+        return "error", "incomplete"
+    if summary.verdicts.get("cancelled"):
+        return "cancelled", "cancelled"
+    return "passed", "passed"
+
+
+def _state(test: TestView) -> str:
+    running = test.attempts and test.attempts[-1].verdict is None
+    return test.verdict or ("running" if running else "waiting")
+
+
+@cache
+def _template() -> "Template":
+    # Every run imports this module before its first test, and few of them need Jinja.
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader([_HERE / "templates", _HERE.parent / "page"]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        spoken=spoken,
+        counted=digest.counted,
+        quoted=partial(quote, errors="replace"),
+        line=digest.one_line,
+        story=digest.story,
+        last_output=digest.last_output,
+    )
+    marks = dict(digest.MARKS.items(), running="▸", waiting="…")
+    return environment.get_template("report.html", globals={"marks": marks})

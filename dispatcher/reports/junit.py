@@ -1,0 +1,75 @@
+"""JUnit XML for CI servers, with Maven Surefire's elements for retries."""
+
+from collections import Counter
+from datetime import UTC, datetime
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView
+from dispatcher.reports.digest import FAILURES, failed_attempts, last_output, one_line, story
+
+
+def render_junit(view: CampaignView) -> str:
+    """One suite for the campaign, one case for each test."""
+    summary = view.summary
+    name = one_line(summary.name)
+    cases = [_case(test, name) for test in view.tests]
+    results = Counter(child.tag for case in cases for child in case)
+    totals = {
+        "name": name,
+        "tests": str(len(cases)),
+        "failures": str(results["failure"]),
+        "errors": str(results["error"]),
+        "time": f"{summary.makespan:.3f}",
+    }
+    submitted = datetime.fromtimestamp(summary.submitted_at, UTC).strftime("%Y-%m-%dT%H:%M:%S")
+    root = Element("testsuites", totals)
+    suite = SubElement(
+        root, "testsuite", totals, skipped=str(results["skipped"]), timestamp=submitted
+    )
+    suite.append(_properties(summary))
+    suite.extend(cases)
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def _properties(summary: CampaignSummary) -> Element:
+    values = {"campaign": summary.id}
+    if summary.planned_makespan is not None:
+        values["planned_makespan"] = f"{summary.planned_makespan:.3f}"
+    values |= {f"left_out.{machine}": reason for machine, reason in summary.left_out.items()}
+    properties = Element("properties")
+    for name, value in values.items():
+        SubElement(properties, "property", name=one_line(name), value=one_line(value))
+    return properties
+
+
+def _case(test: TestView, suite: str) -> Element:
+    seconds = f"{test.duration or 0:.3f}"
+    case = Element("testcase", name=one_line(test.name), classname=suite, time=seconds)
+    failures = failed_attempts(test)
+    reason = one_line(test.reason)
+    if test.verdict in FAILURES:
+        last = failures.pop() if failures else None
+        message = story(last) if last else reason
+        failure = SubElement(case, "failure", message=message, type=test.verdict)
+        # GitLab shows only the element's text, so the message is repeated there.
+        failure.text = f"{message}\n{last_output(last) if last else ''}".rstrip()
+        case.extend(_earlier("rerunFailure", attempt) for attempt in failures)
+    elif test.verdict == "flaky":
+        case.extend(_earlier("flakyFailure", attempt) for attempt in failures)
+    elif test.verdict == "error":
+        SubElement(case, "error", message=reason, type="lab").text = reason
+    elif test.verdict != "passed":
+        state = test.verdict or "not finished"
+        SubElement(case, "skipped", message=f"{state}: {reason}" if reason else state)
+    if test.attempts:
+        SubElement(case, "system-out").text = "\n".join(
+            f"attempt {number} {story(attempt)}" for number, attempt in enumerate(test.attempts, 1)
+        )
+    return case
+
+
+def _earlier(tag: str, attempt: AttemptView) -> Element:
+    element = Element(tag, message=story(attempt), type=str(attempt.verdict))
+    SubElement(element, "stackTrace").text = last_output(attempt)
+    return element

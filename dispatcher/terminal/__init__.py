@@ -1,0 +1,1 @@
+"""A running campaign on stderr: live on a terminal, plain lines anywhere else."""

@@ -1,0 +1,60 @@
+"""What a way of showing progress must do, and the plain way, for logs and pipes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from dispatcher.model.views import CampaignSummary, Notice
+from dispatcher.reports.digest import clock, one_line
+from dispatcher.terminal.stream import ForgivingStream
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """Text that is safe to print, and the verdict or kind of notice whose colour it takes."""
+
+    text: str
+    tone: str = ""
+
+
+class Display(Protocol):
+    """Shows one campaign."""
+
+    def update(self, summary: CampaignSummary, notices: Sequence[Notice]) -> None:
+        """Take in the news, which may be none."""
+
+    def say(self, lines: Iterable[Line]) -> None:
+        """Print lines that stay."""
+
+    def close(self) -> None:
+        """Take away whatever moves. Lines can still be said."""
+
+
+def sentence(notice: Notice) -> str:
+    """A notice on one line."""
+    return ("warning: " if notice.kind == "warning" else "") + one_line(notice.text)
+
+
+class PlainDisplay:
+    """One line a notice, with the time since submission and the count of finished tests."""
+
+    def __init__(self, stream: ForgivingStream) -> None:
+        self._stream = stream
+        self._finished: set[str] = set()
+
+    def update(self, summary: CampaignSummary, notices: Sequence[Notice]) -> None:
+        self.say([self._line(summary, notice) for notice in notices])
+
+    def say(self, lines: Iterable[Line]) -> None:
+        if text := "".join(f"{line.text}\n" for line in lines):
+            self._stream.write(text)
+
+    def close(self) -> None:
+        """Nothing moves."""
+
+    def _line(self, summary: CampaignSummary, notice: Notice) -> Line:
+        if notice.test is not None and notice.verdict is not None:
+            self._finished.add(notice.test)
+        total = str(summary.total)
+        done = f"{len(self._finished):>{len(total)}}/{total}"
+        return Line(f"[{clock(notice.noted_at - summary.submitted_at)} {done}] {sentence(notice)}")

@@ -1,0 +1,122 @@
+"""The last lines of a run: what went wrong, then how it went."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, LabView
+from dispatcher.reports import digest
+from dispatcher.reports.digest import counted, one_line
+from dispatcher.terminal.display import Line
+from scheduler.wording import spoken
+
+# Enough to act on, and little enough to leave the first failure in the scrollback.
+OUTPUTS = 10
+OUTPUT_LINES = 15
+OUTPUT_WIDTH = 500
+ENTRIES = 30
+NAMES = 5
+
+
+def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
+    """Sections with nothing to say are left out. The summary is always the last line."""
+    sections = [
+        _failures(view),
+        _flaky(view),
+        _deploys(view),
+        *(
+            _grouped("test", words, verdict, digest.reasons(view, verdict))
+            for verdict, words in digest.UNRUN.items()
+        ),
+        _grouped("machine", "left out", "warning", digest.by_reason(view.summary.left_out.items())),
+        _stuck(lab),
+    ]
+    troubled = False
+    for section in sections:
+        if lines := list(section):
+            troubled = True
+            yield from (Line(""), *lines)
+    if troubled:
+        yield Line("")
+    yield _summary(view.summary)
+
+
+def _failures(view: CampaignView) -> Iterator[Line]:
+    tests = [test for test in view.tests if test.verdict in digest.FAILURES]
+    if tests:
+        yield Line(f"{counted(len(tests), 'test')} failed:", "failed")
+    for index, test in enumerate(tests[:ENTRIES]):
+        attempts = digest.failed_attempts(test)
+        story = digest.story(attempts[-1]) if attempts else one_line(test.reason)
+        tries = f" ({len(attempts)} attempts)" if len(attempts) > 1 else ""
+        yield Line(f"  {one_line(test.name)} {story}{tries}")
+        if attempts and index < OUTPUTS:
+            yield from _output(attempts[-1])
+    yield from _more(len(tests) - ENTRIES)
+
+
+def _flaky(view: CampaignView) -> Iterator[Line]:
+    tests = [test for test in view.tests if test.verdict == "flaky"]
+    if tests:
+        yield Line(f"{counted(len(tests), 'test')} passed only on a retry:", "flaky")
+    for test in tests[:ENTRIES]:
+        first = "".join(f" {digest.story(one)}" for one in digest.failed_attempts(test)[:1])
+        yield Line(f"  {one_line(test.name)}{first}")
+    yield from _more(len(tests) - ENTRIES)
+
+
+def _deploys(view: CampaignView) -> Iterator[Line]:
+    """A bad build fails alike on every machine, so one output is shown."""
+    if deploys := digest.failed_deploys(view):
+        yield Line(f"{counted(len(deploys), 'deploy')} failed:", "error")
+        yield Line(f"  deploy {digest.story(deploys[0])}")
+        yield from _output(deploys[0])
+        yield from _more(len(deploys) - 1)
+
+
+def _output(attempt: AttemptView) -> Iterator[Line]:
+    """The margin also keeps a CI server from taking a test's words for its own commands."""
+    if text := digest.last_output(attempt):
+        for line in text.split("\n")[-OUTPUT_LINES:]:
+            cut = line if len(line) <= OUTPUT_WIDTH else f"...{line[-OUTPUT_WIDTH:]}"
+            yield Line(f"    | {cut}", "output")
+
+
+def _grouped(
+    noun: str, words: str, tone: str, groups: Mapping[str, Sequence[str]]
+) -> Iterator[Line]:
+    if groups:
+        yield Line(f"{counted(sum(map(len, groups.values())), noun)} {words}:", tone)
+    for reason, names in list(groups.items())[:ENTRIES]:
+        listed = ", ".join(names[:NAMES])
+        if len(names) > NAMES:
+            listed += f" and {len(names) - NAMES:,} more"
+        yield Line(f"  {listed}: {reason}" if reason else f"  {listed}")
+    yield from _more(sum(map(len, list(groups.values())[ENTRIES:])))
+
+
+def _stuck(lab: LabView) -> Iterator[Line]:
+    locks = [(one.name, one.holders) for one in lab.resources]
+    locks += [(one.name, one.holders) for one in lab.machines]
+    stuck = [(name, holder) for name, holders in locks for holder in holders if holder.stuck]
+    if not stuck:
+        return
+    yield Line(f"{counted(len(stuck), 'lock')} still stuck:", "warning")
+    for name, holder in stuck[:ENTRIES]:
+        user = f"{holder.test or holder.kind} on {holder.machine}"
+        yield Line("  " + one_line(f"{name}, held by {user}: {holder.stuck}"))
+    yield from _more(len(stuck) - ENTRIES)
+    yield Line("  Once it is safe, free one with: tcsched unlock NAME")
+
+
+def _more(count: int) -> Iterator[Line]:
+    if count > 0:
+        yield Line(f"  and {count:,} more")
+
+
+def _summary(summary: CampaignSummary) -> Line:
+    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in digest.tally(summary).items())
+    text = f"{one_line(summary.name)}: {counts or 'no tests'}"
+    if summary.makespan:
+        text += f" in {spoken(summary.makespan)}"
+        if summary.planned_makespan is not None:
+            text += f" (planned {spoken(summary.planned_makespan)})"
+    return Line(text, "failed" if summary.exit_code else "passed")

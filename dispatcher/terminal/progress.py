@@ -1,0 +1,78 @@
+"""Follows a campaign to its end on stderr."""
+
+import getpass
+import os
+import sys
+import threading
+import time
+from contextlib import closing
+
+from dispatcher.model.desk import Watch
+from dispatcher.model.views import CampaignView
+from dispatcher.terminal.display import Display, Line, PlainDisplay
+from dispatcher.terminal.ending import ending
+from dispatcher.terminal.silence import explain_silence
+from dispatcher.terminal.stream import ForgivingStream
+
+WAIT_SECONDS = 0.25
+"""The longest that an interruption goes unseen."""
+BATCH_SECONDS = 0.05
+"""In a flood of notices they are fetched this often, not one by one."""
+FIRST_SILENCE = 30.0
+LONGEST_SILENCE = 240.0
+"""Some CI servers end a job that prints nothing for ten minutes."""
+
+
+def follow(watch: Watch, campaign: str, interrupted: threading.Event) -> CampaignView:
+    """Show progress and then the ending. Once `interrupted` is set, cancel and see it through."""
+    with closing(_display(watch)) as display:
+        _show_progress(watch, campaign, interrupted, display)
+    view = watch.campaign_view(campaign, output=True)
+    display.say(ending(view, watch.lab_view()))
+    return view
+
+
+def _display(watch: Watch) -> Display:
+    stream = ForgivingStream(sys.stderr)
+    if not stream.isatty() or os.environ.get("TERM", "").lower() in ("dumb", "unknown"):
+        return PlainDisplay(stream)
+    from dispatcher.terminal.live import LiveDisplay
+
+    return LiveDisplay(stream, watch)
+
+
+def _show_progress(
+    watch: Watch, campaign: str, interrupted: threading.Event, display: Display
+) -> None:
+    after = 0
+    cancelled = False
+    patience = FIRST_SILENCE
+    last_word = time.monotonic()
+    while True:
+        if interrupted.is_set() and not cancelled:
+            cancelled = True
+            display.say([Line("interrupted: stopping the tests and cleaning up", "warning")])
+            watch.cancel(campaign, _user())
+        asked = time.monotonic()
+        notices = watch.notices(campaign, after, wait=WAIT_SECONDS)
+        summary = watch.summary(campaign)
+        display.update(summary, notices)
+        if notices:
+            after, patience, last_word = notices[-1].number, FIRST_SILENCE, time.monotonic()
+        if summary.state == "finished":
+            break
+        if time.monotonic() - last_word >= patience:
+            display.say([Line(explain_silence(watch, summary), "output")])
+            patience, last_word = min(2 * patience, LONGEST_SILENCE), time.monotonic()
+        time.sleep(max(0, asked + BATCH_SECONDS - time.monotonic()))
+    while notices := watch.notices(campaign, after):
+        display.update(summary, notices)
+        after = notices[-1].number
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        # A container may run under a number that has no name.
+        return f"user {os.getuid()}"

@@ -1,0 +1,46 @@
+"""What to say when a campaign has had no news for a long time."""
+
+from dispatcher.model.desk import Watch
+from dispatcher.model.views import CampaignSummary, Holder
+from dispatcher.reports.digest import by_reason, counted, one_line
+from scheduler.wording import spoken
+
+NAMED = 3
+
+
+def explain_silence(watch: Watch, summary: CampaignSummary) -> str:
+    """What still runs, or else why nothing does."""
+    lab = watch.lab_view()
+    holders = [
+        holder
+        for machine in lab.machines
+        for holder in machine.holders
+        if holder.campaign == summary.id
+    ]
+    if holders:
+        holders.sort(key=lambda holder: (not holder.stuck, holder.since_at))
+        text = "still running: " + _listed([_running(holder, lab.now_at) for holder in holders])
+        return f"{text}; nothing can start: {one_line(lab.trouble)}" if lab.trouble else text
+    if lab.trouble:
+        return f"still waiting: {one_line(lab.trouble)}"
+    tests = watch.campaign_view(summary.id).tests
+    groups = by_reason((test.name, test.reason) for test in tests if test.verdict is None)
+    waits = [
+        f"{names[0] if len(names) == 1 else counted(len(names), 'test')} ({reason})"
+        for reason, names in groups.items()
+    ]
+    return f"still waiting: {_listed(waits)}" if waits else "still waiting for the campaign to end"
+
+
+def _running(holder: Holder, now: float) -> str:
+    note = spoken(round(now - holder.since_at))
+    if holder.stuck:
+        note = f"stuck: {holder.stuck}"
+    elif holder.estimate is not None:
+        note += f" of about {spoken(holder.estimate)}"
+    return one_line(f"{holder.test or holder.kind} on {holder.machine} ({note})")
+
+
+def _listed(items: list[str]) -> str:
+    more = f" and {len(items) - NAMED} more" if len(items) > NAMED else ""
+    return ", ".join(items[:NAMED]) + more
