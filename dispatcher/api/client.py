@@ -1,0 +1,148 @@
+"""The service as seen from a command line or a CI job."""
+
+import json
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from dispatcher.api.accepted import Accepted
+from dispatcher.api.tokens import client_token
+from dispatcher.api.transport import Transport
+from dispatcher.model.codec import from_json
+from dispatcher.model.errors import LabError
+from dispatcher.model.text import printable
+from dispatcher.model.views import (
+    CampaignSummary,
+    CampaignView,
+    LabView,
+    MachineView,
+    Notice,
+    ResourceView,
+)
+
+START_PATIENCE = 20
+"""Seconds: a job that starts during a restart goes on, and a wrong address is soon an error."""
+_LONGEST_WAIT = 30
+"""Seconds: below the usual idle limit of a proxy."""
+_T = TypeVar("_T")
+
+
+class Client:
+    """A `Watch` over HTTP that rides out restarts of the service, and can submit and operate."""
+
+    def __init__(self, url: str, token_file: Path | None, patience: float = START_PATIENCE) -> None:
+        self._transport = Transport(url, client_token(token_file), patience)
+
+    def submit(
+        self,
+        file: Path,
+        *,
+        only: Sequence[str] = (),
+        tags: Sequence[str] = (),
+        last_failed: bool = False,
+        fail_fast: bool = False,
+        priority: int | None = None,
+        key: str | None = None,
+        time_scale: float = 1,
+    ) -> str:
+        """Send a campaign with its build and secrets, print any warnings, and return its id."""
+        from dispatcher.api.parcel import read_parcel
+
+        with tempfile.TemporaryDirectory(prefix="tcsched-") as folder, ExitStack() as opened:
+            parcel = read_parcel(file, Path(folder), os.environ, time_scale)
+            files: dict[str, Any] = {"campaign": (printable(str(file)), parcel.campaign)}
+            if parcel.build:
+                files["build"] = ("build.tar", opened.enter_context(parcel.build.open("rb")))
+            fields = {
+                "secrets": json.dumps(parcel.secrets),
+                "only": [printable(pattern) for pattern in only],
+                "tag": [printable(tag) for tag in tags],
+                "last_failed": last_failed,
+                "fail_fast": fail_fast,
+                "time_scale": time_scale,
+                **({} if priority is None else {"priority": priority}),
+            }
+            # A wrong address or token should cost no upload.
+            self.summaries(0)
+            # There is always a key, so that a submission whose answer is lost can be sent again.
+            headers = {"Idempotency-Key": _word(key) if key else uuid.uuid4().hex}
+            answer = self._transport.request(
+                "POST", "/campaigns", data=fields, files=files, headers=headers
+            )
+        accepted = _parsed(Accepted, answer)
+        for warning in accepted.warnings:
+            print(printable(f"warning: {warning}"), file=sys.stderr)
+        return accepted.id
+
+    def lab_view(self) -> LabView:
+        """Machines, resources and unfinished campaigns."""
+        return _parsed(LabView, self._get("/lab"))
+
+    def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
+        """Every unfinished campaign and the latest `limit` finished ones, newest first."""
+        return _parsed(list[CampaignSummary], self._get("/campaigns", limit=limit))
+
+    def summary(self, campaign: str) -> CampaignSummary:
+        """How far the campaign has come."""
+        return _parsed(CampaignSummary, self._get(_path(campaign)))
+
+    def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
+        """Every test; with `output`, also the last output of attempts that did not pass."""
+        return _parsed(CampaignView, self._get(_path(campaign, "tests"), output=output))
+
+    def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
+        """Up to 1,000 notices numbered above `after`, waiting up to `wait` seconds for one."""
+        path = "/events" if campaign is None else _path(campaign, "events")
+        return _parsed(list[Notice], self._get(path, after=after, wait=min(wait, _LONGEST_WAIT)))
+
+    def latest_notices(self) -> Sequence[Notice]:
+        """The lab's newest notices, oldest first."""
+        return _parsed(list[Notice], self._get("/events/latest"))
+
+    def log(self, campaign: str, attempt: str, offset: int = 0) -> bytes:
+        """An attempt's output from this byte on."""
+        return self._get(_path(campaign, "attempts", attempt, "log"), offset=offset).content
+
+    def cancel(self, campaign: str, by: str) -> None:
+        """Stop its tests and cancel the rest. A finished campaign is left as it is."""
+        self._transport.request("POST", _path(campaign, "cancel"), json={"by": printable(by)})
+
+    def act(self, action: str, **fields: str | float) -> MachineView | ResourceView:
+        """Drain, undrain, reserve, release or unlock; returns the machine or resource after it."""
+        body = {
+            name: printable(value) if isinstance(value, str) else value
+            for name, value in fields.items()
+        }
+        answer = self._transport.request("POST", f"/lab/{action}", json=body)
+        view: MachineView | ResourceView = _parsed(MachineView | ResourceView, answer)  # type: ignore[arg-type]
+        return view
+
+    def _get(self, path: str, **query: float) -> httpx.Response:
+        return self._transport.request("GET", path, params=query)
+
+
+def _path(campaign: str, *rest: str) -> str:
+    return "/".join(["/campaigns", *map(_word, (campaign, *rest))])
+
+
+def _word(text: str) -> str:
+    """One ASCII word, fit for a header or a step of a path."""
+    return quote(text, safe=":", errors="surrogateescape")
+
+
+def _parsed(shape: type[_T], answer: httpx.Response) -> _T:
+    try:
+        return from_json(shape, answer.content)
+    except ValueError as error:
+        raise LabError(
+            f"{answer.url} gave an answer that this tcsched cannot read; check --server, and "
+            "that both ends run the same version"
+        ) from error

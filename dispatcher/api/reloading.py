@@ -1,0 +1,39 @@
+"""Keeps the lab in force in step with the lab file."""
+
+from pathlib import Path
+
+from dispatcher.inputs.loading import load_lab
+from dispatcher.model.desk import Desk
+from dispatcher.model.errors import UserError
+
+
+class LabFile:
+    """A change is taken once two looks agree on it, so that a half-saved file is not."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._tried = self._seen = self._stamp()
+        self.refused = False
+        """Whether the lab in force is older than the file."""
+
+    def changed(self) -> bool:
+        """Look at the file. True if it has changed since the last reload, and come to rest."""
+        before, self._seen = self._seen, self._stamp()
+        return self._seen == before != self._tried
+
+    def reload(self, desk: Desk) -> None:
+        """Put the file in force; if it is bad, say so and keep the old lab."""
+        self._tried = self._seen = self._stamp()
+        try:
+            desk.reload(load_lab(self._path))
+            self.refused = False
+        except UserError as error:
+            self.refused = True
+            desk.announce(f"the changed lab file is refused, and the old one stays: {error}")
+
+    def _stamp(self) -> tuple[int, ...] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

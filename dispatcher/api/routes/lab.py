@@ -1,0 +1,98 @@
+"""Shows the lab's machines and resources, and takes operators' actions on them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from dispatcher.api.routes.context import ANONYMOUS, Context, Person, Service
+from dispatcher.model.errors import NotFoundError
+from dispatcher.model.views import LabView, MachineView, ResourceView
+
+_MAX_RESERVATION = 366 * 86400
+"""A reservation must expire; what is away for longer belongs out of the lab file."""
+
+
+class Action(BaseModel):
+    """Who acts on which machine or resource."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: Annotated[str, StringConstraints(min_length=1)]
+    by: Person = ANONYMOUS
+
+
+class NotedAction(Action):
+    """An action whose reason others must be able to read."""
+
+    note: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
+
+
+class TimedAction(NotedAction):
+    """An action that ends by itself."""
+
+    seconds: Annotated[float, Field(gt=0, le=_MAX_RESERVATION)]
+
+
+router = APIRouter(tags=["lab"])
+
+
+@router.get("/lab")
+def show_lab(service: Service) -> LabView:
+    """Machines, resources and unfinished campaigns, at one moment."""
+    return service.desk.lab_view()
+
+
+@router.get("/machines")
+def list_machines(service: Service) -> list[MachineView]:
+    """Each machine's state, and what runs on it."""
+    return list(service.desk.lab_view().machines)
+
+
+@router.get("/resources")
+def list_resources(service: Service) -> list[ResourceView]:
+    """Who holds each resource, and how many tests wait for it."""
+    return list(service.desk.lab_view().resources)
+
+
+@router.post("/lab/drain")
+def drain(service: Service, action: Action) -> MachineView | ResourceView:
+    """Start nothing more on a machine. Its running test goes on."""
+    service.desk.drain(action.name, True, action.by)
+    return _view_of(service, action.name)
+
+
+@router.post("/lab/undrain")
+def undrain(service: Service, action: Action) -> MachineView | ResourceView:
+    """Put a drained machine back to work."""
+    service.desk.drain(action.name, False, action.by)
+    return _view_of(service, action.name)
+
+
+@router.post("/lab/reserve")
+def reserve(service: Service, action: TimedAction) -> MachineView | ResourceView:
+    """Take a machine or a whole resource for a time. It is yours once `holders` is empty."""
+    service.desk.reserve(action.name, action.seconds, action.note, action.by)
+    return _view_of(service, action.name)
+
+
+@router.post("/lab/release")
+def release(service: Service, action: Action) -> MachineView | ResourceView:
+    """End a reservation early."""
+    service.desk.release(action.name, action.by)
+    return _view_of(service, action.name)
+
+
+@router.post("/lab/unlock")
+def unlock(service: Service, action: NotedAction) -> MachineView | ResourceView:
+    """Free a machine or resource from its stuck holders, on your word that they have stopped."""
+    service.desk.unlock(action.name, action.note, action.by)
+    return _view_of(service, action.name)
+
+
+def _view_of(service: Context, name: str) -> MachineView | ResourceView:
+    lab = service.desk.lab_view()
+    views: tuple[MachineView | ResourceView, ...] = (*lab.machines, *lab.resources)
+    for view in views:
+        if view.name == name:
+            return view
+    raise NotFoundError(f'"{name}" has left the lab')

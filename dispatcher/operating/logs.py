@@ -1,0 +1,109 @@
+"""Prints notices or a test's output from the service, and follows them."""
+
+import codecs
+import itertools
+import sys
+from difflib import get_close_matches
+from typing import Literal
+
+from dispatcher.api.client import Client
+from dispatcher.api.notices import notice_line
+from dispatcher.model.errors import NotFoundError
+from dispatcher.model.text import printable
+from dispatcher.model.views import AttemptView, CampaignView
+from dispatcher.operating.output import print_json
+
+Form = Literal["text", "json", "raw"]
+
+_NOTICE_WAIT = 5
+_OUTPUT_WAIT = 0.25
+"""Seconds between looks at a growing log."""
+_LOOKS_BETWEEN_VIEWS = 12
+
+
+def print_notices(client: Client, campaign: str | None, *, follow: bool, as_json: bool) -> None:
+    """All of a campaign's notices, or the lab's latest."""
+    notices = client.notices(campaign) if campaign else client.latest_notices()
+    after = 0
+    while True:
+        for notice in notices:
+            print_json(notice, indent=None) if as_json else print(notice_line(notice), flush=True)
+            after = notice.number
+        # Asked first, so that a campaign's last notices are read before its end is believed.
+        last = not follow or (campaign and client.summary(campaign).state == "finished")
+        notices = client.notices(campaign, after, 0 if last else _NOTICE_WAIT)
+        if last and not notices:
+            return
+
+
+def print_output(client: Client, campaign: str, name: str, *, follow: bool, form: Form) -> None:
+    """The output of a test's latest attempt; when following, also of every later one."""
+    attempts, over = _attempts_of(client.campaign_view(campaign), name)
+    if not attempts:
+        _tell(f'"{name}" {"never started" if over else "has not started"}')
+    index = max(0, len(attempts) - 1)
+    printers: dict[str, _Printer] = {}
+    after = 0
+    for look in itertools.count(1):
+        for attempt in attempts[index:]:
+            if attempt.id not in printers:
+                _tell(f"attempt {attempt.id} on {attempt.machine}")
+                printers[attempt.id] = _Printer(attempt.id, form)
+            printer = printers[attempt.id]
+            ended = attempt.verdict is not None
+            printer.print(client.log(campaign, attempt.id, printer.offset), ended or not follow)
+            if ended:
+                index += 1
+                reason = f": {attempt.reason}" if attempt.reason else ""
+                empty = "" if printer.offset else " (no output, or it was pruned)"
+                _tell(f"{attempt.verdict}{reason}{empty}")
+        if over or not follow:
+            return
+        # The view of a whole campaign is costly, so it is seldom fetched without news.
+        notices = client.notices(campaign, after, _OUTPUT_WAIT)
+        after = notices[-1].number if notices else after
+        news = any(notice.test in (name, None) for notice in notices)
+        if news or look % _LOOKS_BETWEEN_VIEWS == 0:
+            attempts, over = _attempts_of(client.campaign_view(campaign), name)
+
+
+def _attempts_of(view: CampaignView, name: str) -> tuple[tuple[AttemptView, ...], bool]:
+    """The attempts that a test's name or an attempt's id stands for, and whether all is over."""
+    for test in view.tests:
+        if test.name == name:
+            return test.attempts, test.verdict is not None
+    for attempt in (*view.deploys, *(each for test in view.tests for each in test.attempts)):
+        if attempt.id == name:
+            return (attempt,), attempt.verdict is not None
+    near = get_close_matches(name, [test.name for test in view.tests], n=1)
+    remedy = f'did you mean "{near[0]}"?' if near else "`tcsched status CAMPAIGN` lists them"
+    raise NotFoundError(f'campaign {view.summary.id} has no test or attempt "{name}"; {remedy}')
+
+
+class _Printer:
+    """One attempt's output, which may arrive cut in the middle of a character or of CR LF."""
+
+    def __init__(self, attempt: str, form: Form) -> None:
+        self.offset = 0
+        self._attempt = attempt
+        self._form = form
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        self._held = ""
+
+    def print(self, data: bytes, last: bool) -> None:
+        self.offset += len(data)
+        if self._form == "raw":
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+            return
+        text, self._held = self._held + self._decoder.decode(data, last), ""
+        if text.endswith("\r") and not last:
+            text, self._held = text[:-1], "\r"
+        if text and self._form == "json":
+            print_json({"attempt": self._attempt, "text": text}, indent=None)
+        elif text:
+            print(printable(text), end="", flush=True)
+
+
+def _tell(text: str) -> None:
+    print(printable(f"--- {text}"), file=sys.stderr, flush=True)

@@ -1,0 +1,190 @@
+"""The state of a lab or a campaign, in words and columns."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from dispatcher.model.text import printable
+from dispatcher.model.views import (
+    CampaignSummary,
+    CampaignView,
+    Holder,
+    LabView,
+    MachineView,
+    Reservation,
+    ResourceView,
+    TestView,
+)
+from scheduler.wording import spoken
+
+_WIDEST_COLUMN = 48
+"""A longer cell pushes only its own row aside."""
+_NAMED_FOR_A_REASON = 3
+_REASONS_SHOWN = 15
+
+
+@dataclass(frozen=True, slots=True)
+class Waiting:
+    """A test that has not started, and why."""
+
+    campaign: str
+    test: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class LabStatus:
+    """A `LabView`, with recent campaigns and every waiting test."""
+
+    now_at: float
+    trouble: str
+    machines: tuple[MachineView, ...]
+    resources: tuple[ResourceView, ...]
+    campaigns: tuple[CampaignSummary, ...]
+    waiting: tuple[Waiting, ...]
+
+    @classmethod
+    def of(
+        cls, lab: LabView, summaries: Iterable[CampaignSummary], views: Iterable[CampaignView]
+    ) -> Self:
+        """`views` are the unfinished campaigns."""
+        waiting = tuple(
+            Waiting(view.summary.id, test.name, test.reason)
+            for view in views
+            for test in view.tests
+            if _state(test) == "waiting"
+        )
+        return cls(lab.now_at, lab.trouble, lab.machines, lab.resources, tuple(summaries), waiting)
+
+
+def lab_text(status: LabStatus) -> str:
+    """Campaigns, machines, resources, then the waiting tests by reason."""
+    now = status.now_at
+    sections = [
+        _line(f"NOTHING CAN START: {status.trouble}") if status.trouble else "",
+        _table(("CAMPAIGN", "NAME", "STATE", "TESTS"), map(_campaign_row, status.campaigns))
+        or "No campaign is running.",
+        _table(("MACHINE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.machines)),
+        _table(
+            ("RESOURCE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.resources)
+        ),
+        _waiting_text(status.waiting),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def campaign_text(view: CampaignView, now: float) -> str:
+    """Every test of one campaign, and its deploys."""
+    age = now - view.summary.submitted_at
+    deploys = (
+        (each.id, each.verdict or "running", each.machine, each.reason) for each in view.deploys
+    )
+    sections = [
+        campaign_line(view.summary),
+        _table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
+        _table(("DEPLOY", "STATE", "MACHINE", "WHY"), deploys),
+        _table(
+            ("TEST", "STATE", "MACHINE", "TIME", "WHY"),
+            (_test_row(each, age) for each in view.tests),
+        ),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def campaign_line(summary: CampaignSummary) -> str:
+    """One campaign on one line."""
+    return _line("{} ({}): {}; {}".format(*_campaign_row(summary)))
+
+
+def lock_line(view: MachineView | ResourceView, now: float) -> str:
+    """One machine or resource on one line."""
+    name, *rest = _lock_row(view, now)
+    return _line(f"{name}: {'; '.join(filter(None, rest))}")
+
+
+def _campaign_row(summary: CampaignSummary) -> tuple[str, ...]:
+    done = sum(summary.verdicts.values())
+    counts = [*summary.verdicts.items(), ("running", summary.running)]
+    counts.append(("waiting", summary.total - done - summary.running))
+    state: str = summary.state
+    if summary.finished_at is not None:
+        state = f"finished {_moment(summary.finished_at)}"
+    elif summary.state == "running" and summary.remaining:
+        state = f"running, {spoken(summary.remaining)} left"
+    tests = ", ".join(f"{count} {word}" for word, count in counts if count)
+    return summary.id, summary.name, state, tests
+
+
+def _lock_row(view: MachineView | ResourceView, now: float) -> tuple[str, ...]:
+    details = [_holding(holder, view.name, now) for holder in view.holders]
+    if isinstance(view, MachineView):
+        state: str = view.state
+        # A reservation or a stuck holder says more than the reason that repeats it.
+        told = view.state == "reserved" or any(each.stuck == view.reason for each in view.holders)
+        details += [view.reason] if view.reason and not told else []
+    else:
+        used = sum(holder.units for holder in view.holders)
+        state = f"{used} of {view.capacity} in use"
+        state += f", {view.waiting} waiting" if view.waiting else ""
+    details += [_reserving(view.reservation)] if view.reservation else []
+    return view.name, state, "; ".join(details)
+
+
+def _holding(holder: Holder, lock: str, now: float) -> str:
+    text = holder.test if holder.kind == "test" else holder.kind
+    text = f"{text} [{holder.campaign}]" if holder.campaign else f"{text}"
+    text += "" if holder.machine == lock else f" on {holder.machine}"
+    text += f" for {spoken(max(0, round(now - holder.since_at)))}"
+    if holder.stuck:
+        return f"{text}, STUCK: {holder.stuck}"
+    return f"{text} of about {spoken(holder.estimate)}" if holder.estimate else text
+
+
+def _reserving(reservation: Reservation) -> str:
+    return f"reserved by {reservation.by} until {_moment(reservation.until_at)}: {reservation.note}"
+
+
+def _waiting_text(waiting: Sequence[Waiting]) -> str:
+    groups: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for each in waiting:
+        groups[each.campaign, each.reason].append(each.test)
+    rows = []
+    for (campaign, reason), tests in sorted(groups.items(), key=lambda group: -len(group[1])):
+        more = len(tests) - _NAMED_FOR_A_REASON
+        names = ", ".join(tests[:_NAMED_FOR_A_REASON]) + (f" and {more} more" if more > 0 else "")
+        rows.append((campaign, names, reason))
+    text = _table(("CAMPAIGN", "WAITING", "WHY"), rows[:_REASONS_SHOWN])
+    if len(rows) > _REASONS_SHOWN:
+        text += f"\n... {len(rows) - _REASONS_SHOWN} more; `tcsched status CAMPAIGN` lists them all"
+    return text
+
+
+def _state(test: TestView) -> str:
+    running = test.attempts and test.attempts[-1].verdict is None
+    return test.verdict or ("running" if running else "waiting")
+
+
+def _test_row(test: TestView, age: float) -> tuple[str, ...]:
+    state = _state(test)
+    seconds = max(0, round(age - test.attempts[-1].start)) if state == "running" else test.duration
+    took = "" if seconds is None else spoken(seconds)
+    return test.name, state, test.machine or "", took, test.reason
+
+
+def _moment(unix_time: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M", time.localtime(unix_time))
+
+
+def _line(text: str) -> str:
+    return " ".join(printable(text).replace("\t", " ").splitlines())
+
+
+def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    """Empty without rows. Nothing is cut or wrapped, so that names can be copied and grepped."""
+    lines = [header, *(tuple(map(_line, row)) for row in rows)]
+    if len(lines) == 1:
+        return ""
+    widths = [min(_WIDEST_COLUMN, max(map(len, column))) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
