@@ -3,12 +3,26 @@
 from collections.abc import Sequence
 
 from celery import Celery
+from redis import Redis
 
 PREFIX = "tcsched:v1"
 """Starts every Redis key. The number is the version of the keys and of the messages in them."""
 PLAN_TASK = "tcsched.plan"
 MAILBOX_SECONDS = 86400
 """How long news waits in Redis for a coordinator that has gone."""
+
+
+def queue_key(queue: str) -> str:
+    """The Redis list that holds a queue's messages, the newest first."""
+    return f"{PREFIX}:celery:{queue}"
+
+
+def append(redis: Redis, key: str, items: Sequence[str | bytes], seconds: int) -> int:
+    """Add to a list that expires if nobody takes it, and give its length."""
+    pipeline = redis.pipeline(transaction=False)
+    pipeline.rpush(key, *items)
+    pipeline.expire(key, seconds)
+    return int(pipeline.execute()[0])
 
 
 def make_app(redis_url: str) -> Celery:
@@ -24,7 +38,7 @@ def make_app(redis_url: str) -> Celery:
         broker_transport_options={
             # With nothing kept as unacknowledged, there is no visibility timeout to outlast.
             "ack_emulation": False,
-            "global_keyprefix": f"{PREFIX}:celery:",
+            "global_keyprefix": queue_key(""),
             "priority_steps": [0],
             "socket_timeout": 5,
             "socket_connect_timeout": 5,

@@ -9,7 +9,7 @@ from typing import Any
 from redis import Redis, RedisError
 
 from scheduler import Machine, Problem, Resource, Test, solve
-from scheduler.broker import MAILBOX_SECONDS, PLAN_TASK, make_app, work
+from scheduler.broker import MAILBOX_SECONDS, PLAN_TASK, append, make_app, work
 
 _SOLVERS = 2
 """Two, so that one campaign's long solve does not hold up another's first plan."""
@@ -28,7 +28,7 @@ def serve(redis_url: str, queue: str) -> None:
             answer = None
         news = json.dumps({"type": "planned", "tag": tag, "plan": answer})
         with suppress(RedisError):
-            redis.pipeline().rpush(mailbox, news).expire(mailbox, MAILBOX_SECONDS).execute()
+            append(redis, mailbox, [news], MAILBOX_SECONDS)
 
     app.task(plan, name=PLAN_TASK)
     work(app, [queue], _SOLVERS)

@@ -1,0 +1,18 @@
+-- Frees the locks of closed attempts, then takes or changes others: each all or nothing, and the
+-- same however often it is sent. Returns the refused and the unclaimed attempts.
+if not rebuilt() then return false end
+local closed, grants, capacities = cjson.decode(ARGV[2]), cjson.decode(ARGV[3]), cjson.decode(ARGV[4])
+local refused, unclaimed = {}, {}
+
+for _, attempt in ipairs(closed) do drop(attempt) end
+for _, grant in ipairs(grants) do
+  local old = drop(grant.attempt)
+  grant.claimed = old and old.claimed or false
+  if old or grant.inherited or fits(grant, capacities) then
+    put(grant)
+    if grant.standing ~= 'run' and not grant.claimed then table.insert(unclaimed, grant.attempt) end
+  else
+    table.insert(refused, grant.attempt)
+  end
+end
+return {refused, unclaimed}

@@ -1,0 +1,22 @@
+-- Replaces all of a coordinator's grants with those of its record. Any of them may have started, so
+-- each is counted; but one that is new here and does not fit is told to stop. Returns those.
+local grants, capacities = cjson.decode(ARGV[2]), cjson.decode(ARGV[3])
+local known, refused = {}, {}
+
+for _, text in ipairs(redis.call('HVALS', GRANTS)) do
+  local grant = cjson.decode(text)
+  if grant.owner == owner then known[grant.attempt] = drop(grant.attempt) end
+end
+local alone = redis.call('HLEN', GRANTS) == 0
+for _, grant in ipairs(grants) do
+  local old = drop(grant.attempt) or known[grant.attempt]
+  if not (alone or old or fits(grant, capacities)) then
+    grant.standing = 'stop'
+    table.insert(refused, grant.attempt)
+  end
+  grant.claimed = true
+  put(grant)
+end
+local entry = {run = run, label = ARGV[4], seen = tonumber(redis.call('TIME')[1])}
+redis.call('HSET', OWNERS, owner, cjson.encode(entry))
+return {refused, {}}

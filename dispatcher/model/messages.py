@@ -1,0 +1,128 @@
+"""Orders from the coordinator to workers, and news back. Any may be lost, late or doubled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, TypeAdapter, with_config
+
+from dispatcher.model.lab import Machine
+from dispatcher.model.records import Result
+from scheduler.plan import Plan
+
+LOG = "log"
+
+
+def artifact_file(index: int) -> str:
+    """An artifact is stored by its number, because its name comes from a target."""
+    return f"artifact-{index}"
+
+
+def beat_of(lease: float) -> float:
+    """How often a worker renews a lease and says so: often enough to miss several."""
+    return min(2.0, lease / 8)
+
+
+@dataclass(frozen=True, slots=True)
+class AttemptOrder:
+    """Make sure that this attempt has started, and follow it."""
+
+    attempt: str
+    token: int
+    machine: Machine
+    job: Mapping[str, Any] = field(repr=False)
+    lease: float
+    started: bool
+    """It is known to have started, so an agent that does not know it must not start it."""
+    received: Mapping[str, int]
+    """How much of each of its files has arrived."""
+    upload: str | None = None
+    """The campaign whose build goes with it."""
+    acks: tuple[str, ...] = ()
+    """Earlier attempts on the machine whose results are on record."""
+
+
+@dataclass(frozen=True, slots=True)
+class ProbeOrder:
+    """See whether this machine's agent answers."""
+
+    machine: Machine
+    lease: float
+    acks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Alive:
+    """A worker is in touch with the attempt's agent."""
+
+    attempt: str
+    started: bool
+    type: Literal["alive"] = "alive"
+
+
+@with_config(ConfigDict(ser_json_bytes="base64", val_json_bytes="base64"))
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """A piece of an attempt's log or of an artifact."""
+
+    attempt: str
+    file: Annotated[str, Field(pattern=r"^(log|artifact-\d{1,4})$")]
+    offset: int
+    data: bytes
+    type: Literal["piece"] = "piece"
+
+
+@dataclass(frozen=True, slots=True)
+class Ended:
+    """The agent's result. Its files were sent before it."""
+
+    attempt: str
+    result: Result
+    log_size: int
+    age: float | None
+    """Seconds since its command started."""
+    type: Literal["ended"] = "ended"
+
+
+@dataclass(frozen=True, slots=True)
+class Unreachable:
+    """A worker could not get through to a machine, for an attempt or for a probe."""
+
+    machine: str
+    attempt: str | None
+    reason: str
+    type: Literal["unreachable"] = "unreachable"
+
+
+@dataclass(frozen=True, slots=True)
+class Answered:
+    """A probe got through."""
+
+    machine: str
+    kept: tuple[str, ...]
+    """Attempts whose results the agent still keeps."""
+    type: Literal["answered"] = "answered"
+
+
+@dataclass(frozen=True, slots=True)
+class Planned:
+    """The scheduler's answer, not yet checked."""
+
+    tag: str
+    plan: Plan | None
+    type: Literal["planned"] = "planned"
+
+
+@dataclass(frozen=True, slots=True)
+class Fenced:
+    """The `fence` command has run for this attempt's machine."""
+
+    attempt: str
+    failure: str
+    type: Literal["fenced"] = "fenced"
+
+
+News = Alive | Piece | Ended | Unreachable | Answered | Planned | Fenced
+NEWS: TypeAdapter[News] = TypeAdapter(
+    Annotated[News, Field(discriminator="type")], config=ConfigDict(defer_build=True)
+)

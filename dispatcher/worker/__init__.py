@@ -1,0 +1,1 @@
+"""The Celery worker: carries orders to agents over SSH, and their news back."""

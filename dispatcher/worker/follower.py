@@ -1,0 +1,170 @@
+"""Makes sure that one attempt has started, renews its lease, and passes on its news.
+
+Every deadline is a reading of the agent's clock, taken before the token is looked up, plus the
+lease. So however late a message arrives, it reaches no further than one lease past the revocation.
+"""
+
+import time
+from dataclasses import dataclass
+
+from agent.protocol import CHUNK, Message
+from dispatcher.locks.builds import Builds
+from dispatcher.locks.mailbox import Mailbox
+from dispatcher.locks.table import LockTable
+from dispatcher.model.messages import (
+    LOG,
+    Alive,
+    AttemptOrder,
+    Ended,
+    News,
+    Piece,
+    artifact_file,
+    beat_of,
+)
+from dispatcher.model.records import Result, Standing
+from dispatcher.model.text import printable
+from dispatcher.worker.channel import AgentChannel
+
+_BUILD_PATIENCE = 120
+"""How long the coordinator may take to put a build in Redis."""
+_BUILD_PAUSE = 0.02
+
+
+@dataclass
+class Follower:
+    """Its methods raise when SSH or Redis fail; the coordinator then orders it again."""
+
+    order: AttemptOrder
+    channel: AgentChannel
+    locks: LockTable
+    mailbox: Mailbox
+    builds: Builds
+    _beat_at: float = 0
+
+    def follow(self) -> None:
+        """Until the attempt has ended, or its token has gone."""
+        order = self.order
+        if order.upload and not order.started:
+            self._upload(order.upload)
+        state = self._start()
+        if order.acks:
+            self.channel.send("ack", attempts=order.acks, machine=order.machine.name)
+        if state == "unknown":
+            return
+        if state == "running":
+            self._post(Alive(order.attempt, started=True))
+        offset = order.received.get(LOG, 0)
+        while True:
+            reply, data = self._look(offset, wait=max(0, self._beat_at - time.monotonic()))
+            pieces = [Piece(order.attempt, LOG, offset, data)] if data else []
+            offset += len(data)
+            if reply["state"] == "ended" and len(data) < CHUNK:
+                self._end(reply, pieces, offset)
+                return
+            if pieces:
+                self.mailbox.post(*pieces)
+            if reply["state"] == "unknown" or not self._beat(running=True):
+                return
+
+    def pass_on(self) -> None:
+        """For an attempt that another thread follows: stop it or renew it without delay."""
+        if self.order.started or self.locks.claim(self.order.attempt, self.order.token) == "stop":
+            self._start()
+
+    def _start(self) -> str:
+        """The attempt's state at the agent, once its standing has been carried out."""
+        order = self.order
+        standing, deadline = self._standing()
+        if standing is None:
+            return "unknown"
+        if standing == "run" or order.started:
+            reply, _ = self.channel.ask(
+                "start", job=order.job, deadline=deadline, lost=order.started
+            )
+        else:
+            reply, _ = self._look(0, wait=0)
+        if standing == "stop" or (standing == "revoked" and reply["state"] == "unknown"):
+            self.channel.ask("stop", attempt=order.attempt)
+            return "stopping"
+        if standing == "run" and order.started:
+            self._renew(deadline)
+        return str(reply["state"])
+
+    def _standing(self) -> tuple[Standing | None, float]:
+        if time.monotonic() - self.channel.reading[1] > beat_of(self.order.lease):
+            self.channel.ask("hello")
+        deadline = self.channel.reading[0] + self.order.lease
+        return self.locks.claim(self.order.attempt, self.order.token), deadline
+
+    def _beat(self, running: bool) -> bool:
+        """If it is time, act on the attempt's standing and say so. False once the token is gone."""
+        if time.monotonic() < self._beat_at:
+            return True
+        standing, deadline = self._standing()
+        if standing == "stop":
+            self.channel.ask("stop", attempt=self.order.attempt)
+        elif standing == "run" and running:
+            self._renew(deadline)
+        if standing:
+            self._post(Alive(self.order.attempt, started=running))
+        return standing is not None
+
+    def _renew(self, deadline: float) -> None:
+        if self.order.job["leased"]:
+            self.channel.send("renew", attempt=self.order.attempt, deadline=deadline)
+
+    def _look(self, offset: int, wait: float) -> tuple[Message, bytes]:
+        return self.channel.ask("follow", attempt=self.order.attempt, offset=offset, wait=wait)
+
+    def _post(self, *news: News) -> None:
+        self.mailbox.post(*news)
+        self._beat_at = time.monotonic() + beat_of(self.order.lease)
+
+    def _upload(self, campaign: str) -> None:
+        give_up = time.monotonic() + _BUILD_PATIENCE
+        while (pieces := self.builds.pieces(campaign)) is None:
+            if self._look(0, wait=0)[0]["state"] != "unknown":
+                return
+            if not self._beat(running=False) or time.monotonic() > give_up:
+                raise LookupError("the build has not reached Redis")
+            time.sleep(_BUILD_PAUSE)
+        where = {"attempt": self.order.attempt, "machine": self.order.machine.name}
+        for index, piece in enumerate(pieces):
+            if not self._beat(running=False):
+                raise LookupError("the deploy's token has gone")
+            if (
+                self.channel.ask("put", piece, offset=index * CHUNK, **where)[0]["state"]
+                != "unknown"
+            ):
+                return
+
+    def _end(self, reply: Message, pieces: list[Piece], log_size: int) -> None:
+        attempt, reported = self.order.attempt, reply["result"]
+        artifacts = []
+        for index, (name, size) in enumerate(reported["artifacts"] or ()):
+            artifacts.append((printable(name), self._fetch(index, size)))
+        result = Result(
+            outcome=reported["outcome"],
+            reason=printable(reported["reason"]),
+            fault=reported["fault"],
+            duration=reported["duration"],
+            exit_code=reported["exit_code"],
+            signal=reported["signal"],
+            dirty=printable(reported["dirty"]),
+            survivors=tuple(reported["survivors"] or ()),
+            artifacts=tuple(artifacts),
+        )
+        started = reported["started"]
+        age = None if started is None else self.channel.reading[0] - started
+        self.mailbox.post(*pieces, Ended(attempt, result, log_size, age))
+
+    def _fetch(self, index: int, size: int) -> int:
+        """Pass an artifact on, and give the size that it turned out to have."""
+        attempt, file = self.order.attempt, artifact_file(index)
+        offset = self.order.received.get(file, 0)
+        while True:
+            _, data = self.channel.ask("artifact", attempt=attempt, index=index, offset=offset)
+            self.mailbox.post(Piece(attempt, file, offset, data))
+            offset += len(data)
+            if not data or offset >= size:
+                return offset

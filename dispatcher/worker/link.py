@@ -1,0 +1,114 @@
+"""Reaches a machine's agent: logs in, uploads the agent if it is missing or old, and starts it."""
+
+import threading
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+
+from agent import protocol, sources
+from agent.protocol import Message
+from dispatcher.model.lab import Machine, SshTarget
+from dispatcher.ssh.connect import Connection, connect
+from dispatcher.ssh.errors import SshError
+from dispatcher.worker import zipapp
+from dispatcher.worker.channel import AgentChannel, AgentError, NoAgentError, last_line
+
+__all__ = ["AgentError", "Link", "Links", "open_link"]
+
+_START_PATIENCE = 20.0
+"""A small controller may take this long to start Python twice."""
+_TRIES = 3
+"""Replacing a daemon takes one, and meeting the old one as it leaves may take another."""
+
+_Host = tuple[SshTarget | None, str, str]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A working channel to an agent that speaks this release's protocol."""
+
+    channel: AgentChannel
+    hello: Message
+
+    def close(self) -> None:
+        """End the connection. Jobs go on."""
+        self.channel.close()
+
+
+def open_link(machine: Machine, replace: bool = True) -> Link:
+    """Raises SshError. Without `replace`, any agent with the right protocol will do."""
+    assert machine.ssh is not None
+    for _ in range(_TRIES):
+        connection = connect(machine.ssh)
+        try:
+            if link := _greet(connection, machine, replace):
+                return link
+        except BaseException:
+            connection.close()
+            raise
+        connection.close()
+        replace = False
+    raise AgentError(f"the agent in {machine.agent_dir} keeps ending; see agent.log there")
+
+
+def _greet(connection: Connection, machine: Machine, replace: bool) -> Link | None:
+    command = zipapp.bridge_command(machine)
+    try:
+        channel = AgentChannel(connection, command, _START_PATIENCE)
+    except NoAgentError:
+        _upload(connection, machine)
+        channel = AgentChannel(connection, command, _START_PATIENCE)
+    try:
+        hello, _ = channel.ask("hello")
+    except SshError:
+        return None
+    if hello["version"] > protocol.VERSION:
+        raise AgentError("the agent there is newer than this worker; upgrade tcsched here")
+    if hello["version"] < protocol.VERSION or (replace and hello["digest"] != sources.digest()):
+        _upload(connection, machine)
+        with suppress(SshError):
+            channel.ask("quit")
+        return None
+    return Link(channel, hello)
+
+
+def _upload(connection: Connection, machine: Machine) -> None:
+    done = connection.run(zipapp.store_command(machine), zipapp.zipapp())
+    if done.status:
+        raise AgentError(
+            f"cannot store the agent: {last_line(done.stderr) or f'exit code {done.status}'}; the "
+            "machine needs Python 3.8 or later (set `python` if it is not python3) and room in "
+            f"its `agent_dir`, {machine.agent_dir}"
+        )
+
+
+class Links:
+    """One link to each agent, shared by its machines and their attempts."""
+
+    def __init__(self) -> None:
+        self._links: dict[_Host, Link] = {}
+        self._failures: dict[_Host, tuple[float, str]] = {}
+        self._turns: defaultdict[_Host, threading.Lock] = defaultdict(threading.Lock)
+        self._guard = threading.Lock()
+
+    def channel(self, machine: Machine, lease: float) -> AgentChannel:
+        """The live channel, opened if need be. It gives up on silence well within a lease."""
+        host = (machine.ssh, machine.agent_dir, machine.python)
+        asked_at = time.monotonic()
+        with self._guard:
+            turn = self._turns[host]
+        with turn:
+            link = self._links.get(host)
+            if not link or link.channel.failure:
+                failed_at, reason = self._failures.get(host, (0.0, ""))
+                if failed_at > asked_at:  # It failed while this caller waited for its turn.
+                    raise SshError(reason)
+                try:
+                    # Replaced once only, or workers of two releases would take turns for ever.
+                    link = self._links[host] = open_link(machine, replace=link is None)
+                except SshError as error:
+                    self._failures[host] = (time.monotonic(), str(error))
+                    raise
+            link.channel.patience = max(2.0, lease / 3)
+            return link.channel

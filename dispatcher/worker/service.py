@@ -1,0 +1,89 @@
+"""The worker's two Celery tasks. It keeps nothing that matters, so it may be killed at any time."""
+
+import threading
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from redis import RedisError
+
+from dispatcher.locks import keys
+from dispatcher.locks.builds import Builds
+from dispatcher.locks.mailbox import Mailbox
+from dispatcher.locks.table import LockTable
+from dispatcher.model.codec import from_json
+from dispatcher.model.grants import RedisAwayError
+from dispatcher.model.messages import Answered, AttemptOrder, ProbeOrder, Unreachable
+from dispatcher.model.text import printable
+from dispatcher.ssh.errors import SshError
+from dispatcher.worker.follower import Follower
+from dispatcher.worker.link import Links
+from scheduler.broker import make_app, work
+
+_THREADS = 2048
+"""One for each running attempt. They are made on demand, and nearly always wait."""
+
+
+class _Tasks:
+    def __init__(self, redis_url: str) -> None:
+        self._redis = keys.connect(redis_url)
+        self._links = Links()
+        self._in_hand: set[Hashable] = set()
+        self._guard = threading.Lock()
+
+    def attempt(self, owner: str, text: str) -> None:
+        order = from_json(AttemptOrder, text)
+        mailbox = Mailbox(self._redis, owner)
+        with (
+            _reporting(mailbox, order.machine.name, order.attempt),
+            self._first((owner, order.attempt)) as first,
+        ):
+            channel = self._links.channel(order.machine, order.lease)
+            locks, builds = LockTable(self._redis, owner), Builds(self._redis, owner)
+            follower = Follower(order, channel, locks, mailbox, builds)
+            if first:
+                follower.follow()
+            else:
+                follower.pass_on()
+
+    def probe(self, owner: str, text: str) -> None:
+        order = from_json(ProbeOrder, text)
+        name, mailbox = order.machine.name, Mailbox(self._redis, owner)
+        with _reporting(mailbox, name, None), self._first((owner, order.machine)) as first:
+            if first:
+                channel = self._links.channel(order.machine, order.lease)
+                try:
+                    reply, _ = channel.ask("ack", attempts=order.acks, machine=name)
+                except SshError:  # The connection may only be older than the machine's last boot.
+                    channel = self._links.channel(order.machine, order.lease)
+                    reply, _ = channel.ask("ack", attempts=order.acks, machine=name)
+                mailbox.post(Answered(name, tuple(reply["kept"])))
+
+    @contextmanager
+    def _first(self, key: Hashable) -> Iterator[bool]:
+        """Whether no other thread is doing the same."""
+        with self._guard:
+            first = key not in self._in_hand
+            self._in_hand.add(key)
+        try:
+            yield first
+        finally:
+            if first:
+                self._in_hand.discard(key)
+
+
+@contextmanager
+def _reporting(mailbox: Mailbox, machine: str, attempt: str | None) -> Iterator[None]:
+    # Without Redis there is nobody to tell, and the coordinator will order it again.
+    with suppress(RedisError, RedisAwayError):
+        try:
+            yield
+        except (SshError, LookupError) as error:
+            mailbox.post(Unreachable(machine, attempt, printable(str(error))))
+
+
+def serve(redis_url: str, queues: Sequence[str]) -> None:
+    """Carry out orders from the queues until the process ends."""
+    app, tasks = make_app(redis_url), _Tasks(redis_url)
+    app.task(name=keys.ATTEMPT_TASK)(lambda owner, text: tasks.attempt(owner, text))
+    app.task(name=keys.PROBE_TASK)(lambda owner, text: tasks.probe(owner, text))
+    work(app, queues, _THREADS)
