@@ -1,0 +1,117 @@
+"""What people do to the lab. Each action leaves a notice that names them."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+
+from dispatcher.coordinator import campaigns, endings, stations, verdicts
+from dispatcher.coordinator.availability import stuck_reason
+from dispatcher.coordinator.state import State, Tracked
+from dispatcher.model.errors import ConflictError, NotFoundError
+from dispatcher.model.lab import Lab
+from dispatcher.model.records import Result
+from dispatcher.model.views import Reservation
+from scheduler.wording import spoken
+
+
+def drain(state: State, machine: str, drained: bool, by: str) -> None:
+    """Start nothing more on a machine, or put it back to work."""
+    _require(machine, state.lab.machines, "machine")
+    state.set_fact("drained", machine, by if drained else None)
+    _hand_back(state, machine)
+    state.note("operator", f"{by} has {'drained' if drained else 'undrained'} {machine}")
+
+
+def reserve(state: State, name: str, seconds: float, note: str, by: str) -> None:
+    """Whoever has a reservation may renew it."""
+    _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
+    if (old := state.facts.reservations.get(name)) and old.by != by:
+        left = spoken(old.until_at - state.now)
+        raise ConflictError(f"{name} is reserved by {old.by} for another {left}: {old.note}")
+    state.set_fact("reservations", name, Reservation(by, note, state.now + seconds))
+    state.note("operator", _noted(f"{by} has reserved {name} for {spoken(seconds)}", note))
+
+
+def release(state: State, name: str, by: str) -> None:
+    """End a reservation early."""
+    if name not in state.facts.reservations:
+        _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
+        raise ConflictError(f"{name} is not reserved")
+    _end_reservation(state, name, f"{by} has released {name}")
+
+
+def expire_reservations(state: State) -> None:
+    """End those whose time is up."""
+    for name, reservation in state.facts.reservations.items():
+        if state.now >= reservation.until_at:
+            _end_reservation(
+                state, name, f"the reservation of {name} by {reservation.by} has ended"
+            )
+
+
+def unlock(state: State, name: str, note: str, by: str) -> None:
+    """Free a lock from its stuck holders. For a machine, that frees all that they hold."""
+    holders = [each for each in state.open() if name in each.attempt.holds]
+    foreign = [each for each in state.neighbours.grants if name in each.grant.holds]
+    stuck = [each for each in holders if stuck_reason(state, each, name)]
+    orphans = [each.grant.attempt for each in foreign if not each.owner_alive]
+    if not stuck and not orphans:
+        if holders or foreign:
+            raise ConflictError(f"{name} is held by a test that is running; cancel its campaign")
+        _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
+        raise ConflictError(f"{name} is not locked")
+    state.evicted += orphans
+    attempts = ", ".join([each.attempt.id for each in stuck] + orphans)
+    state.note("operator", _noted(f"{by} has forced {name} free from attempt {attempts}", note))
+    for tracked in stuck:
+        _force(state, tracked, name, by)
+
+
+def reload(state: State, lab: Lab) -> None:
+    """Running attempts keep the machine and settings that they started with."""
+    old, state.lab = state.lab, lab
+    for name in old.machines.keys() | lab.machines.keys():
+        before, after = old.machines.get(name), lab.machines.get(name)
+        if before != after:
+            station = state.stations[name]
+            station.doubt, station.check_due, station.probe_at, station.retry_at = True, True, 0, 0
+    for run in list(state.runs.values()):
+        campaigns.restore(state, run.ledger).lab_faults = run.lab_faults
+    counts = f"{len(lab.machines)} machines, {len(lab.resources)} resources"
+    state.note("operator", f"the lab file is reloaded: {counts}")
+
+
+def _force(state: State, tracked: Tracked, name: str, by: str) -> None:
+    attempt = tracked.attempt
+    if name != attempt.machine.name:
+        state.update(tracked, holds={lock: n for lock, n in attempt.holds.items() if lock != name})
+        if attempt.kind == "test":
+            verdicts.stop(state, tracked)
+        return
+    if attempt.result is None:
+        endings.conclude(state, tracked, Result("error", f"{by} forced its locks free"))
+    state.update(tracked, holds={})
+    stations.take_back(state, name)
+    _hand_back(state, name)
+
+
+def _end_reservation(state: State, name: str, text: str) -> None:
+    state.set_fact("reservations", name, None)
+    state.note("operator", text)
+    if name in state.lab.machines:
+        _hand_back(state, name)
+
+
+def _hand_back(state: State, machine: str) -> None:
+    """A person may have flashed it or left it in any state."""
+    state.set_fact("builds", machine, None)
+    state.stations[machine].check_due = True
+
+
+def _require(name: str, known: Collection[str], what: str) -> None:
+    if name not in known:
+        hint = "".join(f'; did you mean "{n}"?' for n in get_close_matches(name, list(known), 1))
+        raise NotFoundError(f'the lab has no {what} "{name}"{hint}')
+
+
+def _noted(text: str, note: str) -> str:
+    return f"{text}: {note}" if note else text

@@ -1,0 +1,172 @@
+"""Builds the views of the lab and of a campaign from the state."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from dispatcher.coordinator.availability import stuck_reason
+from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.ports import Outputs
+from dispatcher.coordinator.state import State
+from dispatcher.coordinator.summary import summarise
+from dispatcher.coordinator.waiting import Obstacles
+from dispatcher.model.records import Attempt, Result
+from dispatcher.model.views import (
+    AttemptView,
+    CampaignView,
+    Holder,
+    LabView,
+    MachineState,
+    MachineView,
+    ResourceView,
+    TestView,
+)
+
+_UNHEARD = Result("error", "contact with its machine was lost")
+
+
+def lab_view(state: State) -> LabView:
+    """A machine or resource that the lab file has dropped is shown for as long as it is held."""
+    holders = _holders(state)
+    reservations = state.facts.reservations
+    former = {holder.machine for each in holders.values() for holder in each}
+    machines = [*state.lab.machines, *sorted(former - state.lab.machines.keys())]
+    capacities = {name: resource.capacity for name, resource in state.lab.resources.items()}
+    capacities |= {name: 0 for name in holders if name not in capacities and name not in machines}
+
+    def machine(name: str) -> MachineView:
+        tags = state.lab.machines[name].tags if name in state.lab.machines else ()
+        condition, reason = _condition(state, name, bool(holders[name]))
+        return MachineView(
+            name, condition, reason, tags, tuple(holders[name]), reservations.get(name)
+        )
+
+    def resource(name: str) -> ResourceView:
+        waiting = sum(
+            run.ledger.demand[name]
+            - sum(name in run.ledger.tests[t].resources for t in run.current)
+            for run in state.runs.values()
+        )
+        held = tuple(holders[name])
+        return ResourceView(name, capacities[name], held, waiting, reservations.get(name))
+
+    return LabView(
+        now_at=state.now,
+        machines=tuple(map(machine, machines)),
+        resources=tuple(map(resource, capacities)),
+        campaigns=tuple(summarise(run.ledger, state.now, run) for run in state.runs.values()),
+        trouble=state.trouble,
+    )
+
+
+def campaign_view(state: State, ledger: Ledger) -> CampaignView:
+    """Every test of a campaign, running or not."""
+    run = state.runs.get(ledger.id)
+    obstacles = Obstacles(state, run) if run else None
+    origin = ledger.record.submitted_at
+    # A plan counts from the first test's start.
+    shift = (ledger.first_start or ledger.record.finished_at or state.now) - origin
+    slots = {slot.name: slot for slot in ledger.plan.slots} if ledger.plan else {}
+    tests = []
+    for name, test in ledger.tests.items():
+        ruling, attempts, slot = ledger.rulings.get(name), ledger.attempts(name), slots.get(name)
+        deciding = [each for each in attempts if ruling and each.id == ruling.attempt]
+        shown = (deciding or attempts)[-1] if attempts else None
+        reason = ruling.reason if ruling else ""
+        if run and obstacles and not ruling and name not in run.current:
+            reason = obstacles.before(test).text
+        tests.append(
+            TestView(
+                name=name,
+                verdict=ruling.verdict if ruling else None,
+                machine=shown.machine.name if shown else None,
+                estimate=ledger.brief.estimates[name],
+                duration=shown.result.duration if shown and shown.result else None,
+                reason=reason,
+                resources=test.resources,
+                planned=slot and replace(slot, start=slot.start + shift, end=slot.end + shift),
+                attempts=tuple(_attempt_view(ledger, each) for each in attempts),
+            )
+        )
+    deploys = tuple(_attempt_view(ledger, each) for each in ledger.attempts(None))
+    return CampaignView(summarise(ledger, state.now, run), tuple(tests), deploys)
+
+
+def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
+    """Add the last output of each attempt that did not pass."""
+
+    def filled(attempts: tuple[AttemptView, ...]) -> tuple[AttemptView, ...]:
+        return tuple(
+            each
+            if each.verdict in ("passed", None)
+            else replace(each, output=outputs.last_output(view.summary.id, each.id))
+            for each in attempts
+        )
+
+    tests = tuple(replace(test, attempts=filled(test.attempts)) for test in view.tests)
+    return CampaignView(view.summary, tests, filled(view.deploys))
+
+
+def _attempt_view(ledger: Ledger, attempt: Attempt) -> AttemptView:
+    origin, finished_at = ledger.record.submitted_at, ledger.record.finished_at
+    start = (attempt.started_at or attempt.created_at) - origin
+    result = attempt.result or (_UNHEARD if attempt.abandoned or finished_at else None)
+    if result is None:
+        return AttemptView(attempt.id, attempt.machine.name, None, start, None, None)
+    return AttemptView(
+        id=attempt.id,
+        machine=attempt.machine.name,
+        verdict=result.outcome,
+        start=start,
+        end=attempt.ended_at - origin if attempt.ended_at else start,
+        duration=result.duration,
+        exit_code=result.exit_code,
+        signal=result.signal,
+        reason="; ".join(filter(None, (result.reason, result.dirty))),
+        artifacts=tuple(name for name, _ in result.artifacts),
+    )
+
+
+def _holders(state: State) -> defaultdict[str, list[Holder]]:
+    found = defaultdict(list)
+    for tracked in state.open():
+        attempt, run = tracked.attempt, state.run_of(tracked.attempt)
+        estimate = run.ledger.brief.estimates.get(attempt.test or "") if run else None
+        for lock, units in attempt.holds.items():
+            found[lock].append(
+                Holder(
+                    attempt=attempt.id,
+                    kind=attempt.kind,
+                    campaign=attempt.campaign,
+                    test=attempt.test,
+                    machine=attempt.machine.name,
+                    units=units,
+                    since_at=attempt.started_at or attempt.created_at,
+                    estimate=estimate,
+                    stuck=stuck_reason(state, tracked, lock),
+                )
+            )
+    for foreign in state.neighbours.grants:
+        grant = foreign.grant
+        dead = f"the run at {foreign.owner} has died; resume it there, or `tcsched unlock`"
+        stuck = "" if foreign.owner_alive else dead
+        for lock, units in grant.holds.items():
+            where = (grant.test, grant.machine, units, grant.since_at)
+            found[lock].append(Holder(grant.attempt, "test", None, *where, None, stuck))
+    return found
+
+
+def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
+    station = state.stations[name]
+    if station.reachable is False:
+        return "down", station.unreachable
+    if station.sick:
+        return "quarantined", station.sick
+    drained = state.facts.drained.get(name)
+    reservation = state.facts.reservations.get(name)
+    reason = f"drained by {drained}" if drained else ""
+    reason = f"reserved by {reservation.by}" if reservation else reason
+    if held:
+        return "busy", reason and f"{reason}, once this attempt has ended"
+    if reason:
+        return "reserved" if reservation else "drained", reason
+    return "idle" if station.reachable else "unknown", ""
