@@ -31,4 +31,14 @@ Tags = Annotated[
 LastFailed = Annotated[
     bool, typer.Option("--last-failed", help="Choose the tests that failed last time.")
 ]
+JsonReport = Annotated[
+    Path | None,
+    typer.Option("--json", metavar="FILE", help="Write the results as JSON; - for stdout."),
+]
+JunitReport = Annotated[
+    Path | None, typer.Option("--junit", metavar="FILE", help="Write them as JUnit XML.")
+]
+HtmlReport = Annotated[
+    Path | None, typer.Option("--html", metavar="FILE", help="Write a page with a Gantt chart.")
+]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seeds every random choice.")]

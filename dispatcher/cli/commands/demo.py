@@ -1,0 +1,50 @@
+"""`tcsched demo`: a bundled campaign, run twice on simulated machines."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.options import HtmlReport, JsonReport, JunitReport
+
+_REPORT = Path("tcsched-demo.html")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    html: HtmlReport = _REPORT,
+    json: JsonReport = None,
+    junit: JunitReport = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep durations and logs here; else they are dropped."),
+    ] = None,
+) -> None:
+    """Run a made-up robot paint cell, twice.
+
+    The first plan rests on guessed durations, and the second on measured ones. Nothing needs to be
+    installed or running.
+
+    \b
+    Example:
+      tcsched demo
+    """
+    from contextlib import nullcontext
+    from tempfile import TemporaryDirectory
+
+    from dispatcher.cli.interruption import catch_interruptions
+    from dispatcher.cli.reading import tell
+    from dispatcher.demo.show import show
+    from dispatcher.reports.files import check_writable, write_reports
+
+    check_writable(json, junit, html)
+    interrupted = catch_interruptions()
+    with nullcontext(state) if state else TemporaryDirectory(prefix="tcsched-demo-") as folder:
+        view = show(Path(folder), interrupted)
+    write_reports(view, json=json, junit=junit, html=html)
+    tell(f"\nThe report, with its Gantt chart, is in {(html or _REPORT).absolute()}")
+    tell("`tcsched init` writes a lab and a campaign for you to start from.")
+    raise typer.Exit(view.summary.exit_code or 0)

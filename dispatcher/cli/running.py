@@ -1,0 +1,41 @@
+"""Takes a campaign through a lab that this process opens for it."""
+
+import threading
+from pathlib import Path
+
+from dispatcher.cli.reading import tell
+from dispatcher.inputs.build import pack_build
+from dispatcher.model.desk import Desk
+from dispatcher.model.lab import Lab
+from dispatcher.model.submission import Submission
+from dispatcher.model.views import CampaignView
+from dispatcher.runtime.launch import open_lab
+from dispatcher.terminal.progress import follow
+
+
+def run_embedded(
+    submission: Submission,
+    lab: Lab,
+    state: Path,
+    redis_url: str | None,
+    resume: bool,
+    interrupted: threading.Event,
+) -> CampaignView:
+    """Show its progress, and give its result."""
+    with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as desk:
+        if desk.resumed is None:
+            if resume:
+                tell("there is nothing to resume, so the campaign starts from the beginning")
+            return follow(desk, submit(desk, submission, state), interrupted)
+        if desk.summary(desk.resumed).state == "finished":
+            tell(f"campaign {desk.resumed} had finished, so nothing runs: this is its result")
+        return follow(desk, desk.resumed, interrupted)
+
+
+def submit(desk: Desk, submission: Submission, state: Path) -> str:
+    """Pack the campaign's uploads, and hand it in."""
+    deploy, build = submission.campaign.deploy, None
+    if deploy and deploy.upload:
+        build = state / "build.draft"
+        pack_build([Path(path) for path in deploy.upload], build)
+    return desk.submit(submission, build)

@@ -1,0 +1,1 @@
+"""Runs a coordinator for real: its thread, its ports, and the processes of an embedded lab."""

@@ -1,0 +1,181 @@
+"""The `Desk` of a coordinator in this process."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from dispatcher.coordinator import campaigns, operators, views
+from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.state import State
+from dispatcher.coordinator.summary import summarise
+from dispatcher.inputs.selection import select
+from dispatcher.model.errors import ConflictError, LabError, NotFoundError
+from dispatcher.model.lab import Lab
+from dispatcher.model.messages import LOG, artifact_file
+from dispatcher.model.submission import Submission
+from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
+from dispatcher.record.files import Files
+from dispatcher.record.record import NOTICES_A_PAGE
+from dispatcher.runtime import folder
+from dispatcher.runtime.loop import Loop
+
+
+class LocalDesk:
+    """Each method is described in `dispatcher.model.desk`."""
+
+    def __init__(self, loop: Loop, path: Path) -> None:
+        self._loop = loop
+        self._path = path
+        self._files = Files(path)
+        self.resumed: str | None = None
+        """The campaign that a plain run has taken up."""
+
+    def lab(self) -> Lab:
+        with self._loop.reading() as state:
+            return state.lab
+
+    def lab_view(self) -> LabView:
+        with self._loop.reading() as state:
+            return views.lab_view(state)
+
+    def summary(self, campaign: str) -> CampaignSummary:
+        with self._loop.reading() as state:
+            if ledger := _in_memory(state, campaign):
+                return summarise(ledger, state.now, state.runs.get(campaign))
+            return state.ports.record.summary(campaign)
+
+    def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
+        with self._loop.reading() as state:
+            found = {each.id: each for each in state.ports.record.summaries(limit)}
+            found |= {
+                campaign: self.summary(campaign) for campaign in (*state.runs, *state.unsaved)
+            }
+        return sorted(found.values(), key=lambda each: int(each.id), reverse=True)
+
+    def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
+        with self._loop.reading() as state:
+            view = views.campaign_view(state, _ledger(state, campaign))
+        return views.with_output(view, self._files) if output else view
+
+    def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
+        if wait:
+            self._loop.wait_for(
+                lambda state: state.last_notice > after and _notices(state, campaign, after), wait
+            )
+        with self._loop.reading() as state:
+            return _notices(state, campaign, after)
+
+    def log_path(self, campaign: str, attempt: str) -> Path:
+        with self._loop.reading() as state:
+            state.ports.record.attempt(campaign, attempt)
+        return self._files.folder(campaign, attempt) / LOG
+
+    def artifact_path(self, campaign: str, attempt: str, name: str) -> Path:
+        with self._loop.reading() as state:
+            result = state.ports.record.attempt(campaign, attempt).result
+        for index, (known, _) in enumerate(result.artifacts if result else ()):
+            if known == name:
+                return self._files.folder(campaign, attempt) / artifact_file(index)
+        raise NotFoundError(f'attempt {attempt} has no artifact "{name}"')
+
+    def submit(self, submission: Submission, build: Path | None, key: str | None = None) -> str:
+        try:
+            return self._submit(submission, key, build.replace if build else None)
+        finally:
+            if build:
+                build.unlink(missing_ok=True)
+
+    def rerun_failures(self, campaign: str, key: str | None = None) -> str:
+        with self._loop.reading() as state:
+            ledger = _ledger(state, campaign)
+        if ledger.record.finished_at is None:
+            raise ConflictError(f"campaign {campaign} has not finished")
+        failed = {
+            n for n, each in ledger.rulings.items() if each.verdict not in ("passed", "flaky")
+        }
+        if not failed:
+            raise ConflictError(f"every test of campaign {campaign} has passed")
+        submission, build = ledger.brief.submission, self._files.build(campaign)
+        uploads = bool(ledger.campaign.deploy and ledger.campaign.deploy.upload)
+        if (uploads and not build.exists()) or set(
+            ledger.campaign.secrets
+        ) - submission.secrets.keys():
+            raise ConflictError(f"campaign {campaign} has been pruned; submit its build again")
+        submission = replace(submission, campaign=select(ledger.campaign, failed=failed))
+        return self._submit(submission, key, (lambda to: os.link(build, to)) if uploads else None)
+
+    def cancel(self, campaign: str, by: str) -> None:
+        with self._loop.changing() as state:
+            if run := state.runs.get(campaign):
+                campaigns.cancel(state, run, by)
+            else:
+                state.ports.record.campaign_record(campaign)
+
+    def reload(self, lab: Lab) -> None:
+        with self._loop.changing() as state:
+            operators.reload(state, lab)
+        folder.store_lab(self._path, lab)
+
+    def announce(self, warning: str) -> None:
+        with self._loop.changing() as state:
+            state.note("warning", warning)
+
+    def drain(self, machine: str, drained: bool, by: str) -> None:
+        with self._loop.changing() as state:
+            operators.drain(state, machine, drained, by)
+
+    def reserve(self, name: str, seconds: float, note: str, by: str) -> None:
+        with self._loop.changing() as state:
+            operators.reserve(state, name, seconds, note, by)
+
+    def release(self, name: str, by: str) -> None:
+        with self._loop.changing() as state:
+            operators.release(state, name, by)
+
+    def unlock(self, name: str, note: str, by: str) -> None:
+        with self._loop.changing() as state:
+            operators.unlock(state, name, note, by)
+
+    def _submit(
+        self, submission: Submission, key: str | None, place_build: Callable[[Path], object] | None
+    ) -> str:
+        with self._loop.changing() as state:
+            if key and (known := state.ports.record.campaign_with_key(key)):
+                return known
+            campaign = state.ports.record.next_campaign_id()
+            if place_build:
+                build = self._files.build(campaign)
+                try:
+                    build.parent.mkdir(parents=True, exist_ok=True)
+                    build.unlink(missing_ok=True)
+                    place_build(build)
+                except OSError as error:
+                    raise LabError(f"{build}: cannot store the build: {error.strerror}") from error
+            campaigns.submit(state, campaign, submission, key)
+            folder.fresh_start(self._path).unlink(missing_ok=True)
+            return campaign
+
+
+def _in_memory(state: State, campaign: str) -> Ledger | None:
+    run = state.runs.get(campaign)
+    return run.ledger if run else state.unsaved.get(campaign)
+
+
+def _ledger(state: State, campaign: str) -> Ledger:
+    return _in_memory(state, campaign) or Ledger(state.ports.record.campaign(campaign))
+
+
+def _notices(state: State, campaign: str | None, after: int) -> list[Notice]:
+    """From memory where it reaches back far enough, since the record may be unable to take them."""
+    ledger = _in_memory(state, campaign or "")
+    record = state.ports.record
+    about = (
+        None if campaign is None else ledger.record if ledger else record.campaign_record(campaign)
+    )
+    count = max(0, state.last_notice - after)
+    if count > len(state.recent) and (stored := record.notices(about, after)):
+        return stored
+    recent = reversed(list(islice(reversed(state.recent), count)))
+    return [each for each in recent if about is None or about.concerns(each)][:NOTICES_A_PAGE]

@@ -1,0 +1,59 @@
+"""Looks into the state folder of a plain `tcsched run`, running or not, and frees its locks."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from dispatcher.coordinator import core, operators, views
+from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.ports import Ports
+from dispatcher.coordinator.state import State
+from dispatcher.model.errors import NotFoundError
+from dispatcher.model.views import CampaignView, LabView
+from dispatcher.record.database import has_database, open_database
+from dispatcher.record.files import Files
+from dispatcher.record.record import Record
+from dispatcher.runtime import folder
+
+_UNUSED: Any = None
+"""Only a step uses Redis and Celery, and none is taken here."""
+
+
+def offline_lab_view(state: Path) -> LabView:
+    """The lab as the record has it."""
+    with _loaded(state) as loaded:
+        return views.lab_view(loaded)
+
+
+def offline_campaign_view(state: Path, campaign: str) -> CampaignView:
+    """A campaign as the record has it."""
+    with _loaded(state) as loaded:
+        return views.campaign_view(loaded, Ledger(loaded.ports.record.campaign(campaign)))
+
+
+def request_unlock(state: Path, name: str, note: str, by: str) -> None:
+    """Free a stuck lock: in the record, or through the run that is using the folder."""
+    with _loaded(state) as loaded:
+        operators.unlock(loaded, name, note, by)  # Only to find out whether it is refused.
+    try:
+        with folder.locked(state), _loaded(state) as loaded:
+            operators.unlock(loaded, name, note, by)
+            loaded.ports.record.commit(loaded.changes)
+    except folder.FolderInUseError:
+        folder.leave_request(state, folder.UnlockRequest(name, note, by))
+
+
+@contextmanager
+def _loaded(state: Path) -> Iterator[State]:
+    if not has_database(state):
+        raise NotFoundError(f"{state}: nothing has been run from this state folder")
+    with closing(open_database(state)) as database:
+        ports = Ports(
+            time.time, Record(database), Files(state), _UNUSED, _UNUSED, lambda _: None, "", ""
+        )
+        loaded = core.load(folder.stored_lab(state), ports)
+        for name in loaded.lab.machines:
+            loaded.stations[name].doubt = False
+        yield loaded

@@ -1,0 +1,128 @@
+"""Joins a coordinator to the real clock, Redis, Celery and disk, from its start to its end."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from redis import Redis, RedisError
+
+from dispatcher.coordinator import campaigns, core, stations
+from dispatcher.coordinator.ports import Ports
+from dispatcher.coordinator.state import State
+from dispatcher.locks import keys
+from dispatcher.locks.mailbox import Mailbox
+from dispatcher.locks.table import LockTable
+from dispatcher.model.campaign import Campaign
+from dispatcher.model.errors import LabError, UserError
+from dispatcher.model.lab import Lab
+from dispatcher.model.observations import Observation
+from dispatcher.record.files import Files
+from dispatcher.record.record import Record
+from dispatcher.runtime import folder
+from dispatcher.runtime.desk import LocalDesk
+from dispatcher.runtime.embedded import LOG_NAME, Embedded
+from dispatcher.runtime.loop import Loop
+from dispatcher.runtime.post import CeleryPost
+from dispatcher.runtime.queues import Queues
+
+_OWN_REDIS_PATIENCE = 20
+_ACK_PATIENCE = 1
+"""Results that stay unacknowledged only take room on a target until the next run."""
+
+
+@contextmanager
+def coordinate(
+    lab: Lab,
+    path: Path,
+    record: Record,
+    embedded: Embedded,
+    queues: Queues,
+    standing: bool,
+    resume: Campaign | None,
+    observe: Callable[[Observation], None] | None,
+) -> Iterator[LocalDesk]:
+    """See `open_lab`."""
+    redis, files = _reach_redis(embedded, path), Files(path)
+    locks = LockTable(redis, queues.owner, folder.label(path).encode(errors="replace").decode())
+    with closing(CeleryPost(redis, embedded, queues, files)) as post:
+        ports = Ports(
+            clock=steady_clock(),
+            record=record,
+            outputs=files,
+            locks=locks,
+            post=post,
+            observe=observe or (lambda _: None),
+            owner=queues.owner,
+            salt=secrets.token_hex(2),
+        )
+        state = core.load(lab, ports)
+        with closing(Loop(state, Mailbox(redis, queues.owner), path)) as loop:
+            desk = LocalDesk(loop, path)
+            if not standing:
+                desk.resumed = _take_over(state, resume)
+            loop.start()
+            yield desk
+            if not standing:
+                _wind_down(loop)
+        if not state.tracked:
+            with suppress(RedisError):
+                locks.leave()
+
+
+def steady_clock() -> Callable[[], float]:
+    """Unix time as of now, which later changes of the date do not move."""
+    offset = time.time() - time.monotonic()
+    return lambda: offset + time.monotonic()
+
+
+def _reach_redis(embedded: Embedded, path: Path) -> Redis:
+    if not embedded.has_own_redis:
+        return keys.reach(embedded.redis_url)
+    give_up = time.monotonic() + _OWN_REDIS_PATIENCE
+    while time.monotonic() < give_up:
+        with suppress(LabError):
+            return keys.reach(embedded.redis_url)
+        time.sleep(0.01)
+    raise LabError(f"the private Redis did not start; see {path / LOG_NAME}")
+
+
+def _take_over(state: State, resume: Campaign | None) -> str | None:
+    """Cancel what earlier runs left unfinished, but for the campaign to resume."""
+    resumed = resume and state.ports.record.latest_named(resume.name)
+    if resumed:
+        stored = state.ports.record.campaign(resumed).brief.submission.campaign
+        if stored != resume:
+            raise UserError(
+                f"the campaign has changed since it was started as campaign {resumed}, so that one "
+                "cannot be resumed; give the same file and options, or leave out --resume"
+            )
+    for run in list(state.runs.values()):
+        if run.ledger.id != resumed:
+            state.note("warning", f"campaign {run.ledger.id} was left unfinished and is cancelled")
+            campaigns.cancel(state, run, "a later run without --resume")
+    if resumed:
+        campaigns.resume(state, resumed)
+    return resumed or None
+
+
+def _wind_down(loop: Loop) -> None:
+    """Let checks and cleanups end, and tell the agents that their results are on record."""
+
+    def settled(state: State) -> bool:
+        waits = (campaigns.is_awaited(state, each) and not each.silence for each in state.open())
+        return bool(state.troubles) or not any(waits)
+
+    with loop.reading() as state:
+        state.closing = True
+        limit = state.lab.settings.hook_timeout + state.lab.settings.grace
+    loop.wait_for(settled, limit)
+    with loop.reading() as state:
+        owed = [name for name in state.lab.machines if state.stations[name].acks]
+        told = [name for name in owed if state.stations[name].reachable and not state.troubles]
+        for name in told:
+            stations.probe(state, name)
+    loop.wait_for(
+        lambda state: not any(state.stations[n].probing_since for n in told), _ACK_PATIENCE
+    )
