@@ -1,6 +1,5 @@
 """Connects to a machine, hop by hop, checking each host's key before logging in to it."""
 
-import socket
 from collections.abc import Iterator, Sequence
 from concurrent.futures import wait
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from paramiko.ssh_exception import IncompatiblePeer
 from dispatcher.model.lab import SshTarget
 from dispatcher.ssh.connection import Closer, Completed, Connection
 from dispatcher.ssh.deadline import in_background
-from dispatcher.ssh.errors import LoginError, SshError, UnreachableError, reason
+from dispatcher.ssh.errors import HostKeyError, LoginError, SshError, UnreachableError, reason
 from dispatcher.ssh.host_keys import Judgement, KnownKeys
 from dispatcher.ssh.known_hosts import PublicKey
 from dispatcher.ssh.login import log_in
@@ -26,8 +25,8 @@ def connect(target: SshTarget, timeout: float = 10) -> Connection:
     """Each host on the way has `timeout` seconds, from the moment that it is our turn."""
     route = route_to(target)
     with _closing_on_failure() as closer:
-        transport, _ = _walk(route, closer, timeout, enter=True)
-    return Connection(transport, str(route[-1]), closer)
+        transport, judgement = _walk(route, closer, timeout, enter=True)
+    return Connection(transport, judgement, closer)
 
 
 def look_at_host_key(route: Sequence[Hop], timeout: float = 10) -> Judgement:
@@ -96,7 +95,8 @@ class _Visit:
         transport = self._greet(wire, known)
         judgement = known.judge(*_shown(transport.get_remote_server_key()))
         if enter:
-            judgement.require_known()
+            if judgement.standing != "known":
+                raise HostKeyError(judgement.objection)
             self.overrun = LoginError(
                 f"logging in to {self._hop} took over {self._timeout:g} s; "
                 "check ssh-agent here, and UseDNS and PAM on the host"
@@ -133,7 +133,7 @@ class _Visit:
                 f"the ProxyCommand for {self._hop} failed: {wire.complaint() or 'it ended'}; "
                 "mend it in the SSH configuration"
             )
-        silent = isinstance(error, EOFError | socket.error) or "banner" in str(error)
+        silent = isinstance(error, EOFError | OSError) or "banner" in str(error)
         return UnreachableError(
             f"{self._hop} {'hung up' if silent else f'failed ({reason(error)})'} before SSH was "
             "set up; check that the port is an SSH server's, and see that server's log"

@@ -10,6 +10,7 @@ import paramiko
 
 from dispatcher.ssh.deadline import in_background
 from dispatcher.ssh.errors import SshError, reason
+from dispatcher.ssh.host_keys import Judgement
 
 _CHUNK_BYTES = 32 * 1024  # one SSH packet; paramiko copies all that is left after each
 _NO_STATUS = -1
@@ -53,9 +54,10 @@ class Closer:
 class Connection:
     """A login to a host whose key was checked."""
 
-    def __init__(self, transport: paramiko.Transport, name: str, closer: Closer) -> None:
+    def __init__(self, transport: paramiko.Transport, host: Judgement, closer: Closer) -> None:
         self.transport = transport
-        self._name = name
+        self.host = host
+        self._name = str(host.hop)
         self._closer = closer
 
     def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> Completed:

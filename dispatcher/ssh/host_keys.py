@@ -8,7 +8,6 @@ from typing import Literal
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 
-from dispatcher.ssh.errors import HostKeyError
 from dispatcher.ssh.known_hosts import Entry, PublicKey, read_entries
 from dispatcher.ssh.route import Hop
 
@@ -25,24 +24,24 @@ class Judgement:
     entry: Entry | None = None
     """The line that decided it."""
 
-    def require_known(self) -> None:
-        """Raise unless it is safe to log in."""
+    @property
+    def objection(self) -> str:
+        """Why a key that is not known is refused, and what to do."""
         shown = f"the host key of {self.hop} ({self.key.kind} {self.key.fingerprint})"
-        place = self.entry.place if self.entry else self.hop.known_hosts[0]
-        if self.standing == "unknown":
-            raise HostKeyError(
-                f"{shown} is not in {place}; check and record it with `tcsched trust --lab LAB`"
-            )
-        if self.standing == "changed":
-            raise HostKeyError(
-                f"{shown} has changed from the one at {place}; if the host was set up anew, run "
-                "`tcsched trust --lab LAB --replace`, and if not, another host is answering for it"
+        if self.entry is None:
+            return (
+                f"{shown} is not in {self.hop.known_hosts[0]}; "
+                "check and record it with `tcsched trust --lab LAB`"
             )
         if self.standing == "revoked":
-            raise HostKeyError(
-                f"{shown} is revoked at {place}; "
+            return (
+                f"{shown} is revoked at {self.entry.place}; "
                 "give the host a new key, then run `tcsched trust --lab LAB`"
             )
+        return (
+            f"{shown} has changed from the one at {self.entry.place}, so another host may be "
+            "answering; if you know why it changed, run `tcsched trust --lab LAB --replace`"
+        )
 
 
 class KnownKeys:

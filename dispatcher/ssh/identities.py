@@ -106,4 +106,8 @@ def agent_keys(path: Path | None) -> Iterator[list[paramiko.AgentKey]]:
                 connection.connect(str(path))
                 # paramiko.Agent has no time limit, and knows no socket but $SSH_AUTH_SOCK.
                 agent._connect(connection)  # type: ignore[attr-defined]
-        yield list(agent.get_keys())
+        keys = list(agent.get_keys())
+        for key in keys:
+            # Else paramiko would offer a certificate's bare key under the certificate's name.
+            key.public_blob = getattr(getattr(key, "inner_key", None), "public_blob", None)
+        yield keys

@@ -1,7 +1,8 @@
 """Logs in with the keys or the password at hand, and never prompts."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -11,21 +12,21 @@ from dispatcher.ssh.errors import LoginError
 from dispatcher.ssh.identities import UnusableKeyError, agent_keys, certified, load_key, public_half
 from dispatcher.ssh.route import Hop
 
+_Offer = tuple[str, Callable[[], list[str]]]
+"""A name for messages, and a call that answers with the methods that are still wanted."""
+
 
 def log_in(transport: paramiko.Transport, hop: Hop) -> None:
     """Raise a LoginError that lists what was tried, unless the host lets us in."""
     login = _Login(transport, hop)
-    offers = login.offers()
-    while transport.is_active() and not transport.is_authenticated():
-        offer = next(offers, None)
-        if offer is None:
-            break
-        login.make(*offer)
-    if not transport.is_authenticated():
-        raise login.failure()
-
-
-_Offer = tuple[str, Callable[[], list[str]]]
+    with closing(login.offers()) as offers:
+        for name, offer in offers:
+            login.make(name, offer)
+            if transport.is_authenticated():
+                return
+            if not transport.is_active():
+                break
+    raise login.failure()
 
 
 class _Login:
@@ -40,7 +41,7 @@ class _Login:
         self._notes: list[str] = []
         self._offered: set[bytes] = set()
 
-    def offers(self) -> Iterator[_Offer]:
+    def offers(self) -> Generator[_Offer, None, None]:
         """What the lab names comes first, as a host hangs up after a few refusals."""
         # This learns the methods, and is enough for an account that has no password.
         yield "", partial(self._transport.auth_none, self._hop.user)
@@ -49,8 +50,9 @@ class _Login:
         if not self._credentials.identities_only:
             yield from self._agent_keys(None)
         yield from self._key_files(tuple(filter(os.path.exists, self._credentials.default_keys)))
-        # A host may ask for a password only once it has had a key.
+        # A host that wants both a key and a password takes the one only after the other.
         yield from self._password()
+        yield from self._key_files(self._credentials.named_keys)
 
     def make(self, name: str, offer: Callable[[], list[str]]) -> None:
         """Make one offer, and note the answer."""
@@ -58,7 +60,7 @@ class _Login:
             self._methods = offer()
         except paramiko.BadAuthenticationType as error:
             self._methods = list(error.allowed_types)
-        except (paramiko.SSHException, OSError, EOFError):
+        except Exception:  # paramiko passes on whatever happened, and its text may hold a secret
             if name:
                 self._refused.append(name)
 

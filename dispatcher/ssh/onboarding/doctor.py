@@ -1,0 +1,94 @@
+"""Checks a machine step by step, the way a worker reaches it."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal
+
+from dispatcher.model.lab import DEFAULT_NETWORK, Machine, SshTarget
+from dispatcher.ssh.connect import Connection, connect
+from dispatcher.ssh.errors import HostKeyError, LoginError, SshError, UnreachableError
+from dispatcher.ssh.onboarding.shell import ask
+from dispatcher.worker.link import open_link
+
+_STEPS = ("ssh", "host key", "login", "python", "agent")
+_STEP_OF: dict[type[SshError], str] = {HostKeyError: "host key", LoginError: "login"}
+_OLDEST_PYTHON = (3, 8)
+_VERSION_PROGRAM = "import sys; print('%d.%d.%d' % sys.version_info[:3])"
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """One step. A failure's detail gives cause and remedy."""
+
+    name: str
+    status: Literal["ok", "failed", "skipped"]
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnosis:
+    """A simulated machine has no address, and nothing to check."""
+
+    name: str
+    address: str | None
+    ok: bool
+    checks: tuple[Check, ...]
+
+
+def examine(machine: Machine, timeout: float) -> Diagnosis:
+    """Each step needs the one before, so those after a failure are skipped."""
+    if machine.ssh is None:
+        return Diagnosis(machine.name, None, True, ())
+    checks: list[Check] = []
+    try:
+        for name, detail in zip(_STEPS, _findings(machine, machine.ssh, timeout), strict=True):
+            checks.append(Check(name, "ok", detail))
+    except SshError as error:
+        if not checks:
+            failed = _STEPS.index(_STEP_OF.get(type(error), "ssh"))
+            checks = [Check(name, "ok") for name in _STEPS[:failed]]
+        checks.append(Check(_STEPS[len(checks)], "failed", _advice(error, machine)))
+        checks += [Check(name, "skipped") for name in _STEPS[len(checks) :]]
+        return Diagnosis(machine.name, machine.ssh.address, False, tuple(checks))
+    return Diagnosis(machine.name, machine.ssh.address, True, tuple(checks))
+
+
+def _findings(machine: Machine, target: SshTarget, timeout: float) -> Iterator[str]:
+    """One line for each of the steps."""
+    with connect(target, timeout) as connection:
+        host = connection.host
+        yield f"{connection.transport.remote_version.split('-', 2)[-1]} at {host.hop}"
+        yield f"{host.key.kind} {host.key.fingerprint}"
+        yield f"as {host.hop.user}"
+        yield _python(connection, machine.python)
+    with closing(open_link(machine)) as link:
+        yield f"answers in {link.hello['dir']}, with {link.hello['free_bytes'] / 1e9:.1f} GB free"
+
+
+def _python(connection: Connection, python: str) -> str:
+    shell = ask(connection, "true")
+    if not shell.ok:
+        raise SshError(
+            f"the login cannot run sh: {shell.complaint}; "
+            "give the user a shell, and its key no forced command"
+        )
+    home = "~/" if python.startswith("~/") else ""
+    answer = ask(connection, home + shlex.join([python.removeprefix(home), "-c", _VERSION_PROGRAM]))
+    oldest = ".".join(map(str, _OLDEST_PYTHON))
+    remedy = f"install Python {oldest} or newer there, or give its path as the machine's `python`"
+    if not answer.ok:
+        raise SshError(f"{python} does not run: {answer.complaint}; {remedy}")
+    if not re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9]+", answer.output):
+        raise SshError(f"{python} is not Python; {remedy}")
+    if tuple(map(int, answer.output.split("."))) < _OLDEST_PYTHON:
+        raise SshError(f"{python} is Python {answer.output}; {remedy}")
+    return f"{python} is Python {answer.output}"
+
+
+def _advice(error: SshError, machine: Machine) -> str:
+    if isinstance(error, UnreachableError) and machine.network != DEFAULT_NETWORK:
+        return f'{error}; run this on a host whose worker serves the network "{machine.network}"'
+    return str(error)

@@ -1,0 +1,32 @@
+"""Runs a script in sh on a target, whatever the login's shell is and whatever it prints."""
+
+from dataclasses import dataclass
+
+from dispatcher.ssh.connection import Connection
+
+_MARK = "--tcsched--"
+_COMPLAINT_CHARACTERS = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """What the script itself did."""
+
+    ok: bool
+    output: str
+    complaint: str
+    """The end of its stderr, on one line."""
+
+
+def ask(connection: Connection, script: str) -> Answer:
+    """The script travels on stdin, so it needs no quoting for csh or fish."""
+    marked = f"echo {_MARK}; echo {_MARK} >&2\n{{\n{script}\n}} </dev/null\n"
+    done = connection.run("sh", marked.encode())
+    output, errors = (
+        stream.decode(errors="replace").rpartition(f"{_MARK}\n")[2].strip()
+        for stream in (done.stdout, done.stderr)
+    )
+    ran = _MARK.encode() in done.stdout
+    complaint = errors or ("" if ran else output) or f"it ended with status {done.status}"
+    one_line = " ".join(complaint.split())[-_COMPLAINT_CHARACTERS:].rstrip(".")
+    return Answer(ran and done.status == 0, output, one_line)
