@@ -1,56 +1,67 @@
-"""What to start and where to deploy, now."""
+"""What to start and where to deploy now, for all the campaigns in one lab."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 from dispatcher.policy.agenda import Agenda
+from dispatcher.policy.board import Board
+from dispatcher.policy.deploys import deploy_for_one_test, deploy_on_spare, deploy_where_needed
+from dispatcher.policy.floor import Deploy, Floor, Start
+from dispatcher.policy.turn import Turn
+
+__all__ = ["Deploy", "Floor", "Start", "decide"]
+
+PATIENCE = 10
+"""A campaign that has run nothing for this many typical tests and deploys goes first for one
+test. That bounds its wait, and takes at most a tenth of one machine from those ahead."""
 
 
-@dataclass(frozen=True, slots=True)
-class Floor:
-    """The lab at one moment."""
-
-    now: float
-    idle: Mapping[str, str | None]
-    free: Mapping[str, int]
-    builds: Mapping[str, str | None]
-
-
-@dataclass(frozen=True, slots=True)
-class Start:
-    """Start a test."""
-
-    campaign: str
-    test: str
-    machine: str
-
-
-@dataclass(frozen=True, slots=True)
-class Deploy:
-    """Put a campaign's build on a machine."""
-
-    campaign: str
-    machine: str
+SHORTEST_TEST = 0.1
+"""Seconds. No test holds a machine for much less, whatever its estimate."""
 
 
 def decide(agendas: Sequence[Agenda], floor: Floor) -> list[Start | Deploy]:
-    """The actions to carry out now."""
-    idle, free = dict(floor.idle), dict(floor.free)
-    actions: list[Start | Deploy] = []
-    for agenda in sorted(agendas, key=lambda each: (-each.priority, each.submitted)):
-        for test in agenda.waiting.values():
-            for machine in [name for name in test.machines or idle if name in idle]:
-                if machine not in agenda.machines:
-                    continue
-                if agenda.deploy_cost is not None and idle[machine] != agenda.campaign_id:
-                    actions.append(Deploy(agenda.campaign_id, machine))
-                    del idle[machine]
-                elif agenda.passed.issuperset(test.after) and all(
-                    free.get(name, 0) >= units for name, units in test.resources.items()
-                ):
-                    actions.append(Start(agenda.campaign_id, test.name, machine))
-                    del idle[machine]
-                    for name, units in test.resources.items():
-                        free[name] -= units
-                    break
-    return actions
+    """Actions that can all be carried out together. No agenda is changed."""
+    if not floor.idle:
+        return []
+    board = Board(floor)
+    ranked = sorted(agendas, key=lambda agenda: (-agenda.priority, agenda.submitted))
+    turns = [turn for turn in [Turn(agenda, board) for agenda in ranked] if turn.waiting]
+    if len(turns) > 1:
+        _share(turns)
+    elif turns and not turns[0].follow_route():
+        turns[0].start_tests()
+    for turn in turns:
+        deploy_on_spare(turn, turns)
+    return board.actions
+
+
+def _share(turns: Sequence[Turn]) -> None:
+    """Each campaign takes what it can use, and claims what it needs next, before the next does."""
+    for turn, lateness in _overdue(turns):
+        if not turn.start_tests(limit=1):
+            deploy_for_one_test(turn)
+            # Tests that overrun could slip in ahead of a claim for ever.
+            turn.claim(strictly=lateness > 2)
+    for turn in turns:
+        turn.start_tests()
+        deploy_where_needed(turn, turns)
+        if turn is not turns[-1]:
+            turn.claim()
+
+
+def _overdue(turns: Sequence[Turn]) -> list[tuple[Turn, float]]:
+    """Campaigns whose patience has run out, and how many times over; the longest wait first."""
+    typical = max(
+        turn.backlog.pace.typical * turn.scale + (turn.agenda.deploy_cost or 0) for turn in turns
+    )
+    stalled = [turn for turn in turns if not turn.backlog.running]
+    stalled.sort(key=lambda turn: turn.agenda.submitted)
+    overdue = []
+    for place, turn in enumerate(stalled, 1):
+        # The younger wait longer, so that a crowd of them cannot push aside those ahead.
+        patience = place * PATIENCE * max(typical, SHORTEST_TEST)
+        since = turn.agenda.last_served
+        if since is not None and (waited := turn.board.now - since) > patience:
+            overdue.append((since, turn, waited / patience))
+    overdue.sort(key=lambda entry: entry[0])
+    return [(turn, lateness) for _, turn, lateness in overdue]

@@ -1,0 +1,73 @@
+"""One decision's working copy of the floor: what is still free, claimed, or busy until when."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from dispatcher.policy.floor import Deploy, Floor, Start
+from scheduler.problem import Test
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """Units of a resource that a waiting test will need in `until` seconds."""
+
+    resource: str
+    units: int
+    until: float
+
+
+class Board:
+    """Times are seconds from now. Only a test that ends in time may use what is claimed."""
+
+    def __init__(self, floor: Floor) -> None:
+        self.now = floor.now
+        self.idle = dict(floor.idle)
+        self.free = dict(floor.free)
+        self.builds = dict(floor.builds)
+        self.actions: list[Start | Deploy] = []
+        self.busy: dict[str, float] = {}
+        """When each machine with a running test is expected to come free."""
+        self.claimed_machines: dict[str, float] = {}
+        self.claims: list[Claim] = []
+        self._holders: dict[str, list[tuple[float, int]]] = defaultdict(list)
+
+    def expect(self, test: Test, machine: str, seconds: float) -> None:
+        """Note a running test, and how long it has to go."""
+        self.busy[machine] = seconds
+        for resource, units in test.resources.items():
+            self._holders[resource].append((seconds, units))
+
+    def start(self, campaign: str, test: Test, machine: str, seconds: float) -> None:
+        """Decide to start a test that should take so long."""
+        self.actions.append(Start(campaign, test.name, machine))
+        del self.idle[machine]
+        for resource, units in test.resources.items():
+            self.free[resource] -= units
+        self.expect(test, machine, seconds)
+
+    def deploy(self, campaign: str, machine: str) -> None:
+        """Decide to deploy."""
+        self.actions.append(Deploy(campaign, machine))
+        del self.idle[machine]
+        self.builds[machine] = campaign
+
+    def in_sight(self) -> dict[str, int]:
+        """Units that are free or that running tests will free. The rest may never come."""
+        return {
+            resource: units + sum(held for _, held in self._holders[resource])
+            for resource, units in self.free.items()
+        }
+
+    def wait_for_resources(self, test: Test) -> float:
+        """When running tests will have freed its units; infinity if something else holds them."""
+        wait = 0.0
+        for resource, units in test.resources.items():
+            missing = units - self.free.get(resource, 0)
+            for seconds, held in sorted(self._holders[resource]):
+                if missing > 0:
+                    missing -= held
+                    wait = max(wait, seconds)
+            if missing > 0:
+                return math.inf
+        return wait

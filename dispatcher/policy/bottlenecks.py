@@ -1,0 +1,140 @@
+"""Finds the sets of tests that queue for one thing, and so may decide when the campaign ends."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from dispatcher.policy.catalog import Catalog, numbers, set_of
+from scheduler.problem import Test
+
+KEPT_CLIQUES = 30
+"""Any of the heavy cliques can become the heaviest as durations vary. Fewer cost makespan."""
+
+KEPT_POOLS = 8
+"""Labs have few kinds of machine. Pools that only one or two tests name seldom bind."""
+
+SWAPS = (30, 30)
+"""In each round of improving the heaviest clique, how many outsiders are tried in it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bottleneck:
+    """Tests that share a resource's units, or a pool of machines, or else exclude each other."""
+
+    tests: int
+    resource: str | None = None
+    pool: frozenset[str] | None = None
+    """Empty means all machines."""
+
+    def share(self, test: Test) -> int:
+        """How much of the width a member takes."""
+        return 1 if self.resource is None else test.resources[self.resource]
+
+    def width(self, machines: frozenset[str], capacities: Mapping[str, int]) -> int:
+        """How much can go on at once; at least 1, so that a load stays finite."""
+        if self.resource is not None:
+            return max(1, capacities.get(self.resource, 0))
+        if self.pool is not None:
+            return max(1, len(self.pool & machines if self.pool else machines))
+        return 1
+
+
+def find_bottlenecks(
+    catalog: Catalog, unfinished: int, capacities: Mapping[str, int], known: Iterable[Bottleneck]
+) -> list[Bottleneck]:
+    """The pool of all machines, then others. `known` ones from an earlier search are seeds."""
+    tests = {number: catalog.tests[number] for number in numbers(unfinished)}
+    seeds = [each.tests for each in known if each.resource is None and each.pool is None]
+    return [
+        Bottleneck(unfinished, pool=frozenset()),
+        *_pools(tests),
+        *(
+            Bottleneck(users & unfinished, resource=resource)
+            for resource, users in catalog.users.items()
+            if capacities[resource] > 1 and users & unfinished
+        ),
+        *_cliques(tests, capacities, seeds),
+    ]
+
+
+def _pools(tests: Mapping[int, Test]) -> list[Bottleneck]:
+    members: dict[frozenset[str], list[int]] = defaultdict(list)
+    for number, test in tests.items():
+        if test.machines:
+            members[frozenset(test.machines)].append(number)
+
+    def load(pool: frozenset[str]) -> float:
+        return sum(tests[number].duration for number in members[pool]) / len(pool)
+
+    heaviest = sorted((pool for pool in members if len(pool) > 1), key=load, reverse=True)
+    return [
+        Bottleneck(sum(set_of(members[inner]) for inner in members if inner <= pool), pool=pool)
+        for pool in heaviest[:KEPT_POOLS]
+    ]
+
+
+def _cliques(
+    tests: Mapping[int, Test], capacities: Mapping[str, int], seeds: Sequence[int]
+) -> list[Bottleneck]:
+    """Heavy sets of tests of which no two can overlap, by greedy growth and swaps."""
+    groups: dict[frozenset[tuple[str, str]], list[int]] = defaultdict(list)
+    for number, test in tests.items():
+        locks = {
+            ("resource", name)
+            for name, units in test.resources.items()
+            if 2 * units > capacities[name]
+        }
+        if len(test.machines) == 1:
+            locks.add(("machine", test.machines[0]))
+        if locks:
+            groups[frozenset(locks)].append(number)
+    if not groups:
+        return []
+    graph = _Conflicts(
+        [sorted(locks) for locks in groups],
+        [sum(tests[number].duration for number in group) for group in groups.values()],
+    )
+    sets = [set_of(group) for group in groups.values()]
+    for seed in seeds:
+        graph.grow([group for group, members in enumerate(sets) if members & seed])
+    return [Bottleneck(sum(sets[group] for group in clique)) for clique in graph.heavy_cliques()]
+
+
+class _Conflicts:
+    """Groups of tests with equal locks. Two groups conflict if they have a lock in common."""
+
+    def __init__(self, locks: Sequence[Sequence[tuple[str, str]]], work: Sequence[float]) -> None:
+        holders: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for group, held in enumerate(locks):
+            for lock in held:
+                holders[lock].append(group)
+        load = {lock: sum(work[group] for group in each) for lock, each in holders.items()}
+        self._work = work
+        self._stars = [holders[lock] for lock in sorted(load, key=lambda lock: -load[lock])]
+        self._rivals = [0] * len(locks)
+        for star in self._stars:
+            members = set_of(star)
+            for group in star:
+                self._rivals[group] |= members
+        self._order = sorted(range(len(locks)), key=lambda g: -sum(load[k] for k in locks[g]))
+        self._found: dict[tuple[int, ...], float] = {}
+
+    def grow(self, seed: Sequence[int]) -> None:
+        """Record a maximal clique that has as much of the seed as fits, taken in order."""
+        clique, allowed = [], -1
+        for group in (*seed, *self._order):
+            if allowed >> group & 1:
+                clique.append(group)
+                allowed &= self._rivals[group] ^ (1 << group)
+        self._found[tuple(sorted(clique))] = sum(self._work[group] for group in clique)
+
+    def heavy_cliques(self) -> list[tuple[int, ...]]:
+        """Search on from what has been grown, and give the heaviest."""
+        for star in ([], *self._stars[:KEPT_CLIQUES]):
+            self.grow(star)
+        for swaps in SWAPS:
+            best = max(self._found, key=self._found.__getitem__)
+            inside = set(best)
+            for outsider in [group for group in self._order if group not in inside][:swaps]:
+                self.grow([outsider, *best])
+        return sorted(self._found, key=self._found.__getitem__, reverse=True)[:KEPT_CLIQUES]

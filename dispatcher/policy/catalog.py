@@ -1,0 +1,131 @@
+"""A campaign's tests, numbered so that any set of them is one integer.
+
+Bit `i` stands for test `i`. Finding the tests that could start then takes a few operations on
+integers, where a walk along a queue would take longer the larger the campaign.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from graphlib import TopologicalSorter
+from operator import neg
+
+from scheduler.problem import Problem, Test
+
+MAX_RUNGS = 64
+"""Bounds a ladder's memory. Beyond this many distinct values, neighbours share a rung."""
+
+
+def numbers(tests: int) -> list[int]:
+    """The numbers in a set, lowest first."""
+    return [number for number, bit in enumerate(bin(tests)[:1:-1]) if bit == "1"]
+
+
+def set_of(members: Iterable[int]) -> int:
+    """The set of these distinct numbers."""
+    return sum(1 << number for number in members)
+
+
+class Ladder:
+    """Sets of tests by one value, such as duration or priority."""
+
+    def __init__(self, values: Sequence[float]) -> None:
+        distinct = sorted(set(values))
+        self._rungs = distinct[:: -(len(distinct) // MAX_RUNGS + 1)][::-1]
+        self._up_to = [0] * (len(self._rungs) + 1)
+        rung = 0
+        for number in sorted(range(len(values)), key=values.__getitem__):
+            while values[number] > self._rungs[rung]:
+                rung += 1
+            self._up_to[rung + 1] |= 1 << number
+        for rung in range(len(self._rungs)):
+            self._up_to[rung + 1] |= self._up_to[rung]
+
+    def at_most(self, limit: float) -> int:
+        """Tests whose value is within the limit; some just below it may be left out."""
+        return self._up_to[bisect_right(self._rungs, limit)]
+
+    def highest(self, tests: int) -> int:
+        """Those of the tests that share the highest rung among them."""
+        for below in reversed(self._up_to):
+            if tests & below != tests:
+                return tests & ~below
+        return 0
+
+
+class Catalog:
+    """What never changes about the tests. The longer a test's tail, the lower its number.
+
+    A tail is a test's duration plus that of the longest chain of tests that must follow it.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        tails, priorities = _inherited(problem.tests)
+        self.tests = sorted(problem.tests, key=lambda test: -tails[test.name])
+        self.number = {test.name: number for number, test in enumerate(self.tests)}
+        self.tail = [tails[test.name] for test in self.tests]
+        self.by_duration = Ladder([test.duration for test in self.tests])
+        self.by_priority = Ladder([priorities[test.name] for test in self.tests])
+        self.by_breadth = Ladder([len(test.resources) for test in self.tests])
+        self.everything = (1 << len(self.tests)) - 1
+        self.successors: list[list[int]] = [[] for _ in self.tests]
+        self.pinned = set_of(n for n, test in enumerate(self.tests) if test.machines)
+        self.with_resources = set_of(n for n, test in enumerate(self.tests) if test.resources)
+        self.insistent = set_of(
+            number
+            for number, test in enumerate(self.tests)
+            if self.tail[number] > test.duration or max(test.resources.values(), default=0) > 1
+        )
+        """Tests that lose by being overtaken on a resource: others follow them, or they need
+        several units at once."""
+        self.users: dict[str, int] = defaultdict(int)
+        self._pinned_to: dict[str, int] = defaultdict(int)
+        self._takers: dict[str, dict[int, int]] = defaultdict(lambda: defaultdict(int))
+        for number, test in enumerate(self.tests):
+            bit = 1 << number
+            for name in set(test.after):
+                self.successors[self.number[name]].append(number)
+            for machine in test.machines:
+                self._pinned_to[machine] |= bit
+            for resource, units in test.resources.items():
+                self.users[resource] |= bit
+                self._takers[resource][units] |= bit
+
+    def runnable_on(self, machines: Iterable[str]) -> int:
+        """Tests that at least one of the machines can run."""
+        tests, any_machine = 0, False
+        for machine in machines:
+            tests |= self._pinned_to.get(machine, 0)
+            any_machine = True
+        return tests | (self.everything ^ self.pinned) if any_machine else 0
+
+    def with_tail_over(self, length: float) -> int:
+        """Tests whose tail is longer."""
+        return (1 << bisect_left(self.tail, -length, key=neg)) - 1
+
+    def needing_more(self, resource: str, units: int) -> int:
+        """Tests that take more than so many units of the resource."""
+        takers = self._takers.get(resource, {})
+        return sum(tests for need, tests in takers.items() if need > units)
+
+    def fitting(self, units: Mapping[str, int]) -> int:
+        """Tests that these units of each resource are enough for."""
+        too_large = 0
+        for resource, takers in self._takers.items():
+            for need, tests in takers.items():
+                if need > units.get(resource, 0):
+                    too_large |= tests
+        return self.everything ^ too_large
+
+
+def _inherited(tests: Sequence[Test]) -> tuple[dict[str, float], dict[str, int]]:
+    """Each test's tail, and the highest priority of itself and all that wait for it."""
+    by_name = {test.name: test for test in tests}
+    tails = {test.name: test.duration for test in tests}
+    priorities = {test.name: test.priority for test in tests}
+    sorter = TopologicalSorter({test.name: test.after for test in tests if test.after})
+    for name in reversed(list(sorter.static_order())):
+        for earlier in by_name[name].after:
+            tails[earlier] = max(tails[earlier], by_name[earlier].duration + tails[name])
+            priorities[earlier] = max(priorities[earlier], priorities[name])
+    return tails, priorities

@@ -1,0 +1,114 @@
+"""Which machines get which campaign's build. A change of build must be worth what it costs."""
+
+from collections.abc import Sequence
+
+from dispatcher.policy.turn import Turn
+from scheduler.bits import lowest
+
+BUSY_SHARE = 0.5
+"""A campaign is short of machines while each would be busy for this share of the time that its
+resources and chains need anyway. Below that, another machine would not end it sooner."""
+
+
+def deploy_where_needed(turn: Turn, turns: Sequence[Turn]) -> None:
+    """Take the idle machines that the campaign has work for now. `turns` are all, by rank."""
+    board, catalog = turn.board, turn.catalog
+    if not (foreign := _foreign(turn)):
+        return
+    held = turn.own(board.builds)
+    ready, free = turn.ready, dict(board.free)
+
+    def earmark(machine: str) -> None:
+        """Set aside the test that will start there once the build is on."""
+        nonlocal ready
+        if tests := ready & catalog.runnable_on([machine]) & catalog.fitting(free):
+            number = turn.most_pressing(tests)
+            ready ^= 1 << number
+            for resource, units in catalog.tests[number].resources.items():
+                free[resource] -= units
+
+    for machine in held:
+        if machine not in board.idle and machine not in board.busy:
+            earmark(machine)
+    owners = {machine: _owner(machine, turns) for machine in foreign}
+    rank = {each: place for place, each in enumerate([*turns, None])}
+    homeless = ~catalog.runnable_on(held)
+    for machine in sorted(foreign, key=lambda name: -rank[owners[name]]):
+        owner = owners[machine]
+        here = ready & catalog.runnable_on([machine])
+        round_trip = _cost(turn) + (_cost(owner) if owner else 0)
+        wanted = here & homeless or (
+            here & catalog.fitting(free)
+            and (owner is None or _is_short(turn, machine, held, round_trip))
+        )
+        if wanted and not (
+            owner and rank[owner] < rank[turn] and _keeps(owner, machine, round_trip)
+        ):
+            board.deploy(turn.agenda.campaign_id, machine)
+            held.append(machine)
+            homeless &= ~catalog.runnable_on([machine])
+            earmark(machine)
+
+
+def deploy_for_one_test(turn: Turn) -> None:
+    """Take one machine, from anyone, if the most pressing test has none with the build."""
+    if not (ready := turn.ready):
+        return
+    bit = 1 << turn.most_pressing(ready)
+    if not bit & turn.catalog.runnable_on(turn.own(turn.board.builds)):
+        for machine in _foreign(turn):
+            if bit & turn.catalog.runnable_on([machine]):
+                turn.board.deploy(turn.agenda.campaign_id, machine)
+                return
+
+
+def deploy_on_spare(turn: Turn, turns: Sequence[Turn]) -> None:
+    """Take every idle machine that the campaign could use and whose build nobody needs."""
+    for machine in _foreign(turn):
+        if turn.waiting & turn.catalog.runnable_on([machine]) and not _owner(machine, turns):
+            turn.board.deploy(turn.agenda.campaign_id, machine)
+
+
+def _foreign(turn: Turn) -> list[str]:
+    """Idle, unclaimed machines that lack only the campaign's build."""
+    if turn.agenda.deploy_cost is None:
+        return []
+    return [
+        machine
+        for machine, build in turn.board.idle.items()
+        if build != turn.agenda.campaign_id
+        and machine in turn.backlog.machines
+        and machine not in turn.board.claimed_machines
+    ]
+
+
+def _owner(machine: str, turns: Sequence[Turn]) -> Turn | None:
+    """The campaign whose build is on the machine, if it still has a test that could run there."""
+    for turn in turns:
+        if turn.agenda.campaign_id == turn.board.builds.get(machine):
+            usable = turn.own([machine])
+            return turn if turn.waiting & turn.catalog.runnable_on(usable) else None
+    return None
+
+
+def _cost(turn: Turn) -> float:
+    return turn.agenda.deploy_cost or 0
+
+
+def _is_short(turn: Turn, machine: str, others: Sequence[str], round_trip: float) -> bool:
+    """Whether the machine, beside the others, gains more than deploying there and back costs."""
+    tests = turn.waiting & turn.catalog.runnable_on([machine])
+    pins = set(turn.catalog.tests[lowest(tests)].machines)
+    peers = sum(not pins or name in pins for name in others)
+    needed = max(BUSY_SHARE * turn.outlook.serial, round_trip / turn.scale)
+    return turn.outlook.work > peers * needed
+
+
+def _keeps(owner: Turn, machine: str, round_trip: float) -> bool:
+    """Whether a campaign that leaves its machine idle would soon have to take it back."""
+    board, catalog = owner.board, owner.catalog
+    others = [name for name in owner.own(board.builds) if name != machine]
+    if owner.ready & catalog.runnable_on([machine]) & ~catalog.runnable_on(others):
+        return bool(board.busy)
+    next_end = min((board.busy[name] for name in others if name in board.busy), default=round_trip)
+    return next_end < round_trip and _is_short(owner, machine, others, round_trip)

@@ -1,0 +1,34 @@
+"""What a decision is given and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Floor:
+    """The lab at one moment."""
+
+    now: float
+    idle: Mapping[str, str | None]
+    """Each idle, usable machine, and the campaign whose build is on it."""
+    free: Mapping[str, int]
+    """The free units of each resource."""
+    builds: Mapping[str, str | None]
+    """As `idle`, for busy machines too. A machine that is being deployed has the new build."""
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """Start a test on a machine."""
+
+    campaign: str
+    test: str
+    machine: str
+
+
+@dataclass(frozen=True, slots=True)
+class Deploy:
+    """Put a campaign's build on a machine."""
+
+    campaign: str
+    machine: str

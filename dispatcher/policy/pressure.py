@@ -1,0 +1,40 @@
+"""Which test matters most when no plan holds: the one that feeds the heaviest bottlenecks."""
+
+from dispatcher.policy.backlog import Outlook
+from dispatcher.policy.catalog import Catalog
+from scheduler.bits import lowest
+
+
+def most_pressing(catalog: Catalog, outlook: Outlook, tests: int) -> int:
+    """One of the tests. A higher priority wins if the test it holds up has time to spare."""
+    best = _by_load(catalog, outlook, tests)
+    favoured = catalog.by_priority.highest(tests)
+    if favoured >> best & 1:
+        return best
+    rival = _by_load(catalog, outlook, favoured)
+    needs = max(
+        (load for load, members in outlook.loads if members >> best & 1 > members >> rival & 1),
+        default=0,
+    )
+    delayed = max(needs, catalog.tail[best]) + catalog.tests[rival].duration
+    return rival if delayed <= outlook.horizon else best
+
+
+def _by_load(catalog: Catalog, outlook: Outlook, tests: int) -> int:
+    """Narrow the choice to each bottleneck in turn, unless one test's own tail outweighs it."""
+    longest = lowest(tests)
+    for load, members in outlook.loads:
+        if load <= catalog.tail[longest]:
+            break
+        if tests & members:
+            tests &= members
+            longest = lowest(tests)
+    else:
+        tests = catalog.by_breadth.highest(tests)
+        longest = lowest(tests)
+    if pinned := tests & catalog.pinned:
+        # It has fewer chances to start, so it takes this one if the longest can wait.
+        rival = lowest(pinned)
+        if catalog.tail[longest] + catalog.tests[rival].duration <= outlook.horizon:
+            return rival
+    return longest

@@ -1,0 +1,46 @@
+"""One simulated campaign: draw the true durations, run a policy, and find the bound."""
+
+import math
+import random
+from dataclasses import replace
+
+from dispatcher.simulation.adaptive import Adaptive, Planner
+from dispatcher.simulation.engine import Policy, play
+from dispatcher.simulation.planned import Follower
+from dispatcher.simulation.queues import ORDERS, Queue
+from scheduler.plan import Plan
+from scheduler.problem import Problem
+
+BASELINES = (*ORDERS, "plan-clock", "plan-order")
+
+BASELINE_SOLVE = 2.0
+"""Seconds for the one plan that a baseline follows: as long as the adaptive policy ever waits."""
+
+
+def with_noise(problem: Problem, sigma: float, seed: int) -> Problem:
+    """Each duration times exp(N(0, sigma)).
+
+    A test's factor depends only on its name and the seed, so that two labs, two policies or two
+    choices of tests are compared on the same durations.
+    """
+    factors = (random.Random(f"{seed}/{test.name}").gauss(0, sigma) for test in problem.tests)
+    tests = (
+        replace(test, duration=test.duration * math.exp(factor))
+        for test, factor in zip(problem.tests, factors, strict=True)
+    )
+    return replace(problem, tests=tuple(tests))
+
+
+def simulate(believed: Problem, true: Problem, policy: str, planner: Planner) -> Plan:
+    """What happens to `true` under a policy that knows only `believed`. It states no bound."""
+    durations = {test.name: test.duration for test in true.tests}
+    slots = play(believed, durations, _policy(policy, believed, planner))
+    return Plan("feasible", max((slot.end for slot in slots), default=0), 0, 0, slots)
+
+
+def _policy(name: str, problem: Problem, planner: Planner) -> Policy:
+    if name == "adaptive":
+        return Adaptive(problem, planner)
+    if name in ORDERS:
+        return Queue(problem, name)
+    return Follower(problem, planner(problem, BASELINE_SOLVE), by_the_clock=name == "plan-clock")
