@@ -29,7 +29,7 @@ export async function get(path, patience = ANSWER_MS) {
     signal: AbortSignal.timeout(patience),
   });
   if (response.status === 401) throw new Refused();
-  if (response.status === 404) throw new Missing();
+  if (response.status === 404) throw new Missing("the service does not have it, or has pruned it");
   if (!response.ok) throw new Error(`the service answered ${response.status}`);
   return response;
 }

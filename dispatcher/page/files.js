@@ -1,6 +1,6 @@
 // Logs in a window, and downloads. A plain link would not carry the token.
 
-import { Missing, campaignPath, get } from "./api.js";
+import { campaignPath, get } from "./api.js";
 import { byId, element } from "./dom.js";
 
 const DOWNLOAD_PATIENCE_MS = 600_000;
@@ -33,7 +33,7 @@ async function readLog(log) {
   try {
     text = (await (await get(log.path)).text()).replace(ESCAPE_SEQUENCES, "");
   } catch (error) {
-    text = error instanceof Missing ? "" : `The log could not be read: ${error.message}`;
+    text = `The log could not be read: ${error.message}`;
   }
   if (text.length > SHOWN_CHARACTERS) {
     text = `[Only the end is shown. "tcsched logs" prints it all.]\n${text.slice(-SHOWN_CHARACTERS)}`;
@@ -61,7 +61,7 @@ async function download(path, name) {
     setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_PATIENCE_MS);
   } catch (error) {
     opened = null;
-    tell(name, error instanceof Missing ? "It has been pruned." : `The download failed: ${error.message}`);
+    tell(name, `The download failed: ${error.message}`);
   }
 }
 

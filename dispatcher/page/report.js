@@ -90,6 +90,8 @@ function replaceKeepingChoices(old, section) {
 /** Adds what a report on disk can't offer: whole logs, artifacts, and the viewer's time zone. */
 function enliven(section) {
   const button = (text, artifact) => element("button", { type: "button", "data-artifact": artifact }, text);
+  // An open log would push the chart off a wall screen.
+  for (const entry of section.querySelectorAll(".entries details")) entry.open = false;
   for (const caption of section.querySelectorAll(".caption")) caption.append(button("Whole log"));
   for (const name of section.querySelectorAll("[data-artifact]")) {
     name.replaceWith(button(name.textContent, name.dataset.artifact));

@@ -17,9 +17,10 @@ FULL_LANES = 6
 """A resource's row grows to this many lanes; more than that share the same height."""
 WINDOW_LETTERS = 150
 """About how many letters of a label fit across the chart at the first zoom."""
-SHORTEST_LABEL = 6
+SHORTEST_LABEL = 9
 RIGHT_MARGIN = 1.02
 SHORTEST_SPAN = 0.01
+_SEPARATOR = re.compile(r"/|::")
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,11 +140,12 @@ def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -
     start = max(0, attempt.start - frame.origin)
     end = max(start, frame.now if attempt.end is None else attempt.end - frame.origin)
     letters = (end - start) / frame.span * WINDOW_LETTERS
-    # A suite's names share their beginning, so a short bar is better off with the last part.
-    label = name if len(name) <= letters else re.split(r"/|::", name)[-1] or name
-    if attempt.verdict is not None and attempt.verdict != "passed":
-        label = f"{MARKS[attempt.verdict]} {label}"
-    room = min(len(label) + 2, SHORTEST_LABEL)
+    mark = f"{MARKS[attempt.verdict]} " if attempt.verdict and attempt.verdict != "passed" else ""
+    label = mark + name
+    if len(label) >= letters:
+        # A suite's names begin alike, so a short bar is better off with the last part.
+        label = mark + (_SEPARATOR.split(name)[-1] or name)
+    room = min(len(label) + 1, SHORTEST_LABEL)
     zoom = next((zoom for zoom in ZOOMS if letters * zoom >= room), None)
     title = f"{name}\n{story(attempt)}\nstarted at {spoken(start)}{plan}"
     return Bar(kind, start, end, title, label, 1 if kind == "running" else zoom, attempt.id)

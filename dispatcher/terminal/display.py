@@ -55,6 +55,8 @@ class PlainDisplay:
     def _line(self, summary: CampaignSummary, notice: Notice) -> Line:
         if notice.test is not None and notice.verdict is not None:
             self._finished.add(notice.test)
+        # Tests that are cancelled together share one notice, so the count catches up at the end.
+        ended = summary.finished_at is not None and notice.noted_at >= summary.finished_at
         total = str(summary.total)
-        done = f"{len(self._finished):>{len(total)}}/{total}"
+        done = f"{total if ended else len(self._finished):>{len(total)}}/{total}"
         return Line(f"[{clock(notice.noted_at - summary.submitted_at)} {done}] {sentence(notice)}")

@@ -1,12 +1,11 @@
 """Stderr, made safe to lose: a campaign goes on when nobody reads its progress any more."""
 
-import io
 import os
 from contextlib import suppress
 from typing import TextIO
 
 
-class ForgivingStream(io.TextIOBase):
+class ForgivingStream:
     """Writes at once, and drops what can't be written."""
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -27,6 +26,9 @@ class ForgivingStream(io.TextIOBase):
                 _silence(self._stream)
                 self._stream = None
         return len(text)
+
+    def flush(self) -> None:
+        """Nothing is held back."""
 
 
 def _silence(stream: TextIO) -> None:

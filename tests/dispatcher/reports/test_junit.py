@@ -1,0 +1,62 @@
+from xml.etree.ElementTree import fromstring
+
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from junitparser import JUnitXml
+
+from dispatcher.reports.junit import render_junit
+from tests.harness.views import UNRULY, a_campaign, a_test, an_attempt, every_verdict, unruly
+
+
+def cases(view):
+    root = fromstring(render_junit(view).encode())
+    return {case.get("name"): case for case in root.iter("testcase")}
+
+
+def test_a_junit_reader_sees_each_verdict_as_meant():
+    [suite] = JUnitXml.fromstring(render_junit(every_verdict()).encode())
+    assert (suite.tests, suite.failures, suite.errors, suite.skipped) == (7, 2, 1, 2)
+    assert {case.name: [type(result).__name__ for result in case.result] for case in suite} == {
+        "passed": [],
+        "flaky": [],
+        "failed": ["Failure"],
+        "timeout": ["Failure"],
+        "error": ["Error"],
+        "skipped": ["Skipped"],
+        "cancelled": ["Skipped"],
+    }
+
+
+def test_a_failure_has_its_cause_its_last_output_and_its_earlier_attempts():
+    case = cases(every_verdict())["failed"]
+    assert case.get("time") == "2.000"
+    assert case.find("failure").get("message") == "failed on m1 after 2 s: exit code 1"
+    assert case.find("failure").text.endswith("first line\nflow 3.1 < 4.0")
+    [earlier] = case.findall("rerunFailure")
+    assert "SIGSEGV" in earlier.get("message")
+    assert earlier.findtext("stackTrace") == "the first try"
+
+
+def test_a_flaky_test_keeps_its_failures_and_the_labs_fault_is_not_among_them():
+    case = cases(every_verdict())["flaky"]
+    assert [one.findtext("stackTrace") for one in case.findall("flakyFailure")] == ["a loose cable"]
+    assert "attempt 1 met a lab fault on m3 after 1 s: m3 rebooted" in case.findtext("system-out")
+
+
+def test_an_unfinished_test_is_not_reported_as_passed():
+    view = a_campaign(a_test("runs", an_attempt(None)), a_test("waits"), state="running")
+    messages = [case.find("skipped").get("message") for case in cases(view).values()]
+    assert messages == ["not finished"] * 2
+
+
+def test_a_progress_bar_in_the_output_shows_only_its_last_state():
+    attempt = an_attempt("failed", output="10%\r50%\r\x1b[32m100%\x1b[0m\r\ndone\r\n")
+    failure = cases(a_campaign(a_test("t", attempt)))["t"].find("failure")
+    assert failure.text.split("\n")[1:] == ["100%", "done"]
+
+
+@settings(max_examples=60)
+@given(st.text(st.characters() | st.sampled_from("\x00\x1b[]<>&\r\n\ud800\uffff")))
+@example(UNRULY)
+def test_any_text_leaves_the_xml_valid(text):
+    assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 4
