@@ -44,7 +44,8 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
 
     Only a `runnable` campaign needs commands, and uploads that exist.
     """
-    given, found = None, []
+    given = None
+    found: list[str] = []
     if lab is not None:
         faults = Faults(str(lab))
         try:
@@ -87,6 +88,16 @@ def is_lab_file(path: Path) -> bool:
         return False
     root = _read_tree(data, Faults(str(path)))
     return isinstance(root, Fields) and "machines" in root.values and "tests" not in root.values
+
+
+def is_planning_table(path: Path) -> bool:
+    """Whether a file is a table with no column of commands."""
+    data = read_file(path) if path.is_file() else b""
+    if format_of(data, path.name) != "table" or not data:
+        return False
+    from dispatcher.inputs.campaign_table import has_commands
+
+    return not has_commands(data, Faults(str(path)))
 
 
 def _read_lab_file(path: Path, faults: Faults, *, runnable: bool) -> Lab:

@@ -1,4 +1,4 @@
-"""A section is a mapping with known keys. One table of keys gives both its reader and its schema."""
+"""A section is a mapping with known keys. One table of keys gives its reader and its schema."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,0 +1,190 @@
+"""`tcsched history`: shows, imports and exports the stored durations and verdicts."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dispatcher.cli.options import DEFAULT_STATE, StateFolder
+from dispatcher.model.errors import InputError
+
+if TYPE_CHECKING:
+    from dispatcher.importers.history.importing import Tally
+    from dispatcher.model.campaign import Campaign
+    from dispatcher.model.history import Sample
+
+CampaignOption = Annotated[
+    Path | None, typer.Option("--campaign", metavar="FILE", help="The campaign's file.")
+]
+Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The campaign's name.")]
+USUAL_FILE = Path("campaign.yaml")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    group = typer.Typer(rich_markup_mode=None)
+    group.callback(invoke_without_command=True)(show)
+    group.command("import")(import_results)
+    group.command("export")(export)
+    app.add_typer(group, name="history")
+
+
+def show(
+    context: typer.Context,
+    campaign: CampaignOption = None,
+    name: Name = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    state: StateFolder = DEFAULT_STATE,
+) -> None:
+    """Show each test's estimate, spread and pass rate.
+
+    \b
+    Examples:
+      tcsched history --campaign campaign.yaml
+      tcsched history import reports/*.xml --campaign campaign.yaml
+      tcsched history export > history.csv
+    """
+    if context.invoked_subcommand:
+        # So that options work on either side of the subcommand's name.
+        shared = {"campaign": campaign, "name": name, "state": state}
+        context.default_map = {context.invoked_subcommand: shared}
+        return
+    import json
+    from dataclasses import asdict
+
+    from dispatcher.cli.reading import tell
+    from dispatcher.importers.history.summary import render_summaries, summarise
+
+    summaries = summarise(_samples(state, campaign, name))
+    if as_json:
+        print(json.dumps({"tests": [asdict(summary) for summary in summaries]}, indent=2))
+    elif summaries:
+        print(render_summaries(summaries))
+    else:
+        tell(f'{state}: no history yet; run a campaign, or use "tcsched history import"')
+
+
+def import_results(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="JUnit XML or a folder of it, pytest-split's durations, or a table of runs.",
+        ),
+    ],
+    campaign: CampaignOption = None,
+    name: Name = None,
+    state: StateFolder = DEFAULT_STATE,
+) -> None:
+    """Learn durations and verdicts from earlier runs.
+
+    Results are matched to the tests of --campaign. With --name, all are kept under that name.
+    With neither, they go to the campaign that they name, else to ./campaign.yaml, else to the
+    history's only campaign, else to one named "campaign".
+
+    \b
+    Example:
+      tcsched history import reports/*.xml --campaign campaign.yaml
+    """
+    from dispatcher.cli.reading import show_warnings, tell
+    from dispatcher.importers.history.importing import read_sources, store
+    from dispatcher.inputs.faults import quoted
+
+    sources = read_sources(files)
+    show_warnings(warning for source in sources for warning in source.warnings)
+    results = [result for source in sources for result in source.found.results]
+    if unrun := sum(source.found.unrun for source in sources):
+        tell(f"passing over {unrun:,} that did not run or have no duration")
+    target: Campaign | str
+    if campaign or name:
+        target = _chosen(campaign, name)
+    elif all(result.campaign for result in results):
+        target = ""
+    elif USUAL_FILE.is_file():
+        target = _chosen(USUAL_FILE, None)
+    else:
+        known = list(_samples(state, None, None))
+        target = known[0] if len(known) == 1 else USUAL_FILE.stem
+        tell(f"no --campaign: keeping the results for a campaign named {quoted(target)}")
+    tallies = store(sources, state, target, rename=bool(name))
+    for title, tally in tallies.items():
+        _report(title, tally, target)
+    if not any(tally.samples for tally in tallies.values()):
+        raise InputError("nothing was imported")
+
+
+def export(
+    campaign: CampaignOption = None,
+    name: Name = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout."),
+    ] = None,
+    state: StateFolder = DEFAULT_STATE,
+) -> None:
+    """Write the history as CSV, one row for each run.
+
+    \b
+    Example:
+      tcsched history export > history.csv
+    """
+    from dispatcher.importers.history.run_table import write_run_table
+    from dispatcher.importers.writing import write_files
+
+    text = write_run_table(_samples(state, campaign, name))
+    if output is None or str(output) == "-":
+        sys.stdout.buffer.write(text.encode())
+    else:
+        write_files({output: text}, force=True)
+
+
+def _chosen(file: Path | None, name: str | None) -> "Campaign | str":
+    from dispatcher.inputs.loading import load
+
+    if file and name:
+        raise InputError("give --campaign or --name, not both")
+    return load(file, None, runnable=False).campaign if file else name or ""
+
+
+def _samples(
+    state: Path, file: Path | None, name: str | None
+) -> "dict[str, dict[str, list[Sample]]]":
+    from dispatcher.inputs.faults import quoted
+    from dispatcher.inputs.spelling import Names
+    from dispatcher.record.database import has_database
+    from dispatcher.record.history import open_history, stored_samples
+
+    chosen = _chosen(file, name)
+    if not isinstance(chosen, str):
+        stored = stored_samples(state, chosen.name)
+        return {chosen.name: {test.name: stored.get(test.name, []) for test in chosen.tests}}
+    if not has_database(state):
+        return {}
+    with open_history(state) as history:
+        known = history.campaigns()
+        if chosen and chosen not in known:
+            hint = Names(known).hint(chosen, "the history has")
+            raise InputError(f"{state}: no history of campaign {quoted(chosen)}; {hint}")
+        return {each: history.samples(each) for each in ([chosen] if chosen else known)}
+
+
+def _report(title: str, tally: "Tally", target: "Campaign | str") -> None:
+    from dispatcher.cli.reading import tell
+    from dispatcher.inputs.faults import counted, quoted
+    from dispatcher.inputs.spelling import listed
+    from dispatcher.model.text import printable
+
+    names, known = counted(len(tally.names), "name"), tally.samples - tally.added
+    runs = f"{counted(tally.added, 'run')} added" + (
+        f", {known:,} known or too old" if known else ""
+    )
+    if isinstance(target, str):
+        print(printable(f"{names} kept for campaign {quoted(title)}; {runs}"))
+        return
+    matched = len(tally.names) - len(tally.unmatched)
+    print(printable(f"{matched:,} of {names} matched campaign {quoted(title)}; {runs}"))
+    if tally.unmatched:
+        tell(f"not in the campaign, or not clearly one test of it: {listed(tally.unmatched)}")
+    if missing := [test.name for test in target.tests if test.name not in tally.tests]:
+        tell(f"no results for {counted(len(missing), 'test')}: {listed(missing)}")

@@ -1,0 +1,158 @@
+"""`tcsched import`: writes a campaign from a pytest or CTest suite."""
+
+import os
+import shlex
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dispatcher.model.errors import InputError
+
+if TYPE_CHECKING:
+    from dispatcher.importers.writing import Suite
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+]
+Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The campaign's name.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
+_PASS_ON = {"ignore_unknown_options": True}
+
+
+class Grain(StrEnum):
+    """What becomes one test of the campaign."""
+
+    TEST = "test"
+    FILE = "file"
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    group = typer.Typer(rich_markup_mode=None, no_args_is_help=True)
+    group.callback()(_import)
+    group.command("pytest", context_settings=_PASS_ON)(from_pytest)
+    group.command("ctest", context_settings=_PASS_ON)(from_ctest)
+    app.add_typer(group, name="import")
+
+
+def _import() -> None:
+    """Write a campaign from a pytest or CTest suite.
+
+    \b
+    Examples:
+      tcsched import pytest tests -o campaign.yaml
+      tcsched import ctest build -o campaign.yaml
+    """
+
+
+def from_pytest(
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PATHS] [-- PYTEST OPTIONS]", help="Passed on to pytest."),
+    ] = None,
+    by: Annotated[Grain, typer.Option("--by", help="What becomes one test.")] = Grain.TEST,
+    pytest: Annotated[
+        str | None, typer.Option("--pytest", metavar="COMMAND", help="How to start pytest here.")
+    ] = None,
+    run_with: Annotated[
+        str | None,
+        typer.Option("--run-with", metavar="COMMAND", help="How to start it on the machines."),
+    ] = None,
+    cwd: Annotated[
+        str | None,
+        typer.Option("--cwd", metavar="DIR", help="Where this folder is on the machines."),
+    ] = None,
+    output: Output = None,
+    name: Name = None,
+    force: Force = False,
+) -> None:
+    """Write a campaign from a pytest suite.
+
+    The markers resources, machines, requires, duration, timeout, priority and retries are
+    carried over. Other markers become tags.
+
+    \b
+    Examples:
+      tcsched import pytest tests -o campaign.yaml
+      tcsched import pytest --by file tests -- -m "not slow"
+    """
+    from dispatcher.importers.pytest_suite import import_pytest, local_pytest
+
+    collector = _words(pytest, "--pytest") or local_pytest()
+    suite = import_pytest(
+        arguments or [],
+        collector=collector,
+        runner=_words(run_with, "--run-with") or collector,
+        cwd=cwd or os.getcwd(),
+        by_file=by is Grain.FILE,
+    )
+    _deliver(suite, "pytest", output, name, force=force)
+
+
+def from_ctest(
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[BUILD] [-- CTEST OPTIONS]",
+            help="A build folder; or the output of ctest --show-only=json-v1, as a file or '-'.",
+        ),
+    ] = None,
+    config: Annotated[
+        str | None,
+        typer.Option("--config", "-C", metavar="NAME", help="Of a multi-configuration build."),
+    ] = None,
+    output: Output = None,
+    name: Name = None,
+    force: Force = False,
+) -> None:
+    """Write a campaign from a CMake project's tests.
+
+    \b
+    Examples:
+      tcsched import ctest build -o campaign.yaml
+      tcsched import ctest build -- -L hardware
+    """
+    from dispatcher.importers.ctest_listing import list_entries
+    from dispatcher.importers.ctest_suite import import_ctest
+
+    source, *options = arguments or ["."]
+    if source.startswith("-") and source != "-":
+        source, options = ".", [source, *options]
+    if config and Path(source).is_dir():
+        options += ["-C", config]
+    entries, build = list_entries(Path(source), options)
+    _deliver(import_ctest(entries, build, config), "CTest", output, name, force=force)
+
+
+def _words(command: str | None, option: str) -> list[str]:
+    try:
+        return shlex.split(command or "")
+    except ValueError as error:
+        raise InputError(f"{option}: {str(error).lower()}") from None
+
+
+def _deliver(
+    suite: "Suite", tool: str, output: Path | None, name: str | None, *, force: bool
+) -> None:
+    from dispatcher.cli.reading import show_warnings, tell
+    from dispatcher.importers.writing import campaign_text, write_files
+    from dispatcher.inputs.faults import counted
+    from dispatcher.inputs.loading import parse_campaign
+    from dispatcher.inputs.spelling import listed
+
+    show_warnings(suite.warnings)
+    if not suite.tests:
+        raise InputError(f"{tool} lists no test that can be imported")
+    if output and output.suffix.lower() in (".json", ".csv", ".tsv", ".xlsx", ".pl"):
+        raise InputError(f"{output}: the campaign is written as YAML; end its name in .yaml")
+    text = campaign_text(suite.tests, name, f"Imported from {tool} by tcsched import.")
+    lab = parse_campaign(text.encode(), "imported.yaml", None).lab
+    if output is None or str(output) == "-":
+        sys.stdout.buffer.write(text.encode())
+    else:
+        write_files({output: text}, force=force)
+    needs = f"; the lab needs the resources {listed(lab.resources)}" if lab.resources else ""
+    tell(f"imported {counted(len(suite.tests), 'test')}{f' to {output}' if output else ''}{needs}")

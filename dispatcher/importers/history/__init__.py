@@ -1,0 +1,1 @@
+"""Moves the results of earlier runs into and out of the history."""

@@ -1,0 +1,106 @@
+"""Reads and writes a table with one row for each run of a test."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+from dispatcher.importers.history.moments import column_moments, write_moment
+from dispatcher.importers.history.result import Outcome, Result, Results
+from dispatcher.inputs.cells import csv_original, csv_safe
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.formats.grid import Row
+from dispatcher.inputs.spelling import Names
+from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, Topic, Vocabulary
+from dispatcher.inputs.tables.table import NONE, Column, read_table
+from dispatcher.model.history import Sample
+
+EXPORTED = ("campaign", "test", "duration", "verdict", "ended_at")
+COLUMNS = Vocabulary(
+    {
+        "name": Topic(NAME_HEADINGS),
+        "duration": Topic(DURATION_HEADINGS, "duration"),
+        "verdict": Topic("verdict, result, test result, outcome, status, state, pass fail, passed"),
+        "ended_at": Topic(
+            "ended at, finished at, ended, finished, end time, timestamp, date time, date, "
+            "run date, started at, started, start time, when"
+        ),
+        "campaign": Topic("campaign"),
+    }
+)
+_WORDS: dict[Outcome | None, str] = {
+    "passed": "passed, pass, ok, success, successful, succeeded, flaky, xpassed, true, yes",
+    "failed": "failed, fail, failure, error, broken, nok, not ok, crashed, false, no",
+    "timeout": "timeout, timed out, time out, timedout",
+    None: "skipped, skip, xfailed, xfail, cancelled, canceled, aborted, blocked, disabled, "
+    "ignored, not run, notrun",
+}
+VERDICTS = {word: verdict for verdict, words in _WORDS.items() for word in words.split(", ")}
+
+
+def read_run_table(data: bytes, faults: Faults) -> Results:
+    """Without a column of verdicts every run passed; without dates, later rows are newer."""
+    table = read_table(data, COLUMNS, faults)
+    columns = {column.key: column for column in table.columns}
+    if "duration" not in columns:
+        faults.stop(table.line, 'the table has no column "duration"')
+    # In tcsched's own export, spaces around a name belong to it.
+    exported = tuple(column.heading for column in table.columns) == EXPORTED
+    moments = _moments(columns.get("ended_at"), table.rows, faults)
+    results, unrun = [], 0
+    for row in table.rows:
+        cells = {key: column.cell(row) for key, column in columns.items()}
+        texts = {key: cell.raw if exported else cell.text for key, cell in cells.items()}
+        name, line = csv_original(texts["name"]), cells["name"].line
+        word = " ".join(texts.get("verdict", "passed").lower().replace("_", " ").split())
+        if not name.strip():
+            faults.add(line, "the row has no test name")
+        elif word not in VERDICTS and word not in NONE:
+            hint = Names(["passed", "failed", "timeout", "skipped"]).hint(word, "use")
+            faults.add(line, f"unknown verdict {quoted(texts['verdict'])}; {hint}")
+        elif (verdict := VERDICTS.get(word)) is None or texts["duration"].lower() in NONE:
+            unrun += 1
+        else:
+            try:
+                duration = columns["duration"].seconds(cells["duration"])
+            except ValueError as error:
+                faults.add(line, f"test {quoted(name)}: duration {error}")
+                continue
+            ended = moments.get(texts.get("ended_at", "").strip())
+            campaign = csv_original(texts.get("campaign", "")) or None
+            results.append(Result(name, duration, verdict, ended, campaign=campaign))
+    return Results(results, one_run=False, unrun=unrun)
+
+
+def write_run_table(campaigns: Mapping[str, Mapping[str, Sequence[Sample]]]) -> str:
+    """CSV of each campaign's samples, which `read_run_table` reads back."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(EXPORTED)
+    for campaign, tests in campaigns.items():
+        for test, samples in tests.items():
+            for sample in samples:
+                seconds, ended = (
+                    f"{Decimal(repr(sample.duration)):f}",
+                    write_moment(sample.ended_at),
+                )
+                writer.writerow(
+                    [csv_safe(campaign), csv_safe(test), seconds, sample.verdict, ended]
+                )
+    return text.getvalue()
+
+
+def _moments(column: Column | None, rows: list[Row], faults: Faults) -> dict[str, float]:
+    if column is None:
+        return {}
+    try:
+        return column_moments(
+            [text for row in rows if (text := column.cell(row).text).lower() not in NONE]
+        )
+    except ValueError as error:
+        faults.warn(
+            0,
+            f"the cells under {quoted(column.heading)} {error}, so later rows count as newer; "
+            "write dates like 2026-01-31",
+        )
+        return {}

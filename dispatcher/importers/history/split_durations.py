@@ -1,0 +1,37 @@
+"""Reads the durations file of pytest-split."""
+
+from dispatcher.importers.history.result import Result, Results
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.formats.encoding import decode
+from dispatcher.inputs.formats.json_tree import read_json
+from dispatcher.inputs.kinds import DURATION, BadValueError
+from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+
+_EXPECTED = "expected pytest-split's durations: a JSON object of test names and seconds"
+
+
+def read_split_durations(data: bytes, faults: Faults) -> Results:
+    """The file has no verdicts, so each duration counts as a pass."""
+    results = []
+    for name, seconds in _pairs(read_json(decode(data, faults), faults), faults):
+        if not isinstance(seconds, Scalar):
+            faults.stop(seconds.line, _EXPECTED)
+        try:
+            results.append(Result(name, DURATION.read(seconds), "passed"))
+        except BadValueError as error:
+            faults.add(error.line, f"test {quoted(name)}: duration {error}")
+    return Results(results, one_run=True)
+
+
+def _pairs(root: Node, faults: Faults) -> list[tuple[str, Node]]:
+    if isinstance(root, Fields):
+        return list(root.values.items())
+    pairs = []
+    # Early releases wrote a list of pairs.
+    for item in root.items if isinstance(root, Items) else [root]:
+        match item:
+            case Items(items=[Scalar(text=name), seconds]):
+                pairs.append((name, seconds))
+            case _:
+                faults.stop(item.line, _EXPECTED)
+    return pairs

@@ -1,0 +1,102 @@
+"""Reads what a pytest test's markers say about its place in the lab."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+from dispatcher.inputs.durations import parse_duration
+from dispatcher.model.campaign import Test
+
+START_ALLOWANCE = 30
+"""Seconds added to a timeout marker, which does not count pytest's own start and collection."""
+
+_OWN_TO_PYTEST = {"parametrize", "usefixtures", "filterwarnings", "xfail", "skip", "skipif"}
+_ORDERING = {"dependency", "depends", "order", "run", "incremental"}
+
+
+class Marker(TypedDict):
+    """As the plugin writes it."""
+
+    name: str
+    args: list[Any]
+    kwargs: dict[str, Any]
+
+
+def with_markers(test: Test, markers: Sequence[Marker]) -> tuple[Test, list[str]]:
+    """The test with its markers applied, and what could not be carried over."""
+    lost = []
+    # The closest marker comes first, and must be applied last to win.
+    for marker in reversed(markers):
+        name = marker["name"]
+        try:
+            test = _applied(test, marker)
+        except ValueError as error:
+            lost.append(f"the marker {name} is not carried over ({error})")
+        if name in _ORDERING:
+            lost.append(f"the marker {name} is not carried over (use after, or --by file)")
+        elif name in ("skip", "skipif") and marker["args"][:1] not in ([False], [0]):
+            lost.append("a test that pytest skips exits 0, and so will count as passed")
+    return test, lost
+
+
+def _applied(test: Test, marker: Marker) -> Test:
+    name, arguments = marker["name"], [*marker["args"], *marker["kwargs"].values()]
+    match name:
+        case "resource" | "resources":
+            return replace(test, resources={**test.resources, **_needs(marker)})
+        case "xdist_group":
+            group = next(_names(arguments), "default")
+            return replace(test, resources={**test.resources, group: 1})
+        case "machine" | "machines":
+            return replace(test, machines=tuple(_names(arguments)))
+        case "requires":
+            return replace(
+                test, requires=tuple(dict.fromkeys([*test.requires, *_names(arguments)]))
+            )
+        case "duration":
+            return replace(test, duration=parse_duration(str(_first(arguments))))
+        case "timeout":
+            seconds = parse_duration(str(marker["kwargs"].get("timeout", _first(arguments))))
+            return replace(test, timeout=seconds + START_ALLOWANCE if seconds else None)
+        case "priority":
+            return replace(test, priority=_whole(_first(arguments)))
+        case "retries":
+            return replace(test, retries=_whole(_first(arguments)))
+    if name in _OWN_TO_PYTEST or name in _ORDERING or name in test.tags:
+        return test
+    return replace(test, tags=(*test.tags, name))
+
+
+def _needs(marker: Marker) -> dict[str, int]:
+    needs: dict[str, int] = {}
+    for argument in (*marker["args"], marker["kwargs"]):
+        if isinstance(argument, dict):
+            for key, value in argument.items():
+                needs |= (
+                    dict.fromkeys(_names([value]), 1) if key == "name" else {key: _whole(value)}
+                )
+        else:
+            needs |= dict.fromkeys(_names([argument]), 1)
+    return needs
+
+
+def _names(arguments: list[Any]) -> Iterator[str]:
+    for argument in arguments:
+        if isinstance(argument, list):
+            yield from _names(argument)
+        elif isinstance(argument, str) and argument.strip():
+            yield argument
+        else:
+            raise ValueError("it takes names, as strings")
+
+
+def _first(arguments: list[Any]) -> Any:
+    if not arguments:
+        raise ValueError("it needs a value")
+    return arguments[0]
+
+
+def _whole(value: Any) -> int:
+    if type(value) is not int:
+        raise ValueError("it takes a whole number")
+    return value

@@ -1,0 +1,130 @@
+"""Makes tests from a pytest suite, by asking pytest itself to collect it."""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from dispatcher.importers.listing import run_lister
+from dispatcher.importers.losses import Losses
+from dispatcher.importers.pytest_markers import with_markers
+from dispatcher.importers.writing import Suite
+from dispatcher.inputs.faults import quoted
+from dispatcher.model.campaign import Test
+from dispatcher.model.errors import InputError
+
+_PLUGIN = "tcsched_collect"
+
+
+def local_pytest() -> list[str]:
+    """The active virtual environment's pytest, else the one beside tcsched, else that on PATH."""
+    active = Path(os.environ.get("VIRTUAL_ENV", ""), "bin")
+    if active.is_absolute() and (active / "pytest").is_file():
+        return [str(active / "python"), "-m", "pytest"]
+    if find_spec("pytest"):
+        return [sys.executable, "-m", "pytest"]
+    if found := shutil.which("pytest"):
+        return [os.path.abspath(found)]
+    raise InputError("pytest is not installed here; activate its environment, or use --pytest")
+
+
+def import_pytest(
+    arguments: Sequence[str],
+    *,
+    collector: Sequence[str],
+    runner: Sequence[str],
+    cwd: str,
+    by_file: bool,
+) -> Suite:
+    """Collect here with `collector`. Each test runs `runner` in `cwd`, with the same options."""
+    collected = _collect(collector, arguments)
+    if not collected["items"]:
+        raise InputError("pytest collected no tests; name their folder, or check -k and -m")
+    base = (*runner, *_options(arguments, collected["paths"]))
+    losses = Losses()
+    groups: dict[str, list[Test]] = {}
+    for item in {item["id"]: item for item in collected["items"]}.values():
+        file = os.path.relpath(item["file"])
+        name, separator, inner = item["id"].partition("::")
+        # pytest would take these for an option and for a file of arguments.
+        path = f"./{file}" if file.startswith(("-", "@")) else file
+        if "[" in path:
+            losses.add("left out, as pytest cannot select a path with brackets", item["id"])
+            continue
+        command = (*base, f"{path}{separator}{inner}")
+        test = Test(f"{name or file}{separator}{inner}", command, cwd=cwd)
+        test, lost = with_markers(test, item["markers"])
+        for cause in lost:
+            losses.add(cause, test.name)
+        groups.setdefault(name or file if by_file else test.name, []).append(test)
+    whole_files = not any("::" in path for path in collected["paths"])
+    tests = [
+        _joined(name, group, base, whole_files=whole_files) if by_file else group[0]
+        for name, group in groups.items()
+    ]
+    return Suite(tuple(tests), losses.warnings())
+
+
+def _collect(pytest: Sequence[str], arguments: Sequence[str]) -> Any:
+    with tempfile.TemporaryDirectory(prefix="tcsched-") as folder:
+        plugin = (files(__package__) / "pytest_plugin.py").read_bytes()
+        Path(folder, f"{_PLUGIN}.py").write_bytes(plugin)
+        collected = Path(folder, "collected.json")
+        search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), folder]))
+        run_lister(
+            [*pytest, "--collect-only", "-q", "-p", _PLUGIN, *arguments],
+            {**os.environ, "PYTHONPATH": search, "TCSCHED_COLLECTED": str(collected)},
+        )
+        if not collected.exists():
+            raise InputError(f"{pytest[0]} ended without collecting; check pytest's arguments")
+        return json.loads(collected.read_bytes())
+
+
+def _options(arguments: Sequence[str], paths: list[str]) -> list[str]:
+    """The arguments less the paths, which only pytest can tell from the values of options."""
+    options = list(arguments)
+    for path in paths:
+        places = [index for index, argument in enumerate(options) if argument == path]
+        # In `--rootdir tests tests`, the path is the one that follows no option.
+        free = [index for index in places if not index or not options[index - 1].startswith("-")]
+        if places:
+            del options[(free or places)[-1]]
+    return options
+
+
+def _joined(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files: bool) -> Test:
+    """One test that runs a file's tests, and needs all that any of them needs."""
+    targets = [test.command[-1] for test in tests]
+    allowed = [test.machines for test in tests if test.machines]
+    machines = (
+        [machine for machine in allowed[0] if all(machine in each for each in allowed)]
+        if allowed
+        else []
+    )
+    if allowed and not machines:
+        raise InputError(f"no one machine can run all of {quoted(name)}; import it --by test")
+    resources: dict[str, int] = {}
+    for test in tests:
+        for resource, units in test.resources.items():
+            resources[resource] = max(units, resources.get(resource, 0))
+    durations = [test.duration for test in tests if test.duration is not None]
+    timeouts = [test.timeout for test in tests if test.timeout]
+    return Test(
+        name,
+        (*base, *([targets[0].partition("::")[0]] if whole_files else targets)),
+        duration=sum(durations) if durations else None,
+        timeout=sum(timeouts) if len(timeouts) == len(tests) else None,
+        machines=tuple(machines),
+        requires=tuple(dict.fromkeys(tag for test in tests for tag in test.requires)),
+        resources=resources,
+        priority=max(test.priority for test in tests),
+        retries=max(test.retries for test in tests),
+        tags=tuple(dict.fromkeys(tag for test in tests for tag in test.tags)),
+        cwd=tests[0].cwd,
+    )

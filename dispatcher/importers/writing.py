@@ -1,0 +1,86 @@
+"""Writes an imported suite as a campaign file that a person can go on to edit."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from dispatcher.inputs.durations import write_duration
+from dispatcher.model.campaign import Test
+from dispatcher.model.errors import InputError
+
+# Only what every YAML parser takes for text goes without quotes.
+_PLAIN = re.compile(r"(?!(?:true|false|yes|no|on|off|null|y|n)\Z)[A-Za-z_/][\w./-]*", re.I | re.A)
+_HOISTED = ("cwd", "timeout", "env")
+"""Written once, under `defaults`, where all tests agree."""
+
+
+@dataclass(frozen=True, slots=True)
+class Suite:
+    """Imported tests, and what could not be carried over."""
+
+    tests: tuple[Test, ...]
+    warnings: tuple[str, ...]
+
+
+def campaign_text(tests: Iterable[Test], name: str | None, comment: str) -> str:
+    """YAML that reads back as these tests."""
+    written = [_written(test) for test in tests]
+    defaults = {
+        key: written[0][key]
+        for key in _HOISTED
+        if key in written[0] and all(test.get(key) == written[0][key] for test in written)
+    }
+    lines = [f"# {comment}", *([f"name: {_flow(name)}"] if name else [])]
+    if defaults:
+        lines += ["defaults:", *(f"  {key}: {value}" for key, value in defaults.items())]
+    lines.append("tests:")
+    for test in written:
+        lines += [
+            f"  {'-' if key == 'name' else ' '} {key}: {value}"
+            for key, value in test.items()
+            if key not in defaults
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def write_files(texts: Mapping[Path, str], *, force: bool) -> None:
+    """Write all the files; without `force`, none if any exists."""
+    try:
+        if not force and (taken := [path for path in texts if path.is_file()]):
+            raise InputError(*(f"{path}: exists already; --force replaces it" for path in taken))
+        for path, text in texts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        place = error.filename or next(iter(texts))
+        raise InputError(f"{place}: cannot write: {error.strerror}") from None
+
+
+def _written(test: Test) -> dict[str, str]:
+    written = {}
+    for key in (field.name for field in fields(test)):
+        value = getattr(test, key)
+        if key in ("duration", "timeout") and value is not None:
+            written[key] = write_duration(value)
+        elif key == "resources" and set(value.values()) == {1}:
+            written[key] = _flow(tuple(value))
+        elif value or key == "name":
+            written[key] = _flow(value)
+    return written
+
+
+def _flow(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if not isinstance(value, str) or _PLAIN.fullmatch(value):
+        return str(value)
+    return '"' + "".join(map(_escaped, value)) + '"'
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return f"\\{character}"
+    return character if character.isprintable() else ascii(character)[1:-1]

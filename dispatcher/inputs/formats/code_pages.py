@@ -1,0 +1,68 @@
+"""Reads text in a legacy code page, which no file marks: the choice is made, and then told."""
+
+import re
+
+from dispatcher.inputs.faults import Faults, quoted
+
+# A few accented names are too little for statistics, but they seldom fit another language's
+# alphabet. The commoner code pages come first.
+_ALPHABETS = (
+    ("cp1252", "äöüßé æøåéü åäöéü àâæçèéêëîïôœùûü áéíñóúüç áâãàçéêíóôõú àèéìòù áðéíóúýþæö"),
+    ("cp1250", "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű čćđšž ăâîşţ"),
+    ("cp1254", "çğıöşüâîûi\u0307"),  # noqa: RUF001
+    ("cp1257", "ąčęėįšųūž āčēģīķļņšūž äöõüšž"),
+)
+_SYMBOLS = set("\xa0°µ±²³§©®€£·\xd7\u2013\u2014\u2018\u2019“”„«»…•™ºª")
+_OTHERS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
+_OLDER = ("cp850", "mac_roman")
+"""What Excel calls "CSV (MS-DOS)" and "CSV (Macintosh)", in Western Europe."""
+_FOREIGN_RUN = re.compile(r"[^\W\x00-\x7f]{4}")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z0-9]{0,20}+[\x80-\xff][A-Za-z0-9\x80-\xff]{0,40}")
+SAMPLE_WORDS = 500
+
+
+def decode_code_page(data: bytes, line: int, faults: Faults) -> str:
+    """The text in the likeliest code page. `line` is the first that is not UTF-8."""
+    if _is_mostly_utf8(data):
+        faults.stop(line, "this line is not UTF-8, as the rest is; save the whole file as UTF-8")
+    words = [
+        found[0]
+        for found, _ in zip(_FOREIGN_WORD.finditer(data), range(SAMPLE_WORDS), strict=False)
+    ]
+    encoding = _by_alphabet(b" ".join(words)) or _by_statistics(b" ".join(words)) or "cp1252"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        faults.stop(line, "this is not UTF-8, and its code page is unclear; save it as UTF-8")
+    faults.warn(
+        line,
+        f"not UTF-8, so read as code page {encoding}, which gives "
+        f"{quoted(words[0].decode(encoding, 'ignore'))}; if that is wrong, save the file as UTF-8",
+    )
+    return text
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return foreign >= 2 * text.count("\ufffd") and b"\xc3" in data
+
+
+def _by_alphabet(sample: bytes) -> str | None:
+    western = _ALPHABETS[0][1]
+    for encoding, alphabets in (*_ALPHABETS, *((older, western) for older in _OLDER)):
+        text = sample.decode(encoding, "replace")
+        # A symbol inside a word is another code page's letter.
+        inner = set(re.findall(r"(?<=[a-z])[^\x00-\x7f](?=[a-z])", text))
+        letters = {each for each in text.lower() if not each.isascii()} - _SYMBOLS
+        letters |= (inner & _SYMBOLS) - set("\xa0\u2019\u2013\u2014")
+        if not _FOREIGN_RUN.search(text) and any(letters <= set(one) for one in alphabets.split()):
+            return encoding
+    return None
+
+
+def _by_statistics(sample: bytes) -> str | None:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=["cp1252", "cp1250", *_OTHERS]).best()
+    return best.encoding if best else None

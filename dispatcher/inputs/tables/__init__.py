@@ -1,0 +1,1 @@
+"""Finds a table in a spreadsheet as people save it, and makes sense of its cells."""

@@ -1,0 +1,118 @@
+"""Finds the header of a table: in which sheet, with which delimiter, and below which title."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import NoReturn
+
+from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.formats.delimited import DELIMITERS, split_rows
+from dispatcher.inputs.formats.encoding import decode
+from dispatcher.inputs.formats.grid import Cell, Row
+from dispatcher.inputs.limits import MAX_VALUES
+from dispatcher.inputs.spelling import listed
+from dispatcher.inputs.tables.headings import Vocabulary
+
+SEARCHED_ROWS = 50
+"""Room for a title and notes above the header."""
+SEARCHED_COLUMNS = 500
+SEARCHED_CHARACTERS = 200_000
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """A header and the rows below it that are not empty."""
+
+    header: Row
+    rows: list[Row]
+    delimiter: str | None
+    """None in a workbook."""
+
+
+def find_grid(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Grid:
+    """The table in a text file or a workbook, whatever the file's name says that it is."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        faults.stop(0, "this is an old .xls workbook or has a password; save it as xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return _in_workbook(data, vocabulary, faults)
+    text = decode(data, faults, code_pages=True)
+    if (nul := text.find("\0")) >= 0:
+        faults.stop(text.count("\n", 0, nul) + 1, "this is not text: it holds a NUL byte")
+    samples = {
+        delimiter: list(
+            islice(_filled(split_rows(text[:SEARCHED_CHARACTERS], delimiter)), SEARCHED_ROWS)
+        )
+        for delimiter in DELIMITERS
+    }
+    delimiter = max(samples, key=lambda each: _best_header(samples[each], vocabulary)[0])
+    if not _best_header(samples[delimiter], vocabulary)[0]:
+        delimiter = max(samples, key=lambda each: sum(map(len, samples[each])))
+    if text.count(delimiter) + text.count("\n") > MAX_VALUES:
+        faults.stop(0, f"the table is over the limit of {MAX_VALUES:,} cells")
+    rows = list(_filled(split_rows(text, delimiter)))
+    return _grid(rows, vocabulary, delimiter) or _refuse(rows, vocabulary, faults)
+
+
+def _in_workbook(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Grid:
+    from dispatcher.inputs.formats.workbook import read_sheets
+
+    sheets = [(name, list(_filled(rows))) for name, rows in read_sheets(data, faults)]
+    grids = {name: grid for name, rows in sheets if (grid := _grid(rows, vocabulary, None))}
+    if not grids:
+        return _refuse(next((rows for _, rows in sheets if rows), []), vocabulary, faults)
+    # A sheet that only lists names, of machines perhaps, gives way to one that says more.
+    first = max(grids, key=lambda name: min(_score(grids[name].header, vocabulary), 2))
+    if others := [name for name, rows in sheets if rows and name != first]:
+        faults.warn(0, f"reading the sheet {quoted(first)}, and ignoring {listed(others)}")
+    return grids[first]
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Rows that hold more than blanks, rules of dashes, or a comment."""
+    for row in rows:
+        texts = [text for cell in row if (text := cell.text)]
+        if all(re.fullmatch(r":?[-=]+:?", text) for text in texts):
+            continue
+        if len(texts) > 1 or not re.match(r"#(\s|$)", texts[0]):
+            yield row
+
+
+def _grid(rows: list[Row], vocabulary: Vocabulary, delimiter: str | None) -> Grid | None:
+    score, index = _best_header(rows, vocabulary)
+    if score < 2 and len(rows) <= SEARCHED_ROWS:
+        # The headings may run down the first column, with one test in each of the others.
+        body = [row for row in rows if sum(bool(cell.text) for cell in row) > 1]
+        turned = [
+            [cell or Cell(row[0].line) for cell, row in zip(column, body, strict=True)]
+            for column in zip_longest(*body)
+        ]
+        turned = list(_filled(turned))
+        if turned and _score(turned[0], vocabulary) > 1:
+            return Grid(turned[0], turned[1:], delimiter)
+    return Grid(rows[index], rows[index + 1 :], delimiter) if score else None
+
+
+def _best_header(rows: list[Row], vocabulary: Vocabulary) -> tuple[int, int]:
+    """The score and index of the first row with the most known headings."""
+    scores = [_score(row, vocabulary) for row in rows[:SEARCHED_ROWS]] or [0]
+    return max(scores), scores.index(max(scores))
+
+
+def _score(row: Row, vocabulary: Vocabulary) -> int:
+    keys = {
+        found.key for cell in row[:SEARCHED_COLUMNS] if (found := vocabulary.meaning(cell.text))
+    }
+    return len(keys) if "name" in keys else 0
+
+
+def _refuse(rows: list[Row], vocabulary: Vocabulary, faults: Faults) -> NoReturn:
+    if not rows:
+        faults.stop(1, "the file is empty")
+    widest = max(rows[:SEARCHED_ROWS], key=lambda row: sum(bool(cell.text) for cell in row))
+    texts = [cell.text for cell in widest if cell.text]
+    faults.stop(
+        widest[0].line,
+        f'no header with a column "name" or "test": this row has {listed(texts)}; '
+        f"the columns are {', '.join(vocabulary.topics)}",
+    )
