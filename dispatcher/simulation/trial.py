@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import replace
+from itertools import chain, repeat
 
 from dispatcher.simulation.adaptive import Adaptive, Planner
 from dispatcher.simulation.engine import Policy, play
@@ -10,11 +11,15 @@ from dispatcher.simulation.planned import Follower
 from dispatcher.simulation.queues import ORDERS, Queue
 from scheduler.plan import Plan
 from scheduler.problem import Problem
+from scheduler.solver import solve
 
 BASELINES = (*ORDERS, "plan-clock", "plan-order")
 
 BASELINE_SOLVE = 2.0
 """Seconds for the one plan that a baseline follows: as long as the adaptive policy ever waits."""
+
+REPLAN_SOLVE = 0.2
+"""Real seconds for each later plan, so that a simulation of hours ends in seconds."""
 
 
 def with_noise(problem: Problem, sigma: float, seed: int) -> Problem:
@@ -29,6 +34,12 @@ def with_noise(problem: Problem, sigma: float, seed: int) -> Problem:
         for test, factor in zip(problem.tests, factors, strict=True)
     )
     return replace(problem, tests=tuple(tests))
+
+
+def planner_for(seed: int) -> Planner:
+    """The real scheduler, for one run. After the first plan it gets less time than in a lab."""
+    limits = chain([math.inf], repeat(REPLAN_SOLVE))
+    return lambda problem, seconds: solve(problem, min(seconds, next(limits)), seed=seed)
 
 
 def simulate(believed: Problem, true: Problem, policy: str, planner: Planner) -> Plan:

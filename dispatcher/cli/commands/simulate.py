@@ -1,0 +1,118 @@
+"""`tcsched simulate`: the dispatch policy in virtual time."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.options import (
+    DEFAULT_STATE,
+    CampaignFile,
+    LabFile,
+    LastFailed,
+    Only,
+    Seed,
+    StateFolder,
+    Tags,
+)
+
+MAX_NOISE = 3
+"""At this sigma one test in three is already off by a factor of twenty."""
+
+MAX_ADDED_MACHINES = 1000
+
+
+class Policy(StrEnum):
+    """The product's policy, and the five baselines."""
+
+    ADAPTIVE = "adaptive"
+    FILE_ORDER = "file-order"
+    LONGEST_FIRST = "longest-first"
+    MOST_RESOURCES = "most-resources"
+    PLAN_CLOCK = "plan-clock"
+    PLAN_ORDER = "plan-order"
+
+
+class Format(StrEnum):
+    """How the result is printed."""
+
+    TABLE = "table"
+    JSON = "json"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def simulate(
+    file: CampaignFile,
+    lab: LabFile = None,
+    noise: Annotated[
+        float,
+        typer.Option(metavar="SIGMA", help="True duration = estimate x exp(N(0, SIGMA))."),
+    ] = 0,
+    seed: Seed = 0,
+    policy: Annotated[
+        Policy, typer.Option(help="The policy of real runs, or a baseline to compare with.")
+    ] = Policy.ADAPTIVE,
+    output: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
+    add_machines: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, max=MAX_ADDED_MACHINES, help="What if there were N more?"),
+    ] = 0,
+    like: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MACHINE",
+            help="The added machines can run what this one can. Else only unrestricted tests.",
+        ),
+    ] = None,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="MACHINE", help="What if this one were gone?")
+    ] = None,
+    capacity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=N", help="What if this resource had N units?"),
+    ] = None,
+    state: StateFolder = DEFAULT_STATE,
+    only: Only = None,
+    tags: Tags = None,
+    last_failed: LastFailed = False,
+) -> None:
+    """Run the dispatch policy in virtual time.
+
+    Nothing is run or stored. Estimates come from the state folder's history, then from the file.
+
+    \b
+    Examples:
+      tcsched simulate campaign.yaml --lab lab.yaml --noise 0.3 --seed 1
+      tcsched simulate campaign.yaml --lab lab.yaml --add-machines 1 --like cell-1
+      tcsched simulate campaign.yaml --lab lab.yaml --capacity airflow-meter=2
+    """
+    from dispatcher.cli.reading import read_inputs
+    from dispatcher.model.errors import InputError
+    from dispatcher.policy.estimates import estimate_all
+    from dispatcher.policy.problem import problem_of
+    from dispatcher.record.history import stored_samples
+    from dispatcher.simulation.output import as_json, as_table
+    from dispatcher.simulation.study import Setup, study
+    from dispatcher.simulation.what_if import WhatIf, changed
+
+    if not 0 <= noise <= MAX_NOISE:
+        raise InputError(f"--noise: {noise:g} is not from 0 to {MAX_NOISE}; 0.3 is about 30%")
+    loaded = read_inputs(
+        file, lab, state, runnable=False, only=only, tags=tags, last_failed=last_failed
+    )
+    samples = stored_samples(state, loaded.campaign.name)
+    believed, expected = (
+        problem_of(loaded.campaign, loaded.lab, estimate_all(loaded.campaign, samples, margin))
+        for margin in (loaded.lab.settings.margin, 0)
+    )
+    setup = Setup(policy.value, noise, seed)
+    what_if = WhatIf(add_machines, like, without or (), capacity or ())
+    outcome = study(changed(believed, what_if), changed(expected, what_if), setup)
+    unchanged = study(believed, expected, setup) if what_if.words() else None
+    if output is Format.JSON:
+        print(as_json(outcome, setup, unchanged))
+    else:
+        print(as_table(outcome, setup, unchanged, what_if.words()))

@@ -1,0 +1,183 @@
+"""One campaign: following a plan, leaving it, and asking for another."""
+
+import itertools
+import subprocess
+import sys
+
+import pytest
+
+from dispatcher.policy.agenda import Agenda
+from dispatcher.policy.decide import Floor, Start, decide
+from scheduler import Machine, Plan, Problem, Resource, Slot, Test
+from tests.harness.virtual_lab import VirtualLab
+
+METER = {"meter": 1}
+
+
+def agenda_of(tests, machines="ab", **capacities):
+    resources = tuple(Resource(*item) for item in capacities.items())
+    problem = Problem(tuple(tests), tuple(map(Machine, machines)), resources)
+    return Agenda("c", problem, priority=0, submitted=0)
+
+
+def step(agenda, now, idle, machines="ab", **free):
+    """Decide and carry out; gives each started test's machine."""
+    actions = decide([agenda], Floor(now, dict.fromkeys(idle), free, dict.fromkeys(machines)))
+    for action in actions:
+        agenda.started(action.test, action.machine, now)
+    return {action.test: action.machine for action in actions}
+
+
+def optimal(*slots):
+    makespan = max(slot[3] for slot in slots)
+    return Plan("optimal", makespan, makespan, 0, tuple(Slot(*slot) for slot in slots))
+
+
+def test_the_policy_does_not_load_ortools():
+    code = "import sys, dispatcher.policy.decide; sys.exit('ortools' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_an_empty_campaign_asks_for_nothing():
+    agenda = agenda_of([])
+    assert step(agenda, 0, "ab") == {}
+    assert agenda.replan_request(0) is None
+    assert agenda.remaining(0) == 0
+
+
+def test_deciding_twice_gives_the_same_answer():
+    agenda = agenda_of([Test("x", 5, resources=METER), Test("y", 3, resources=METER)], meter=1)
+    floor = Floor(0, dict.fromkeys("ab"), METER, dict.fromkeys("ab"))
+    assert len(decide([agenda], floor)) == 1
+    assert decide([agenda], floor) == decide([agenda], floor)
+
+
+def test_the_first_request_is_for_the_whole_campaign_and_only_one_is_outstanding():
+    agenda = agenda_of([Test("x", 50), Test("y", 30), Test("z", 20)])
+    request = agenda.replan_request(0)
+    assert {test.name for test in request.problem.tests} == {"x", "y", "z"}
+    agenda.set_lab("a", {}, 10)
+    assert agenda.replan_request(10) is None
+    agenda.adopt(request, None, 11)
+    assert agenda.replan_request(11).problem.machines == (Machine("a"),)
+
+
+def test_a_replan_leaves_running_tests_where_they_are_and_omits_what_cannot_run():
+    agenda = agenda_of(
+        [
+            Test("running", 100, resources=METER),
+            Test("next", 10, after=("running",)),
+            Test("other", 10, ("b", "c"), METER),
+            Test("stranded", 10, ("c",)),
+            Test("behind", 10, after=("stranded",)),
+        ],
+        "abc",
+        meter=1,
+    )
+    agenda.started("running", "a", 0)
+    agenda.set_lab("ab", METER, 40)
+    problem = agenda.replan_request(40).problem
+    assert problem.machines == (Machine("a", 60), Machine("b", 0))
+    assert problem.resources == (Resource("meter", 1, (60,)),)
+    assert problem.tests == (Test("next", 10, not_before=60), Test("other", 10, ("b",), METER))
+
+
+PACKING = [
+    Test(name, length) for name, length in zip("pqrstuv", (50, 50, 40, 40, 30, 30, 30), strict=True)
+]
+"""On three machines, longest first takes 110, and 50+40, 50+40, 30+30+30 takes 90."""
+
+PACKED = optimal(
+    ("p", "a", 0, 50), ("r", "a", 50, 90), ("q", "b", 0, 50), ("s", "b", 50, 90),
+    ("t", "c", 0, 30), ("u", "c", 30, 60), ("v", "c", 60, 90),
+)  # fmt: skip
+
+
+def test_a_plan_that_holds_is_followed_where_a_queue_would_do_worse():
+    agenda = agenda_of(PACKING, "abc")
+    agenda.adopt(agenda.replan_request(0), PACKED, 0)
+    lengths = {test.name: test.duration for test in PACKING}
+    assert sorted(lengths[name] for name in step(agenda, 0, "abc", "abc")) == [30, 50, 50]
+
+
+def test_a_stale_plan_is_fitted_to_the_tests_that_have_started():
+    agenda = agenda_of(PACKING, "abc")
+    request = agenda.replan_request(0)
+    for test, machine in [("p", "c"), ("q", "a"), ("v", "b")]:
+        agenda.started(test, machine, 0)
+    agenda.adopt(request, PACKED, 1)
+    agenda.finished("v", 30)
+    assert step(agenda, 30, "b", "abc") == {"t": "b"}
+
+
+def test_the_binding_instrument_does_not_wait_for_a_late_predecessor():
+    tests = [
+        Test("setup", 10),
+        Test("first", 10, resources=METER),
+        Test("needs-setup", 100, resources=METER, after=("setup",)),
+        Test("free", 50, resources=METER),
+    ]
+    agenda = agenda_of(tests, meter=1)
+    plan = optimal(
+        ("setup", "a", 0, 10), ("first", "b", 0, 10),
+        ("needs-setup", "b", 10, 110), ("free", "b", 110, 160),
+    )  # fmt: skip
+    request = agenda.replan_request(0)
+    agenda.started("setup", "a", 0)
+    agenda.started("first", "b", 0)
+    agenda.adopt(request, plan, 0)
+    agenda.finished("first", 14)
+    assert step(agenda, 14, "b", meter=1) == {"free": "b"}
+
+
+def test_a_result_for_a_waiting_test_frees_its_successors_once():
+    agenda = agenda_of([Test("x", 1), Test("y", 1), Test("z", 1, after=("x", "y"))])
+    agenda.finished("x", 0)
+    agenda.finished("x", 0)
+    assert list(step(agenda, 0, "ab")) == ["y"]
+    agenda.finished("y", 1)
+    assert list(step(agenda, 1, "ab")) == ["z"]
+
+
+def test_a_test_found_running_on_an_unknown_machine_can_be_retried():
+    agenda = agenda_of([Test("x", 5, ("b",))])
+    agenda.started("x", "retired", 0)
+    assert step(agenda, 1, "ab") == {}
+    agenda.returned("x", 2)
+    floor = Floor(2, dict.fromkeys("ab"), {}, dict.fromkeys("ab"))
+    assert decide([agenda], floor) == [Start("c", "x", "b")]
+
+
+def test_the_time_left_counts_down_and_stays_positive_through_an_overrun():
+    agenda = agenda_of([Test("x", 60), Test("y", 30, after=("x",))])
+    assert agenda.remaining(0) == 90
+    step(agenda, 0, "ab")
+    assert agenda.remaining(20) == 70
+    assert 30 < agenda.remaining(100) < agenda.remaining(1000)
+
+
+def test_the_time_left_learns_that_every_guess_is_wrong():
+    lab = VirtualLab("a")
+    lab.length = lambda test: 2
+    campaign = lab.submit("c", [Test(f"t{number}", 60) for number in range(100)])
+    lab.run(until=100)
+    assert campaign.agenda.remaining(100) == pytest.approx(100, rel=0.2)
+
+
+def test_tests_that_take_no_time_cause_no_storm_of_replans():
+    lab = VirtualLab([f"m{number}" for number in range(8)], answer_after=0.01)
+    lab.length = lambda test: 0.1 + test.duration % 7 / 100
+    campaign = lab.submit("c", [Test(f"t{number}", 60 + number) for number in range(600)])
+    lab.run()
+    assert campaign.ended < 11
+    assert len(lab.requests) <= 4
+
+
+def test_replanning_states_a_bounded_number_of_tests_for_each_one_run():
+    lab = VirtualLab("ab")
+    verdicts = itertools.cycle(["returned", "finished"])
+    lab.verdict = lambda test: next(verdicts)
+    lab.submit("c", [Test(f"t{number}", 60 + number) for number in range(200)])
+    lab.run()
+    assert len(lab.requests) > 3
+    assert sum(len(request.problem.tests) for request in lab.requests) < 15 * 200
