@@ -17,7 +17,7 @@ def _checked_timeout(seconds: float) -> float:
 RequiredLab = Annotated[Path, typer.Option("--lab", metavar="LAB", help="The lab file.")]
 MachineNames = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[MACHINE]...", help="Machines of the lab; all if none is named."),
+    typer.Argument(metavar="MACHINE", help="Machines of the lab; all if none is named."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 SshTimeout = Annotated[

@@ -180,6 +180,8 @@ def _lines(path: Path) -> Iterator[tuple[str, str, str]]:
             f"cannot read the SSH configuration {path}: {reason(error)}; "
             "mend the file, or set ssh.config in the lab file"
         ) from None
+    if "\0" in text:
+        raise SshError(f"the SSH configuration {path} is not plain text; save it as UTF-8")
     for number, line in enumerate(text.split("\n"), 1):
         if found := _LINE.fullmatch(line.strip()):
             yield f"{path}:{number}", found[1].lower(), found[2]

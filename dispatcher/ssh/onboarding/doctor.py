@@ -62,19 +62,23 @@ def _findings(machine: Machine, target: SshTarget, timeout: float) -> Iterator[s
         host = connection.host
         yield f"{connection.transport.remote_version.split('-', 2)[-1]} at {host.hop}"
         yield f"{host.key.kind} {host.key.fingerprint}"
-        yield f"as {host.hop.user}"
+        yield _login(connection)
         yield _python(connection, machine.python)
     with closing(open_link(machine)) as link:
         yield f"answers in {link.hello['dir']}, with {link.hello['free_bytes'] / 1e9:.1f} GB free"
 
 
-def _python(connection: Connection, python: str) -> str:
+def _login(connection: Connection) -> str:
     shell = ask(connection, "true")
     if not shell.ok:
         raise SshError(
             f"the login cannot run sh: {shell.complaint}; "
             "give the user a shell, and its key no forced command"
         )
+    return f"as {connection.host.hop.user}"
+
+
+def _python(connection: Connection, python: str) -> str:
     home = "~/" if python.startswith("~/") else ""
     answer = ask(connection, home + shlex.join([python.removeprefix(home), "-c", _VERSION_PROGRAM]))
     oldest = ".".join(map(str, _OLDEST_PYTHON))

@@ -1,9 +1,11 @@
 """Serves exec requests on an inherited socket, to the holder of one key, until it is killed."""
 
+import resource
 import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 import paramiko
@@ -16,6 +18,8 @@ from paramiko.common import (
 
 from dispatcher.ssh.simulated import CLIENT_KEY, HOST_KEY
 from dispatcher.ssh.simulated.relay import start_command
+
+_OPEN_FILES = 10_240  # each machine takes six, and the usual limit is 1,024
 
 
 class _Policy(paramiko.ServerInterface):
@@ -49,6 +53,14 @@ class _Policy(paramiko.ServerInterface):
         return True
 
 
+def _allow_open_files() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+    if 0 <= soft < wanted:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def _serve(folder: Path, listener: socket.socket) -> None:
     host_key = paramiko.Ed25519Key(filename=str(folder / HOST_KEY))
     client_key = paramiko.Ed25519Key(filename=str(folder / CLIENT_KEY))
@@ -66,4 +78,5 @@ def _serve(folder: Path, listener: socket.socket) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback
+    _allow_open_files()
     _serve(Path(sys.argv[1]), socket.socket(fileno=int(sys.argv[2])))
