@@ -6,6 +6,7 @@ from scheduler.construct.rules import first_schedules
 from scheduler.instance import compile_problem
 from scheduler.plan import Plan
 from scheduler.problem import Problem
+from scheduler.search.polish import has_priorities, polish
 from scheduler.validation import obstacles, validate
 
 
@@ -22,4 +23,6 @@ def quick_plan(problem: Problem) -> Plan:
         if schedule.makespan <= bound.ticks + instance.scale.slack:
             break
     best = min(schedules, key=lambda schedule: schedule.makespan)
+    if has_priorities(instance):
+        best = polish(instance, best, lambda: True)
     return plan_of(instance, best, bound)

@@ -1,10 +1,21 @@
-"""Solves a problem under a time contract."""
+"""Solves a problem by a chosen strategy, under a time contract."""
 
 import threading
+from random import Random
 
+from scheduler import engines
+from scheduler.answer import impossible
+from scheduler.auto import auto
+from scheduler.bounds.load import load_bound
+from scheduler.budget import Budget
+from scheduler.construct.baselines import at_random, greedy
+from scheduler.incumbent import Incumbent
+from scheduler.instance import Instance, compile_problem
 from scheduler.plan import Plan
 from scheduler.problem import Problem
-from scheduler.quick import quick_plan
+from scheduler.validation import ProblemError, obstacles, validate
+
+STRATEGIES = ("auto", "tc-sched", "greedy", "random")
 
 
 def solve(
@@ -15,5 +26,36 @@ def solve(
     seed: int = 0,
     stop: threading.Event | None = None,
 ) -> Plan:
-    """The best plan found."""
-    return quick_plan(problem)
+    """The shortest plan found within `time_limit` seconds of the call, or before `stop` is set.
+
+    With no limit, it stops once more solving is unlikely to save what it costs. Only `tc-sched`
+    can end with no plan, as `unknown`. Raises `ProblemError` for a malformed problem or option.
+    """
+    budget = Budget(time_limit, stop)
+    if strategy not in STRATEGIES:
+        raise ProblemError(f'there is no strategy "{strategy}"; use {", ".join(STRATEGIES)}')
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
+        raise ProblemError(f"the time limit is {time_limit!r}; give 0 or more seconds")
+    validate(problem)
+    if found := obstacles(problem):
+        return impossible(found, budget.elapsed())
+    instance = compile_problem(problem)
+    if strategy == "tc-sched" and problem.tests:
+        return _tc_sched(instance, budget, seed)
+    if strategy == "auto" and problem.tests:
+        return auto(instance, budget, Random(seed)).plan()
+    schedule = at_random(instance, Random(seed)) if strategy == "random" else greedy(instance)
+    return Incumbent(instance, budget, load_bound(instance), schedule, strategy).plan()
+
+
+def _tc_sched(instance: Instance, budget: Budget, seed: int) -> Plan:
+    bound = load_bound(instance)
+    if engines.available(engines.CP_SAT, budget):
+        from scheduler.cpsat.splitting import tc_sched
+
+        if best := tc_sched(instance, bound, budget, seed):
+            return best.plan()
+    why = "tc-sched found no plan in the time given; allow more, or use the strategy auto"
+    return Plan(
+        "unknown", 0.0, instance.scale.bound_seconds(bound.ticks), budget.elapsed(), (), why
+    )

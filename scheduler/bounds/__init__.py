@@ -1,14 +1,41 @@
 """Lower bounds on the makespan."""
 
-from scheduler.bounds.bound import strongest
-from scheduler.bounds.conflicts import clique_bound, conflict_graph
+from scheduler.bounds.bound import Bound, strongest
+from scheduler.bounds.conflicts import Conflicts, clique_bound, conflict_graph
 from scheduler.bounds.load import load_bound
-from scheduler.instance import compile_problem
+from scheduler.budget import Budget
+from scheduler.instance import Instance, compile_problem
 from scheduler.problem import Problem
+from scheduler.validation import ProblemError, obstacles, validate
+
+BRANCH_WORK = 200_000
+"""Branches times vertices that a search of the conflict graph may take: about half a second."""
 
 
 def lower_bound(problem: Problem) -> float:
-    """The strongest bound, in seconds, that needs no search for a plan."""
-    instance = compile_problem(problem)
-    clique = clique_bound(instance, conflict_graph(instance), lambda: True)
-    return instance.scale.bound_seconds(strongest(load_bound(instance), clique).ticks)
+    """The strongest bound, in seconds, that needs no search for a plan. It may load ortools."""
+    validate(problem)
+    if found := obstacles(problem):
+        raise ProblemError("\n".join(found))
+    instance, budget = compile_problem(problem), Budget(float("inf"))
+    conflicts = conflict_graph(instance)
+    bound = strongest(load_bound(instance), conflict_bound(instance, conflicts, budget))
+    return instance.scale.bound_seconds(linear_bound(instance, conflicts, bound, budget).ticks)
+
+
+def conflict_bound(instance: Instance, conflicts: Conflicts, budget: Budget) -> Bound:
+    """The clique bound, with its effort capped."""
+    return clique_bound(instance, conflicts, budget.steps(_branches(conflicts)))
+
+
+def linear_bound(instance: Instance, conflicts: Conflicts, known: Bound, budget: Budget) -> Bound:
+    """`known`, or a better bound from the linear programs."""
+    from scheduler.bounds.linear import flow_bound, sharing_bound
+
+    steps = _branches(conflicts)
+    flow = flow_bound(instance, known.ticks, budget.steps(steps))
+    return strongest(known, flow, sharing_bound(instance, conflicts, budget.steps(steps)))
+
+
+def _branches(conflicts: Conflicts) -> int:
+    return BRANCH_WORK // (len(conflicts.groups) + 1)

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
@@ -30,20 +31,21 @@ def gaps_between_tied(instance: Instance, schedule: Schedule) -> list[Gap]:
     return gaps + [Gap(time, machine, math.inf) for machine, time in enumerate(free)]
 
 
-def fill(instance: Instance, frame: Schedule) -> Schedule:
+def fill(instance: Instance, frame: Schedule, *, by_priority: bool = False) -> Schedule:
     """Keep the tied tests of `frame`; give each gap, earliest first, the longest test that fits.
 
     Tests with one machine go first and those with any machine last, as they can even out the rest.
     """
     duration, everywhere = instance.duration, instance.all_machines
     start, machine = list(frame.start), list(frame.machine)
-    tiers: tuple[list[int], ...] = ([], [], [])
+    tiers: dict[tuple[int, int], list[int]] = defaultdict(list)
     for test in sorted(instance.loose, key=duration.__getitem__, reverse=True):
         choice = instance.eligible[test]
-        tiers[2 if choice == everywhere else choice.bit_count() > 1].append(test)
+        priority = instance.problem.tests[test].priority if by_priority else 0
+        tiers[-priority, 2 if choice == everywhere else choice.bit_count() > 1].append(test)
 
     gaps = gaps_between_tied(instance, frame)
-    for tier in filter(None, tiers):
+    for _, tier in sorted(tiers.items()):
         runs_on = tests_by_machine(instance, tier)
         negated = [-duration[test] for test in tier]
         left = (1 << len(tier)) - 1

@@ -1,0 +1,114 @@
+"""`tcsched plan`: prints a plan, and runs nothing."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.options import (
+    DEFAULT_STATE,
+    CampaignFile,
+    LabFile,
+    LastFailed,
+    Only,
+    Seed,
+    StateFolder,
+    Tags,
+)
+from dispatcher.model.errors import InputError, UserError
+
+
+class Strategy(StrEnum):
+    """How to solve."""
+
+    AUTO = "auto"
+    TC_SCHED = "tc-sched"
+    GREEDY = "greedy"
+    RANDOM = "random"
+
+
+class Format(StrEnum):
+    """How to print the plan."""
+
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    PROLOG = "prolog"
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(plan)
+
+
+def plan(
+    file: CampaignFile,
+    lab: LabFile = None,
+    state: StateFolder = DEFAULT_STATE,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Answer within this time. Without it, solving stops when it no longer pays.",
+        ),
+    ] = None,
+    strategy: Annotated[
+        Strategy, typer.Option(help="All but auto are the methods of Mossige et al., to compare.")
+    ] = Strategy.AUTO,
+    output_format: Annotated[Format, typer.Option("--format", help="The output.")] = Format.TABLE,
+    seed: Seed = 0,
+    only: Only = None,
+    tags: Tags = None,
+    last_failed: LastFailed = False,
+) -> None:
+    """Print the shortest plan for a campaign, and what binds it.
+
+    Measured durations in the state folder replace the file's guesses.
+    Ctrl-C prints the best plan so far.
+
+    \b
+    Examples:
+      tcsched plan campaign.yaml --lab lab.yaml
+      tcsched plan instance.pl --time-limit 10 --format json
+    """
+    from dispatcher.cli.interruption import INTERRUPTED, catch_interruptions
+    from dispatcher.cli.reading import read_inputs
+    from dispatcher.policy.estimates import estimate_all
+    from dispatcher.policy.problem import problem_of
+    from dispatcher.record.history import stored_samples
+    from dispatcher.reports import plans
+    from scheduler import ProblemError, check, solve
+
+    if time_limit is not None and not time_limit >= 0:
+        raise UserError(f"--time-limit is {time_limit:g}; give 0 or more seconds")
+    loaded = read_inputs(
+        file, lab, state, runnable=False, only=only, tags=tags, last_failed=last_failed
+    )
+    samples = stored_samples(state, loaded.campaign.name)
+    estimates = estimate_all(loaded.campaign, samples, loaded.lab.settings.margin)
+    problem = problem_of(loaded.campaign, loaded.lab, estimates)
+
+    interrupted = catch_interruptions()
+    try:
+        found = solve(problem, time_limit, strategy=strategy.value, seed=seed, stop=interrupted)
+    except ProblemError as error:
+        raise InputError(*(f"{file}: {fault}" for fault in str(error).splitlines())) from error
+    has_plan = found.status in ("optimal", "feasible")
+    if has_plan and (broken := check(problem, found)):
+        raise UserError("\n".join(["a bug in tcsched: its plan fails the checker", *broken]))
+
+    if output_format is Format.JSON:
+        print(plans.render_json(found), end="")
+    elif has_plan and output_format is Format.TABLE:
+        print(plans.render_table(found, problem), end="")
+    elif has_plan:
+        render = plans.render_csv if output_format is Format.CSV else plans.render_prolog
+        print(render(found), end="")
+        print(plans.render_summary(found), end="", file=sys.stderr)
+    if interrupted.is_set():
+        outcome = "this is the best plan so far" if has_plan else "there was no plan yet"
+        print(f"interrupted: {outcome}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED)
+    if not has_plan:
+        raise UserError(found.explanation)

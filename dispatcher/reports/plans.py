@@ -1,0 +1,127 @@
+"""A plan as a table, JSON, CSV or CSPLib facts, and a problem as a CSPLib instance."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable
+
+from dispatcher.inputs.cells import csv_safe
+from dispatcher.model.text import printable
+from scheduler import Plan, Problem
+from scheduler.wording import spoken
+
+
+def render_summary(plan: Plan) -> str:
+    """The outcome and what binds it, in two lines."""
+    bound = "" if plan.status == "optimal" else f", lower bound {spoken(plan.lower_bound)}"
+    return (
+        f"{plan.status}: makespan {spoken(plan.makespan)}{bound},"
+        f" solved in {spoken(plan.solve_seconds)}\n{printable(plan.explanation)}\n"
+    )
+
+
+def render_table(plan: Plan, problem: Problem) -> str:
+    """One row a test, in order of start, and the summary."""
+    resources = {
+        test.name: ", ".join(r if n == 1 else f"{r} x{n}" for r, n in test.resources.items())
+        for test in problem.tests
+    }
+    fractions = any(slot.start % 1 or slot.end % 1 for slot in plan.tests)
+    decimals = 0 if not fractions else 3 if plan.makespan < 100 else 1
+    rows = [("start (s)", "end (s)", "machine", "test", "resources")]
+    rows += [
+        (
+            f"{slot.start:.{decimals}f}",
+            f"{slot.end:.{decimals}f}",
+            _one_line(slot.machine),
+            _one_line(slot.name),
+            _one_line(resources[slot.name]),
+        )
+        for slot in plan.tests
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, ">><<<", widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
+    return "\n".join([*lines, "", render_summary(plan)])
+
+
+def render_json(plan: Plan) -> str:
+    """Times are seconds, and whole ones have no decimal point."""
+    document = {
+        "status": plan.status,
+        "makespan": _number(plan.makespan),
+        "lower_bound": _number(plan.lower_bound),
+        "solve_seconds": round(plan.solve_seconds, 6),
+        "explanation": plan.explanation,
+        "improvements": [
+            {"seconds": round(i.seconds, 6), "makespan": _number(i.makespan), "method": i.method}
+            for i in plan.improvements
+        ],
+        "tests": [
+            {"name": s.name, "machine": s.machine, "start": _number(s.start), "end": _number(s.end)}
+            for s in plan.tests
+        ],
+    }
+    return json.dumps(document, indent=2) + "\n"
+
+
+def render_csv(plan: Plan) -> str:
+    """The columns of the JSON's `tests`."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(("name", "machine", "start", "end"))
+    for slot in plan.tests:
+        names = (csv_safe(printable(name)) for name in (slot.name, slot.machine))
+        table.writerow((*names, _number(slot.start), _number(slot.end)))
+    return text.getvalue()
+
+
+def render_prolog(plan: Plan) -> str:
+    """CSPLib's solution format."""
+    return "".join(
+        f"result({_atom(slot.name)}, {_number(slot.start)}, {_atom(slot.machine)}).\n"
+        for slot in plan.tests
+    )
+
+
+def render_instance(problem: Problem) -> str:
+    """CSPLib's instance format, which has no place for units, order, priorities or waits."""
+    lines = [
+        f"% Number of tests     : {len(problem.tests)}",
+        f"% Number of machines  : {len(problem.machines)}",
+        f"% Number of resources : {len(problem.resources)}",
+        "",
+        *(
+            f"test( {_atom(test.name)}, {_number(test.duration)}, {_atoms(test.machines)},"
+            f" {_atoms(test.resources)}, 'fam1', 1 )."
+            for test in problem.tests
+        ),
+        "",
+        *(f"embedded_board( {_atom(machine.name)})." for machine in problem.machines),
+        "",
+        "testsetup( 'fam1', 0 ).",
+        "",
+        *(f"resource( {_atom(each.name)}, {each.capacity})." for each in problem.resources),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _number(seconds: float) -> float:
+    return int(seconds) if seconds == int(seconds) else seconds
+
+
+def _one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\n").replace("\t", " ")
+
+
+def _atom(name: str) -> str:
+    escaped = printable(name).replace("\\", "\\\\").replace("'", "\\'").replace("\n", "\\n")
+    return f"'{escaped}'"
+
+
+def _atoms(names: Iterable[str]) -> str:
+    return f"[{','.join(map(_atom, names))}]"

@@ -1,0 +1,44 @@
+"""The two simple methods that Mossige et al. compare with: greedy and random."""
+
+from collections.abc import Callable, Sequence
+from heapq import heapify, heappop, heappush
+from random import Random
+
+from scheduler.bits import members
+from scheduler.construct.placing import Units
+from scheduler.instance import Instance, Schedule
+
+
+def greedy(instance: Instance) -> Schedule:
+    """Tests by decreasing number of resources, each on the machine that can start it first."""
+    rank = [-len(needs) for needs in instance.demands]
+    return _one_by_one(instance, rank, lambda machines, free: min(machines, key=free.__getitem__))
+
+
+def at_random(instance: Instance, random: Random) -> Schedule:
+    """A random test, a random eligible machine, the earliest start there."""
+    rank = [random.random() for _ in instance.duration]
+    return _one_by_one(instance, rank, lambda machines, _: random.choice(machines))
+
+
+def _one_by_one(
+    instance: Instance, rank: Sequence[float], choose: Callable[[list[int], list[int]], int]
+) -> Schedule:
+    start, machine = [0] * len(rank), [0] * len(rank)
+    earliest, free, units = list(instance.head), list(instance.machine_free), Units(instance)
+    machines = {choice: list(members(choice)) for choice in set(instance.eligible)}
+    waiting = [len(earlier) for earlier in instance.predecessors]
+    ready = [(rank[test], test) for test, count in enumerate(waiting) if not count]
+    heapify(ready)
+    while ready:
+        _, test = heappop(ready)
+        chosen = machine[test] = choose(machines[instance.eligible[test]], free)
+        start[test] = units.ready(instance.demands[test], max(earliest[test], free[chosen]))
+        end = free[chosen] = start[test] + instance.duration[test]
+        units.take(instance.demands[test], start[test], end)
+        for later in instance.successors[test]:
+            earliest[later] = max(earliest[later], end)
+            waiting[later] -= 1
+            if not waiting[later]:
+                heappush(ready, (rank[later], later))
+    return Schedule(start, machine, max(map(int.__add__, start, instance.duration), default=0))

@@ -1,0 +1,182 @@
+"""What `auto` asks of CP-SAT. `effort` is in CP-SAT's deterministic seconds."""
+
+from collections.abc import Callable, Iterator
+from random import Random
+
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
+
+from scheduler.bounds.bound import Bound
+from scheduler.construct.filling import fill
+from scheduler.construct.placing import frame_at, justify
+from scheduler.cpsat.model import (
+    Choices,
+    Starts,
+    add_hinted_choices,
+    add_loads,
+    add_machine,
+    add_starts,
+    add_timing,
+    break_symmetry,
+)
+from scheduler.cpsat.run import Run, Solution, Values
+from scheduler.incumbent import Incumbent
+from scheduler.instance import Instance, Schedule
+
+WINDOW_TESTS = (10, 24)
+WINDOW_REACH = 400
+"""A window lies among this many last tests, since all that follow it are in its model."""
+WINDOW_MACHINES = 8
+"""How many machines a test in a window may move to."""
+
+
+def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
+    """Search the complete model, for a plan and a proof."""
+    model, makespan, start, choices = _whole_model(best, best.bound.ticks)
+    model.minimize(makespan)
+    run = _run(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    for schedule in run.solutions(model, best.budget):
+        best.offer(schedule, "cp-sat")
+    _prove(best, run.bound)
+
+
+def solve_loads(best: Incumbent, effort: float, random: Random) -> None:
+    """Bound the makespan by sharing the tests among the machines, with no regard to time."""
+    instance, model = best.instance, CpModel()
+    makespan = _makespan(model, best, best.bound.ticks)
+    eligible, hint = break_symmetry(instance, best.schedule.machine)
+    choices = add_hinted_choices(model, dict(enumerate(eligible)), hint)
+    add_loads(model, instance, choices, makespan)
+    model.minimize(makespan)
+    tied = set(instance.tied)
+    order = sorted(best.schedule.order(), key=lambda test: test not in tied)
+    run = _run(lambda value: _machines(value, choices, hint), effort, random)
+    for machine in run.solutions(model, best.budget):
+        best.offer(justify(instance, order, machine), "cp-sat")
+    _prove(best, run.bound)
+
+
+def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
+    """Bound the makespan by timing the tied tests, with no regard to which machine runs them."""
+    instance, model, old = best.instance, CpModel(), best.schedule
+    makespan = _makespan(model, best, best.bound.ticks)
+    start = add_starts(model, instance, instance.tied, 0, old.makespan)
+    add_timing(model, instance, start, makespan)
+    _hint_starts(model, start, old)
+    model.minimize(makespan)
+    tests = range(len(old.start))
+    run = _run(lambda value: [value(start.get(test, 0)) for test in tests], effort, random)
+    for times in run.solutions(model, best.budget):
+        best.offer(fill(instance, frame_at(instance, times)), "cp-sat")
+    _prove(best, run.bound)
+
+
+def solve_window(best: Incumbent, effort: float, random: Random) -> None:
+    """Free a run of consecutive tests. Those before stay; those after move up as one."""
+    instance, model, old = best.instance, CpModel(), best.schedule
+    order, size = old.order(), random.randint(*WINDOW_TESTS)
+    last = max(0, len(order) - size)
+    first = last if random.random() < 0.3 else random.randint(max(0, last - WINDOW_REACH), last)
+    window, later = order[first : first + size], order[first + size :]
+    opening = old.start[window[0]]
+
+    makespan = _makespan(model, best, best.bound.ticks)
+    room = min((old.start[test] - max(opening, instance.head[test]) for test in later), default=0)
+    gain = model.new_int_var(0, room, "")
+    model.add_hint(gain, 0)
+    free = add_starts(model, instance, window, opening, old.makespan)
+    _hint_starts(model, free, old)
+    start: dict[int, LinearExprT] = {
+        **{t: old.start[t] for t in order[:first] if old.start[t] + instance.duration[t] > opening},
+        **free,
+        **{test: old.start[test] - gain for test in later},
+    }
+    count = len(instance.machine_free)
+    spare = sum(1 << each for each in random.sample(range(count), min(count, WINDOW_MACHINES)))
+    eligible = {test: 1 << old.machine[test] for test in start}
+    eligible |= {test: eligible[test] | instance.eligible[test] & spare for test in window}
+    choices = add_hinted_choices(model, eligible, old.machine)
+    add_timing(model, instance, start, makespan)
+    for machine in range(count):
+        add_machine(model, instance, machine, start, choices)
+    model.minimize(makespan)
+    run = _run(schedule_reader(instance, old, start, choices), effort, random)
+    for schedule in run.solutions(model, best.budget):
+        best.offer(schedule, "cp-sat window")
+
+
+def solve_priorities(best: Incumbent, effort: float, random: Random) -> Iterator[Schedule]:
+    """Schedules that are no longer than the best, and that start urgent tests ever earlier."""
+    model, _, start, choices = _whole_model(best, best.schedule.makespan)
+    priorities = [test.priority for test in best.instance.problem.tests]
+    levels = sorted(set(priorities))
+    weights = [levels.index(priority) ** 2 for priority in priorities]
+    model.minimize(LinearExpr.weighted_sum(list(start.values()), weights))
+    run = _run(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    return run.solutions(model, best.budget)
+
+
+def schedule_reader(
+    instance: Instance, old: Schedule, start: Starts, choices: Choices
+) -> Callable[[Values], Schedule]:
+    """Reads a solution, with `old` for the tests outside the model, and removes every wait."""
+
+    def read(value: Values) -> Schedule:
+        order = sorted(range(len(old.start)), key=lambda t: value(start.get(t, old.start[t])))
+        return justify(instance, order, _machines(value, choices, old.machine))
+
+    return read
+
+
+def _whole_model(best: Incumbent, least: int) -> tuple[CpModel, IntVar, dict[int, IntVar], Choices]:
+    instance, model, old = best.instance, CpModel(), best.schedule
+    makespan = _makespan(model, best, least)
+    start = add_starts(model, instance, range(len(old.start)), 0, _horizon(best))
+    _hint_starts(model, start, old)
+    eligible, hint = break_symmetry(instance, old.machine)
+    choices = add_hinted_choices(model, dict(enumerate(eligible)), hint)
+    add_timing(model, instance, start, makespan)
+    for machine in range(len(instance.machine_free)):
+        add_machine(model, instance, machine, start, choices)
+    add_loads(model, instance, choices, makespan)
+    return model, makespan, start, choices
+
+
+def _horizon(best: Incumbent) -> int:
+    """The last tick that is still the best makespan in seconds."""
+    return best.instance.scale.round_up(best.schedule.makespan + 1) - 1
+
+
+def _makespan(model: CpModel, best: Incumbent, least: int) -> IntVar:
+    """Its domain starts at the target, so that CP-SAT stops on reaching it."""
+    floor = min(max(least, best.target), best.schedule.makespan)
+    makespan = model.new_int_var(floor, _horizon(best), "")
+    model.add_hint(makespan, best.schedule.makespan)
+    return makespan
+
+
+def _hint_starts(model: CpModel, start: dict[int, IntVar], old: Schedule) -> None:
+    for test, variable in start.items():
+        model.add_hint(variable, old.start[test])
+
+
+def _machines(value: Values, choices: Choices, old: list[int]) -> list[int]:
+    machine = list(old)
+    for test, choice in choices.items():
+        machine[test] = next(each for each, chosen in choice.items() if value(chosen))
+    return machine
+
+
+def _run(read: Callable[[Values], Solution], effort: float, random: Random) -> Run[Solution]:
+    return Run(
+        read,
+        max_deterministic_time=effort,
+        random_seed=random.getrandbits(31),
+        linearization_level=0,
+        cp_model_probing_level=0,
+    )
+
+
+def _prove(best: Incumbent, ticks: int) -> None:
+    """A bound no higher than the target may be only the floor of the makespan's domain."""
+    if ticks > best.target:
+        best.prove(Bound(ticks - ticks % best.instance.scale.grain, "search"))

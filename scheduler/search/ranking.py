@@ -1,0 +1,50 @@
+"""Local search over the ranking that list scheduling follows. It suits every kind of problem."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from random import Random
+
+from scheduler.construct.listing import list_schedule
+from scheduler.construct.rules import frame_and_fill
+from scheduler.instance import Instance, Schedule
+
+SHAKES = (0.3, 1, 3, 10)
+"""How far a test may move in the ranking, in mean durations."""
+
+
+def reranked(
+    instance: Instance, schedule: Schedule, random: Random, go_on: Callable[[], bool]
+) -> Iterator[Schedule]:
+    """Shake the order, schedule it backwards from the end, then forwards again.
+
+    The backward pass brings the tests that end a plan to the front of the next ranking.
+    """
+    mirror = _mirror(instance)
+    mean = sum(instance.duration) / len(instance.duration)
+    while go_on():
+        shake = mean * random.choice(SHAKES)
+        backwards = list_schedule(mirror, _last_first(instance, schedule, shake, random))
+        if not go_on():
+            return
+        build = frame_and_fill if instance.loose and random.random() < 0.5 else list_schedule
+        forwards = build(instance, _last_first(instance, backwards, 1, random))
+        if forwards.makespan <= schedule.makespan:
+            schedule = forwards
+        yield forwards
+
+
+def _last_first(instance: Instance, schedule: Schedule, shake: float, random: Random) -> list[int]:
+    ends = map(int.__add__, schedule.start, instance.duration)
+    shaken = [end + shake * random.random() for end in ends]
+    return sorted(range(len(shaken)), key=shaken.__getitem__, reverse=True)
+
+
+def _mirror(instance: Instance) -> Instance:
+    return replace(
+        instance,
+        predecessors=[tuple(later) for later in instance.successors],
+        successors=[list(earlier) for earlier in instance.predecessors],
+        head=[0] * len(instance.head),
+        machine_free=[0] * len(instance.machine_free),
+        held=[[] for _ in instance.held],
+    )

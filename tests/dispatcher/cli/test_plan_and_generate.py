@@ -1,0 +1,101 @@
+"""`tcsched plan` and `tcsched generate`, as a user runs them."""
+
+import csv
+import json
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from dispatcher.model.history import Sample
+from dispatcher.record.history import open_history
+from dispatcher.reports import plans
+from scheduler import Problem, Test, solve
+from scheduler.generator import generate
+from tests.harness.cli import TCSCHED, tcsched
+from tests.harness.problems import lab, paper_example
+from tests.harness.waiting import wait_for
+
+
+@pytest.fixture
+def example(tmp_path):
+    path = tmp_path / "example.pl"
+    path.write_text(plans.render_instance(paper_example()))
+    return path
+
+
+def test_the_papers_example_plans_to_11_as_json(example):
+    done = tcsched("plan", example, "--format", "json", cwd=example.parent)
+    plan = json.loads(done.stdout)
+    assert (done.returncode, plan["status"], plan["lower_bound"]) == (0, "optimal", 11)
+    assert '"makespan": 11,' in done.stdout
+    assert plan["improvements"][-1]["makespan"] == 11
+    assert [set(slot) for slot in plan["tests"]] == [{"name", "machine", "start", "end"}] * 10
+    assert list(example.parent.iterdir()) == [example]
+
+
+def test_the_table_shows_the_chosen_tests_with_their_measured_durations(tmp_path):
+    (tmp_path / "lab.yaml").write_text("machines: {bench: {simulated: true}}")
+    (tmp_path / "c.yaml").write_text(
+        "name: nightly\ntests: [{name: a, command: x, duration: 5}, {name: b, command: x}]"
+    )
+    with open_history(tmp_path / "state") as history:
+        history.add("nightly", "a", [Sample(42, "passed", 0)])
+    done = tcsched(
+        "plan", "c.yaml", "--lab", "lab.yaml", "--state", "state", "--only", "a", cwd=tmp_path
+    )
+    assert done.stdout.splitlines()[1].split() == ["0", "42", "bench", "a"]
+    assert "optimal: makespan 42 s" in done.stdout
+
+
+def test_no_plan_exits_2_and_says_why(example):
+    done = tcsched("plan", example, "--strategy", "tc-sched", "--time-limit", 0, "--format", "json")
+    assert (done.returncode, json.loads(done.stdout)["status"]) == (2, "unknown")
+    assert "found no plan" in done.stderr
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="reads /proc")
+def test_ctrl_c_prints_the_best_plan_so_far(tmp_path):
+    path = tmp_path / "hard.pl"
+    path.write_text(plans.render_instance(generate(1500, 50, 20, seed=1)))
+    command = [TCSCHED, "plan", path, "--time-limit", "1000", "--format", "json"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+
+        def solving():
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            return int(status.split("SigCgt:")[1].split()[0], 16) >> signal.SIGTERM - 1 & 1
+
+        try:
+            wait_for(solving, "the solver to take over the signals")
+            process.send_signal(signal.SIGINT)
+            plan = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+    assert (process.returncode, plan["status"], len(plan["tests"])) == (130, "feasible", 1500)
+
+
+def test_names_stay_text_in_every_format():
+    problem = Problem((Test("=it's\x1b[31m,\nodd", 1.5),), lab(1))
+    plan = solve(problem)
+    assert plans.render_prolog(plan) == "result('=it\\'s,\\nodd', 0, 'm1').\n"
+    assert "=it's,\\nodd" in plans.render_table(plan, problem)
+    _, row = csv.reader(plans.render_csv(plan).splitlines(keepends=True))
+    assert not row[0].startswith("=")
+    assert row[1:] == ["m1", "0", "1.5"]
+
+
+def test_a_generated_group_can_be_planned_into_csplibs_format(tmp_path):
+    assert tcsched("generate", "ts2", "--seed", 5, "-o", "a.pl", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "a.pl").read_text() == plans.render_instance(generate(30, 20, 3, 5))
+    done = tcsched("plan", "a.pl", "--format", "prolog", "--strategy", "greedy", cwd=tmp_path)
+    assert [line[:7] for line in done.stdout.splitlines()] == ["result("] * 30
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"), [(["TS15"], "TS1 to TS14"), (["--tests", "5"], "--machines")]
+)
+def test_generate_without_a_size_says_what_to_give(arguments, words):
+    done = tcsched("generate", *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr

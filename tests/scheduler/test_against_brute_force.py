@@ -1,0 +1,136 @@
+"""On tiny problems with every feature on, compare with the optimum found by trying everything."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from random import Random
+
+import pytest
+
+from scheduler import Machine, Problem, Resource, Test, check, engines, solve
+from scheduler.bounds import lower_bound
+from scheduler.bounds.load import load_bound
+from scheduler.budget import Budget
+from scheduler.construct.baselines import at_random
+from scheduler.incumbent import Incumbent
+from scheduler.instance import compile_problem
+from scheduler.quick import quick_plan
+
+TIMES = {
+    "whole": lambda random: random.randint(1, 9),
+    "with zeros": lambda random: random.choice((0, 0, 2, 4, 6, 10)),
+    "ms to hours": lambda random: random.choice((0.001, 0.25, 1.7, 90, 3600.5, 14400)),
+    "any float": lambda random: random.choice((0, 1e-9, 1, 1, 1, 1000)) * random.random(),
+}
+NOISE = 1e-11
+
+
+def tiny(seed, time):
+    random = Random(seed)
+
+    def wait():
+        return time(random) if random.random() < 0.2 else 0
+
+    machines = tuple(Machine(f"m{n}", wait()) for n in range(random.randint(1, 3)))
+    resources = []
+    for n in range(random.randint(0, 3)):
+        capacity = random.choice((1, 1, 2, 3))
+        resources.append(Resource(f"r{n}", capacity, tuple(wait() for _ in range(capacity))))
+    tests = [
+        Test(
+            f"t{n}",
+            time(random),
+            tuple(machine.name for machine in machines if random.random() < 0.25),
+            {r.name: random.randint(1, r.capacity) for r in resources if random.random() < 0.4},
+            tuple(f"t{earlier}" for earlier in range(n) if random.random() < 0.1),
+            random.choice((0, 0, 0, 1, -1)),
+            wait(),
+        )
+        for n in range(random.randint(2, 6))
+    ]
+    random.shuffle(tests)
+    return Problem(tuple(tests), machines, tuple(resources))
+
+
+def optimum(problem):
+    """Try every order of starts and every machine, in exact arithmetic."""
+    times = [time for test in problem.tests for time in (test.duration, test.not_before)]
+    times += [machine.busy_until for machine in problem.machines]
+    times += [time for resource in problem.resources for time in resource.busy_until]
+    scale = math.lcm(*(Fraction(time).denominator for time in times))
+    exact = {time: int(Fraction(time) * scale) for time in times}
+    best = math.inf
+
+    def extend(ends, now, machines, units):
+        nonlocal best
+        makespan = max(ends.values(), default=0)
+        if makespan >= best:
+            return
+        if len(ends) == len(problem.tests):
+            best = makespan
+        for test in problem.tests:
+            if test.name in ends or not all(name in ends for name in test.after):
+                continue
+            ready = max(
+                now,
+                exact[test.not_before],
+                *(ends[name] for name in test.after),
+                *(units[name][count - 1] for name, count in test.resources.items()),
+            )
+            for machine in test.machines or machines:
+                start = max(ready, machines[machine])
+                end = start + exact[test.duration]
+                taken = {r: sorted(units[r][n:] + [end] * n) for r, n in test.resources.items()}
+                extend({**ends, test.name: end}, start, {**machines, machine: end}, units | taken)
+
+    extend(
+        {},
+        0,
+        {machine.name: exact[machine.busy_until] for machine in problem.machines},
+        {each.name: sorted(exact[time] for time in each.busy_until) for each in problem.resources},
+    )
+    return best / scale
+
+
+def assert_sound(problem, plan, best):
+    assert check(problem, plan) == []
+    assert plan.lower_bound <= best * (1 + NOISE)
+    assert plan.makespan >= best * (1 - NOISE)
+
+
+def assert_optimal(problem, plan, best):
+    assert_sound(problem, plan, best)
+    assert plan.status == "optimal"
+    assert plan.makespan == pytest.approx(best, rel=NOISE)
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("seed", range(40))
+def test_every_strategy_is_valid_every_bound_true_and_auto_optimal(kind, seed):
+    problem = tiny(f"{kind} {seed}", TIMES[kind])
+    best = optimum(problem)
+    assert lower_bound(problem) <= best * (1 + NOISE)
+    assert_sound(problem, quick_plan(problem), best)
+    for strategy in ("greedy", "random"):
+        assert_sound(problem, solve(problem, strategy=strategy, seed=seed), best)
+    assert_optimal(problem, solve(problem, 100, seed=seed), best)
+    if kind in ("whole", "with zeros"):
+        assert_optimal(problem, solve(problem, 100, strategy="tc-sched"), best)
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("seed", range(15))
+def test_each_cp_sat_model_is_sound_from_a_poor_start(kind, seed):
+    engines.preload()
+    from scheduler.cpsat import improve
+
+    problem = tiny(f"models {kind} {seed}", TIMES[kind])
+    best, instance, random = optimum(problem), compile_problem(problem), Random(seed)
+    poor, no_bound = at_random(instance, random), replace(load_bound(instance), ticks=0)
+    for step in (improve.solve_loads, improve.solve_timing, improve.solve_window):
+        incumbent = Incumbent(instance, Budget(100), no_bound, poor, "random")
+        step(incumbent, 1, random)
+        assert_sound(problem, incumbent.plan(), best)
+    incumbent = Incumbent(instance, Budget(100), no_bound, poor, "random")
+    improve.solve_whole(incumbent, 10, random)
+    assert_optimal(problem, incumbent.plan(), best)

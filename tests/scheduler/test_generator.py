@@ -1,0 +1,18 @@
+"""The generator follows the paper's recipe."""
+
+import pytest
+
+from scheduler.generator import generate
+
+
+def test_a_large_problem_has_the_recipes_proportions():
+    tests = generate(4000, 100, 5, seed=0).tests
+    assert {min(t.duration for t in tests), max(t.duration for t in tests)} == {1, 800}
+    assert sum(bool(t.resources) for t in tests) / 4000 == pytest.approx(0.3, abs=0.03)
+    assert sum(bool(t.machines) for t in tests) / 4000 == pytest.approx(0.2, abs=0.03)
+    assert {len(t.resources) for t in tests} == set(range(6))
+    assert {len(t.machines) for t in tests} == set(range(41))
+
+
+def test_the_seed_decides_the_problem():
+    assert generate(20, 10, 3, 1) == generate(20, 10, 3, 1) != generate(20, 10, 3, 2)
