@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from dispatcher.policy.backlog import Backlog, Run
-from dispatcher.policy.replanning import in_order, plannable, remaining_problem
-from dispatcher.policy.route import Route
+from dispatcher.policy.backlog import Backlog, Outlook, Run
+from dispatcher.policy.course import Course
+from dispatcher.policy.replanning import in_order, plannable, remaining_problem, replay
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.quick import quick_plan
@@ -16,7 +16,7 @@ SOLVING_SHARE = 0.01
 SHORTEST_SOLVE, LONGEST_SOLVE = 0.1, 2.0
 """Seconds. Less is not worth a message, and more seldom finds a better plan."""
 
-REPLAN_SHARE = 0.2
+REPLAN_SHARE = 0.3
 """Between two replans this share of the waiting tests must start. Stating a problem costs time
 for each waiting test, so the cost for each start is constant."""
 
@@ -38,8 +38,7 @@ class PlanRequest:
 class Agenda:
     """Is told of every event. Times are seconds on one clock of any origin.
 
-    `route` is the plan in force. It covers every test that can be planned, and is None from the
-    first event that the plan did not foresee until the next plan arrives.
+    `course` is the plan in force. It covers every test that can be planned, or else is None.
     """
 
     def __init__(
@@ -51,16 +50,15 @@ class Agenda:
         self.first_plan = quick_plan(problem)
         self.backlog = Backlog(problem)
         self.deploy_cost: float | None = None
-        self.route: Route | None = None
-        self.gap = 0.0
-        """By how many estimated seconds the route's plan was longer than the horizon."""
+        self.course: Course | None = None
         self.last_served: float | None = None
         """When a test last ran, or else when the campaign was first heard of."""
         self._stretch = 1.0
         self._asked: float | None = None
         self._outstanding = False
         self._starts_since_asked = 0
-        self._lab_changed = False
+        self._lab_changed = self._retried = False
+        self._spare_answer: tuple[PlanRequest, Plan] | None = None
         self._take(PlanRequest(problem, 0, 0, self.backlog.outlook(0).horizon), self.first_plan, 0)
 
     def started(self, test: str, machine: str, now: float) -> None:
@@ -69,8 +67,8 @@ class Agenda:
         self.backlog.start(number, Run(machine, now))
         self._starts_since_asked += 1
         self.last_served = now
-        if self.route and not self.route.advance(number, machine):
-            self.route = None
+        if self.course:
+            self.course.advance(number, machine)
 
     def finished(self, test: str, now: float) -> None:
         """A running or waiting test has passed, so its successors are free."""
@@ -78,8 +76,11 @@ class Agenda:
 
     def returned(self, test: str, now: float) -> None:
         """A running test waits again."""
-        self.backlog.put_back(self._leaving(test, now))
-        self.route = None
+        number = self._leaving(test, now)
+        self.backlog.put_back(number)
+        self._retried = True
+        if self.course:
+            self.course.disturb(number)
 
     def dropped(self, test: str, now: float) -> None:
         """A running or waiting test will never pass. Its successors are dropped one by one."""
@@ -89,13 +90,19 @@ class Agenda:
         """The machines and units that the campaign may count on. Tests that fit nowhere wait."""
         self._heard(now)
         backlog, usable = self.backlog, frozenset(machines)
-        if usable != backlog.machines or any(
-            capacities.get(name, 0) != backlog.capacities.get(name, 0)
+        same_units = all(
+            capacities.get(name, 0) == backlog.capacities.get(name, 0)
             for name in backlog.catalog.users
-        ):
-            backlog.set_lab(usable, capacities)
-            self.route = None
-            self._lab_changed = True
+        )
+        if same_units and usable == backlog.machines:
+            return
+        possible = backlog.possible
+        backlog.set_lab(usable, capacities)
+        self._lab_changed = True
+        if self.course and same_units and backlog.possible == possible:
+            self.course.exact = None
+        else:
+            self.course = None
 
     def set_deploy_cost(self, seconds: float | None) -> None:
         """How long a deploy takes. None: the campaign has no build, and runs on any machine."""
@@ -104,15 +111,16 @@ class Agenda:
     def replan_request(self, now: float) -> PlanRequest | None:
         """A problem for the scheduler, if one is worth solving. Answer it with `adopt`."""
         self._heard(now)
-        if not self._wants_plan(now):
+        self._refit(now)
+        if not self._may_ask(now):
             return None
         outlook = self.backlog.outlook(now)
         seconds = outlook.horizon * self.backlog.pace.scale
-        if self._asked is not None and seconds < REPLAN_PAUSE:
+        if self._asked is not None and (seconds < REPLAN_PAUSE or not self._is_off_plan(outlook)):
             return None
         problem = remaining_problem(self.backlog, outlook)
         self._asked, self._outstanding = now, True
-        self._starts_since_asked, self._lab_changed = 0, False
+        self._starts_since_asked, self._lab_changed, self._retried = 0, False, False
         time_limit = min(max(SOLVING_SHARE * seconds, SHORTEST_SOLVE), LONGEST_SOLVE)
         return PlanRequest(problem, time_limit, now, outlook.horizon)
 
@@ -120,6 +128,7 @@ class Agenda:
         """Take the scheduler's checked answer, however late. None if it gave none."""
         self._outstanding = False
         if plan is not None:
+            self._spare_answer = (request, plan)
             self._take(request, plan, now)
 
     def remaining(self, now: float) -> float:
@@ -134,26 +143,35 @@ class Agenda:
         number = self.backlog.catalog.number[test]
         if number in self.backlog.running:
             self.last_served = now
-        elif self.backlog.waiting >> number & 1:
-            self.route = None
+        elif self.course and self.backlog.waiting >> number & 1:
+            self.course.disturb(number)
         return number
 
-    def _wants_plan(self, now: float) -> bool:
-        if self._outstanding or not self.backlog.ready | self._unblocking():
+    def _may_ask(self, now: float) -> bool:
+        backlog = self.backlog
+        could_go_on = backlog.waiting & backlog.possible if backlog.running else backlog.ready
+        if self._outstanding or not could_go_on:
             return False
         if self._asked is None:
             return True
-        waiting = self.backlog.waiting.bit_count()
+        waiting = backlog.waiting.bit_count()
         return (
-            self.route is None
-            and waiting > 1
+            waiting > 1
             and now - self._asked >= REPLAN_PAUSE + REPLAN_PAUSE_PER_TEST * waiting
             and (self._lab_changed or self._starts_since_asked >= REPLAN_SHARE * waiting)
         )
 
-    def _unblocking(self) -> int:
-        """Waiting tests that fit the lab, provided that something runs for them to wait for."""
-        return self.backlog.waiting & self.backlog.possible if self.backlog.running else 0
+    def _is_off_plan(self, outlook: Outlook) -> bool:
+        if self.course is None or self._lab_changed or self._retried:
+            return True
+        return self.course.has_drifted(self.backlog, outlook)
+
+    def _refit(self, now: float) -> None:
+        """Try the last answer once more when the lab is whole again, as it is after start-up."""
+        backlog = self.backlog
+        if self._spare_answer and not self.course and not backlog.waiting & ~backlog.possible:
+            answer, self._spare_answer = self._spare_answer, None
+            self._take(*answer, now)
 
     def _take(self, request: PlanRequest, plan: Plan, now: float) -> None:
         """Fit the plan to what has happened since, unless it lacks a test or is no better."""
@@ -164,11 +182,11 @@ class Agenda:
             return
         outlook = backlog.outlook(now)
         elapsed = (now - request.asked) / backlog.pace.scale
-        route = Route(backlog, outlook, in_order(slots, after), elapsed)
-        if self.route is None or route.length(backlog, outlook) < self.route.length(
+        schedule = list(replay(backlog, outlook, in_order(slots, after), elapsed))
+        course = Course(backlog.catalog, schedule, plan, request.horizon)
+        if not self.course or course.length(backlog, outlook) < self.course.length(
             backlog, outlook
         ):
-            self.route = route
-            self.gap = max(0, plan.makespan - request.horizon)
+            self.course = course
         if request.horizon > 0:
             self._stretch = max(1, plan.makespan / request.horizon)

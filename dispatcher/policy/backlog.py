@@ -10,6 +10,9 @@ from dispatcher.policy.pace import Pace
 from scheduler.bits import lowest
 from scheduler.problem import Problem
 
+ROUNDING = 1e-6
+"""Times that differ by less than this share are taken as equal."""
+
 RESURVEY_SHARE = 0.7
 """Bottlenecks are sought anew when the waiting tests have shrunk to this share. The searches
 shrink geometrically, so their cost for each test is constant."""
@@ -40,6 +43,8 @@ class Outlook:
     """The time left if there were any number of machines."""
     horizon: float
     """No schedule ends sooner, if the estimates hold."""
+    machine_load: float
+    """The work, spread over the machines."""
 
 
 class Backlog:
@@ -122,7 +127,7 @@ class Backlog:
         machine_load = loads.pop(0)[0]
         loads.sort(key=lambda load: -load[0])
         serial = max(chain, loads[0][0] if loads else 0)
-        return Outlook(left, loads, work[0], serial, max(serial, machine_load))
+        return Outlook(left, loads, work[0], serial, max(serial, machine_load), machine_load)
 
     def _set_waiting(self, number: int, waits: bool) -> None:
         if self.waiting >> number & 1 == waits:

@@ -1,6 +1,7 @@
 """What to start and where to deploy now, for all the campaigns in one lab."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 from dispatcher.policy.agenda import Agenda
 from dispatcher.policy.board import Board
@@ -28,7 +29,7 @@ def decide(agendas: Sequence[Agenda], floor: Floor) -> list[Start | Deploy]:
     turns = [turn for turn in [Turn(agenda, board) for agenda in ranked] if turn.waiting]
     if len(turns) > 1:
         _share(turns)
-    elif turns and not turns[0].follow_route():
+    elif turns and not turns[0].follow_course():
         turns[0].start_tests()
     for turn in turns:
         deploy_on_spare(turn, turns)
@@ -51,17 +52,21 @@ def _share(turns: Sequence[Turn]) -> None:
 
 def _overdue(turns: Sequence[Turn]) -> list[tuple[Turn, float]]:
     """Campaigns whose patience has run out, and how many times over; the longest wait first."""
-    typical = max(
-        turn.backlog.pace.typical * turn.scale + (turn.agenda.deploy_cost or 0) for turn in turns
-    )
+    typical = fmean(map(_turn_length, turns))
     stalled = [turn for turn in turns if not turn.backlog.running]
     stalled.sort(key=lambda turn: turn.agenda.submitted)
     overdue = []
     for place, turn in enumerate(stalled, 1):
         # The younger wait longer, so that a crowd of them cannot push aside those ahead.
-        patience = place * PATIENCE * max(typical, SHORTEST_TEST)
+        patience = place * PATIENCE * max(typical, _turn_length(turn))
         since = turn.agenda.last_served
         if since is not None and (waited := turn.board.now - since) > patience:
             overdue.append((since, turn, waited / patience))
     overdue.sort(key=lambda entry: entry[0])
     return [(turn, lateness) for _, turn, lateness in overdue]
+
+
+def _turn_length(turn: Turn) -> float:
+    """The seconds of a machine that one test of the campaign takes, with its deploy."""
+    test = max(turn.backlog.pace.typical * turn.scale, SHORTEST_TEST)
+    return test + (turn.agenda.deploy_cost or 0)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from dispatcher.policy.backlog import ROUNDING
 from dispatcher.policy.turn import Turn
 from scheduler.bits import lowest
 
 BUSY_SHARE = 0.5
-"""A campaign is short of machines while each would be busy for this share of the time that its
-resources and chains need anyway. Below that, another machine would not end it sooner."""
+"""A campaign's longest sequence fills one machine. It is short of machines while the rest of its
+work would fill the others beyond this share. Below that, one more would not end it sooner."""
 
 
 def deploy_where_needed(turn: Turn, turns: Sequence[Turn]) -> None:
@@ -32,13 +33,15 @@ def deploy_where_needed(turn: Turn, turns: Sequence[Turn]) -> None:
             earmark(machine)
     owners = {machine: _owner(machine, turns) for machine in foreign}
     rank = {each: place for place, each in enumerate([*turns, None])}
+    # A test that was passed over for an idle machine with the build has no use for one more.
+    unhindered = turn.openings([]).tests & ~catalog.runnable_on(turn.own(board.idle))
     homeless = ~catalog.runnable_on(held)
     for machine in sorted(foreign, key=lambda name: -rank[owners[name]]):
         owner = owners[machine]
         here = ready & catalog.runnable_on([machine])
         round_trip = _cost(turn) + (_cost(owner) if owner else 0)
         wanted = here & homeless or (
-            here & catalog.fitting(free)
+            here & unhindered & catalog.fitting(free)
             and (owner is None or _is_short(turn, machine, held, round_trip))
         )
         if wanted and not (
@@ -100,8 +103,8 @@ def _is_short(turn: Turn, machine: str, others: Sequence[str], round_trip: float
     tests = turn.waiting & turn.catalog.runnable_on([machine])
     pins = set(turn.catalog.tests[lowest(tests)].machines)
     peers = sum(not pins or name in pins for name in others)
-    needed = max(BUSY_SHARE * turn.outlook.serial, round_trip / turn.scale)
-    return turn.outlook.work > peers * needed
+    enough_for = turn.outlook.serial * (1 + ROUNDING + BUSY_SHARE * (peers - 1))
+    return turn.outlook.work > max(enough_for, peers * round_trip / turn.scale)
 
 
 def _keeps(owner: Turn, machine: str, round_trip: float) -> bool:

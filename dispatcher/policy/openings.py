@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from dispatcher.policy.backlog import Backlog, Outlook
+from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
 from dispatcher.policy.board import Board
+from dispatcher.policy.route import Route
 from scheduler.bits import members
 
-GUARDED_TESTS = 4
-"""How many of the campaign's longest blocked tests have their way kept clear."""
+GUARDED_TESTS = 6
+"""How many of the campaign's most urgent waiting tests have their way kept clear."""
 
 CRITICAL_SHARE = 0.9
 """A test whose tail is this share of the horizon takes even a machine that is kept for another."""
@@ -28,37 +29,103 @@ class Openings:
 
 
 def find_openings(
-    backlog: Backlog, outlook: Outlook, board: Board, ready: int, machines: Sequence[str]
+    backlog: Backlog,
+    outlook: Outlook,
+    board: Board,
+    started: int,
+    machines: Sequence[str],
+    route: Route | None,
 ) -> Openings:
-    """Honour earlier campaigns' claims, then guard this campaign's own blocked tests.
+    """Honour earlier campaigns' claims, and guard the tests that this campaign needs next.
 
-    Only a test that waits for a running test is guarded, so no guard stops an idle lab.
+    With a route, those are next in its order. Without, they are tests that wait for a running
+    one, so that no guard can stop an idle lab.
     """
     catalog, scale = backlog.catalog, backlog.pace.scale
-    tests = ready & catalog.fitting(board.free)
-    blocked = ready & ~tests & (catalog.pinned | catalog.insistent)
+    ready = backlog.ready & ~started
+    fitting = ready & catalog.fitting(board.free)
+    tests = fitting & _unclaimed(backlog, board)
+    if route and tests & catalog.with_resources:
+        tests &= route.due_on_resources(started) | ~catalog.with_resources
+    if not tests:
+        return Openings(0, {})
+    if route is None:
+        deadlines = _deadlines_of_blocked(backlog, outlook, board, ready & ~fitting)
+        tests &= _not_overtaking(backlog, board, deadlines)
+        deadlines = {n: deadline for n, deadline in deadlines.items() if catalog.tests[n].machines}
+        exempt = 0
+    else:
+        length = route.length(backlog, outlook)
+        upcoming = islice(route.upcoming(started), GUARDED_TESTS)
+        deadlines = {number: length - tail for number, tail in upcoming}
+        exempt = catalog.with_resources
+    exempt |= catalog.with_tail_over(CRITICAL_SHARE * outlook.horizon)
     ending_by = catalog.by_duration.at_most
+    kept = {
+        name: ending_by(until) | exempt
+        for name, until in _machines_to_keep(backlog, board, machines, deadlines).items()
+    }
+    kept |= {name: ending_by(until / scale) for name, until in board.claimed_machines.items()}
+    return Openings(tests, kept)
+
+
+def _unclaimed(backlog: Backlog, board: Board) -> int:
+    """Tests that leave claimed units alone, or should give them back in time."""
+    catalog = backlog.catalog
+    tests = catalog.everything
     claimed: Counter[str] = Counter()
     for claim in board.claims:
         claimed[claim.resource] += claim.units
         spare = board.free.get(claim.resource, 0) - claimed[claim.resource]
-        tests &= ~catalog.needing_more(claim.resource, spare) | ending_by(claim.until / scale)
-    kept = {machine: ending_by(until / scale) for machine, until in board.claimed_machines.items()}
-    for number in islice(members(blocked if tests else 0), GUARDED_TESTS):
-        test = catalog.tests[number]
-        wait = board.wait_for_resources(test) / scale
-        deadline = max(wait, outlook.horizon - catalog.tail[number])
-        in_time = ending_by(deadline)
-        if wait == math.inf or not tests & ~in_time:
-            continue
+        in_time = catalog.by_duration.at_most(claim.until / backlog.pace.scale)
+        tests &= ~catalog.needing_more(claim.resource, spare) | in_time
+    return tests
+
+
+def _deadlines_of_blocked(
+    backlog: Backlog, outlook: Outlook, board: Board, blocked: int
+) -> dict[int, float]:
+    """By when the longest tests that wait for resources must start, in estimated seconds."""
+    catalog = backlog.catalog
+    deadlines = {}
+    for number in islice(members(blocked & (catalog.pinned | catalog.insistent)), GUARDED_TESTS):
+        wait = board.wait_for_resources(catalog.tests[number]) / backlog.pace.scale
+        if wait < math.inf:
+            deadlines[number] = max(wait, outlook.horizon - catalog.tail[number])
+    return deadlines
+
+
+def _not_overtaking(backlog: Backlog, board: Board, deadlines: Mapping[int, float]) -> int:
+    """Tests that would keep no insistent test with a longer tail from its resources."""
+    catalog = backlog.catalog
+    tests = catalog.everything
+    for number, deadline in deadlines.items():
         if catalog.insistent >> number & 1:
-            longer_tails = (1 << number) - 1
-            for resource, units in test.resources.items():
+            harmless = catalog.by_duration.at_most(deadline) | (1 << number) - 1
+            for resource, units in catalog.tests[number].resources.items():
                 spare = board.free.get(resource, 0) - units
-                tests &= ~catalog.needing_more(resource, spare) | in_time | longer_tails
-        if all(board.busy.get(name, math.inf) > deadline * scale for name in test.machines):
-            choice = [name for name in test.machines if name in machines and name not in kept]
-            if choice:
-                critical = catalog.with_tail_over(CRITICAL_SHARE * outlook.horizon)
-                kept[max(choice, key=backlog.demand.__getitem__)] = in_time | critical
-    return Openings(tests, kept)
+                tests &= ~catalog.needing_more(resource, spare) | harmless
+    return tests
+
+
+def _machines_to_keep(
+    backlog: Backlog, board: Board, idle: Sequence[str], deadlines: Mapping[int, float]
+) -> dict[str, float]:
+    """Idle machines, and until when, for the tests that no busy machine will be free for."""
+    kept: dict[str, float] = {}
+    free_at = {name: seconds / backlog.pace.scale for name, seconds in board.busy.items()}
+    for number, deadline in deadlines.items():
+        test = backlog.catalog.tests[number]
+        if deadline > backlog.catalog.tail[0]:
+            continue
+        latest = deadline * (1 + ROUNDING)
+        in_time = [n for n in test.machines or free_at if free_at.get(n, math.inf) <= latest]
+        if in_time:
+            machine = max(in_time, key=free_at.__getitem__)
+        elif spare := [n for n in test.machines or idle if n in idle and n not in kept]:
+            machine = min(spare, key=backlog.demand.__getitem__)
+            kept[machine] = deadline
+        else:
+            continue
+        free_at[machine] = deadline + test.duration
+    return kept

@@ -1,10 +1,12 @@
-"""What is left of a campaign as a problem for the scheduler, and the order of its answer."""
+"""What is left of a campaign as a problem for the scheduler, and its answer fitted to now."""
 
-from collections.abc import Mapping, Sequence
+import heapq
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
-from dispatcher.policy.backlog import Backlog, Outlook
+from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
 from dispatcher.policy.catalog import numbers
 from scheduler.plan import Slot
 from scheduler.problem import Machine, Problem, Resource, Test
@@ -61,3 +63,46 @@ def in_order(slots: Sequence[Slot], after: Mapping[str, Sequence[str]]) -> list[
     sorter = TopologicalSorter({name: earlier for name, earlier in after.items() if earlier})
     depth = {name: place for place, name in enumerate(sorter.static_order())}
     return sorted(slots, key=lambda slot: (slot.start, slot.end, depth.get(slot.name, 0)))
+
+
+def replay(
+    backlog: Backlog, outlook: Outlook, slots: Sequence[Slot], elapsed: float
+) -> Iterator[tuple[int, str, float]]:
+    """Each test's machine and start, if the plan's order is kept from now on.
+
+    Tests have started since the plan was asked for, so its machines may be taken. A test that
+    would be late on its own machine moves to the one that is free first.
+    """
+    catalog = backlog.catalog
+    machine_free = dict.fromkeys(sorted(backlog.machines), 0.0)
+    unit_free = {name: [0.0] * backlog.capacities.get(name, 0) for name in catalog.users}
+    last_start = dict.fromkeys(catalog.users, 0.0)
+    ends: dict[str, float] = {}
+
+    def occupy(test: Test, machine: str, end: float) -> None:
+        ends[test.name] = end
+        if machine in machine_free:
+            machine_free[machine] = end
+        for name, units in test.resources.items():
+            for _ in range(min(units, len(unit_free[name]))):
+                heapq.heapreplace(unit_free[name], end)
+
+    for number, run in backlog.running.items():
+        occupy(catalog.tests[number], run.machine, outlook.left[number])
+    for slot in slots:
+        test = catalog.tests[number := catalog.number[slot.name]]
+        start = max((ends.get(name, 0) for name in test.after), default=0.0)
+        for name, units in test.resources.items():
+            start = max(start, last_start[name], heapq.nsmallest(units, unit_free[name])[-1])
+        machine = slot.machine
+        if machine_free.get(machine, math.inf) > max(start, slot.start - elapsed) + (
+            ROUNDING * outlook.horizon
+        ):
+            eligible = [name for name in test.machines if name in machine_free] or machine_free
+            soonest = min(eligible, key=machine_free.__getitem__)
+            if machine_free[soonest] < machine_free.get(machine, math.inf):
+                machine = soonest
+        start = max(start, machine_free[machine])
+        occupy(test, machine, start + test.duration)
+        last_start.update(dict.fromkeys(test.resources, start))
+        yield number, machine, start

@@ -7,9 +7,7 @@ from dispatcher.policy.agenda import Agenda
 from dispatcher.policy.board import Board, Claim
 from dispatcher.policy.openings import Openings, find_openings
 from dispatcher.policy.pressure import most_pressing
-
-DRIFT = 0.001
-"""A plan is left once it has fallen behind the bound by this share of the time left."""
+from dispatcher.policy.route import Route
 
 
 class Turn:
@@ -48,26 +46,29 @@ class Turn:
         """The one of these tests to start first."""
         return most_pressing(self.catalog, self.outlook, tests)
 
-    def follow_route(self) -> bool:
-        """Start what is due by the plan. False if there is no plan that still holds."""
-        route, board, backlog = self.agenda.route, self.board, self.backlog
-        if route is None or not self._has_whole_lab():
-            return False
-        allowed = (1 + DRIFT) * self.outlook.horizon + self.agenda.gap
-        if route.length(backlog, self.outlook) > allowed:
-            return False
-        for number, machine in route.due(backlog.ready, board.idle, board.free):
-            self._start(number, machine)
-        return bool(board.busy)
+    def openings(self, machines: list[str], route: Route | None = None) -> Openings:
+        """What may start now, given these idle machines."""
+        return find_openings(self.backlog, self.outlook, self.board, self._started, machines, route)
 
-    def start_tests(self, limit: float = math.inf) -> bool:
+    def follow_course(self) -> bool:
+        """Start what is due by the plan. False if no plan holds, or it leaves the lab idle."""
+        course, backlog = self.agenda.course, self.backlog
+        if course is None or not self._has_resources_to_itself():
+            return False
+        if course.exact and course.exact_holds(backlog, self.outlook) and self._has_all_machines():
+            self._follow_exactly(course.exact)
+        elif course.loose_holds(backlog, self.outlook):
+            self.start_tests(route=course.loose)
+        else:
+            return False
+        return bool(self.board.busy)
+
+    def start_tests(self, limit: float = math.inf, route: Route | None = None) -> bool:
         """Start the most pressing tests until none can start. False if none did."""
         machines = self.own(self.board.idle)
         started = 0
         while machines and started < limit:
-            ready = self.backlog.ready & ~self._started
-            openings = find_openings(self.backlog, self.outlook, self.board, ready, machines)
-            if not (chosen := self._choose(openings, machines)):
+            if not (chosen := self._choose(self.openings(machines, route), machines)):
                 break
             self._start(*chosen)
             machines.remove(chosen[1])
@@ -111,18 +112,25 @@ class Turn:
             return cost if wait is None else wait
         return math.inf if wait is None else wait + (cost or 0)
 
-    def _has_whole_lab(self) -> bool:
-        board, backlog = self.board, self.backlog
-        running_on = [run.machine for run in backlog.running.values()]
-        in_sight = board.in_sight()
-        return (
-            len(board.busy) == len(running_on)
-            and backlog.machines.issubset([*self.own(board.idle), *running_on])
-            and all(
-                in_sight.get(name, 0) >= backlog.capacities.get(name, 0)
-                for name in self.catalog.users
-            )
+    def _has_resources_to_itself(self) -> bool:
+        in_sight = self.board.in_sight()
+        return len(self.board.busy) == len(self.backlog.running) and all(
+            in_sight.get(name, 0) >= self.backlog.capacities.get(name, 0)
+            for name in self.catalog.users
         )
+
+    def _has_all_machines(self) -> bool:
+        return self.backlog.machines.issubset([*self.own(self.board.idle), *self.board.busy])
+
+    def _follow_exactly(self, route: Route) -> None:
+        allowed = None
+        for number, machine in route.next_on_machines(self.board.idle).items():
+            if allowed is None:
+                due = route.due_on_resources(self._started) | ~self.catalog.with_resources
+                allowed = self.backlog.ready & due & self.catalog.fitting(self.board.free)
+            if allowed >> number & 1:
+                self._start(number, machine)
+                allowed = None
 
     def _choose(self, openings: Openings, machines: list[str]) -> tuple[int, str] | None:
         """The most pressing test that has a machine, on the one that others need least."""

@@ -103,11 +103,11 @@ def test_a_plan_that_holds_is_followed_where_a_queue_would_do_worse():
 def test_a_stale_plan_is_fitted_to_the_tests_that_have_started():
     agenda = agenda_of(PACKING, "abc")
     request = agenda.replan_request(0)
-    for test, machine in [("p", "c"), ("q", "a"), ("v", "b")]:
+    for test, machine in [("p", "c"), ("q", "a"), ("t", "b")]:
         agenda.started(test, machine, 0)
     agenda.adopt(request, PACKED, 1)
-    agenda.finished("v", 30)
-    assert step(agenda, 30, "b", "abc") == {"t": "b"}
+    agenda.finished("t", 30)
+    assert step(agenda, 30, "b", "abc") == {"u": "b"}
 
 
 def test_the_binding_instrument_does_not_wait_for_a_late_predecessor():

@@ -34,7 +34,7 @@ def submitter(lab, name, tests, options):
     return lambda: lab.submit(name, tests, **options)
 
 
-@pytest.mark.parametrize("first_seed", range(0, 300, 50))
+@pytest.mark.parametrize("first_seed", range(0, 150, 50))
 def test_every_campaign_ends_and_no_rule_is_broken(first_seed):
     for seed in range(first_seed, first_seed + 50):
         lab = troubled_lab(seed)

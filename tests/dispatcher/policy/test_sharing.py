@@ -109,8 +109,9 @@ def test_a_test_that_needs_every_resource_gets_them_under_a_stream(deploy, overr
     stream(lab, 28, 20, busy, priority=5, deploy=deploy)
     wide = [Test("wide", 5, ("d",), {"x": 1, "y": 1, "licence": 2})]
     lab.at(5, lambda: lab.submit("low", wide, deploy=deploy))
-    lab.run(until=550)
-    assert lab.campaigns["low"].ended is not None
+    lab.run()
+    *_, last = lab.campaigns.values()
+    assert lab.campaigns["low"].ended < min(last.starts.values())
 
 
 def test_a_campaign_that_waits_for_a_reserved_instrument_holds_nobody_up():
