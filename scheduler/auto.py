@@ -3,17 +3,21 @@
 Effort is counted in steps, not seconds, so the clock decides only where a solve is cut off.
 """
 
+from dataclasses import replace
 from itertools import count
 from random import Random
 
 from scheduler import engines
 from scheduler.bounds import conflict_bound, linear_bound
+from scheduler.bounds.bound import Bound
 from scheduler.bounds.conflicts import conflict_graph
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
-from scheduler.construct.rules import first_schedules
+from scheduler.construct.listing import list_schedule
+from scheduler.construct.rules import contention_ranking, first_schedules
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
+from scheduler.search import sharing
 from scheduler.search.annealing import Annealer
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
@@ -22,6 +26,7 @@ from scheduler.search.ranking import reranked
 # The effort of the first round. Each takes some tens of milliseconds.
 COOLING_STEPS = 200
 PACKING_STEPS = 1000
+SHARING_STEPS = 200
 RANKED_TESTS = 2000
 CP_SAT_EFFORT = 0.01
 LARGEST_GROWTH = 32
@@ -73,6 +78,8 @@ def _search(best: Incumbent, random: Random) -> None:
         sequence_binds = _sequence(best, annealer, COOLING_STEPS * growth)
         if not sequence_binds:
             _rank_and_pack(best, growth, random)
+            if len(instance.duration) <= sharing.MOST_TESTS:
+                _share(best, number, random)
         if best.open() and number and not linear_done and engines.available(engines.LINEAR, budget):
             best.prove(linear_bound(instance, conflicts, best.bound, budget))
             linear_done = True
@@ -114,18 +121,43 @@ def _rank_and_pack(best: Incumbent, growth: int, random: Random) -> None:
             best.offer(schedule := packed, "packing")
 
 
+def _share(best: Incumbent, number: int, random: Random) -> None:
+    """Ask how little the machines' loads allow: a few times far below the best, then just below."""
+    instance, scale = best.instance, best.instance.scale
+    tries = [(share, SHARING_STEPS) for share in (0, 0.5)] * min(2**number, LARGEST_GROWTH // 4)
+    for share, steps in [*tries, (1, SHARING_STEPS * 2 ** min(number, 30))]:
+        if not best.open():
+            return
+        goal = best.target + int(share * (scale.shorter(best.schedule.makespan) - best.target))
+        try:
+            machine = sharing.share_out(instance, goal, random, best.budget.steps(steps))
+        except sharing.OutOfStepsError:
+            continue
+        if machine is None:
+            best.prove(Bound((goal + 1) // scale.grain * scale.grain, "search"))
+            continue
+        pinned = replace(instance, eligible=[1 << each for each in machine])
+        best.offer(schedule := list_schedule(pinned, contention_ranking(pinned)), "packing")
+        if number and schedule.makespan > goal and engines.available(engines.CP_SAT, best.budget):
+            from scheduler.cpsat.improve import solve_on_machines
+
+            solve_on_machines(best, machine, CP_SAT_EFFORT, random)
+
+
 def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) -> None:
     instance = best.instance
     small = _is_small(instance)
     timing = 0 < len(instance.tied) <= TIMING_MODEL_TESTS
-    if (sequence_binds and not timing) or not engines.available(engines.CP_SAT, best.budget):
+    if (sequence_binds and not timing and not small) or not engines.available(
+        engines.CP_SAT, best.budget
+    ):
         return
     from scheduler.cpsat import improve
 
     effort = CP_SAT_EFFORT * 2 ** min(number, 30)
     steps = [(improve.solve_timing, effort)] if timing else []
-    if small and not sequence_binds:
-        steps += [(improve.solve_loads, effort), (improve.solve_whole, effort)]
+    if small:
+        steps.append((improve.solve_whole, effort / 2))
     elif not sequence_binds:
         steps += [(improve.solve_window, CP_SAT_EFFORT)] * min(2**number, LARGEST_GROWTH)
     for step, allowed in steps:

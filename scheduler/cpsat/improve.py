@@ -1,6 +1,7 @@
 """What `auto` asks of CP-SAT. `effort` is in CP-SAT's deterministic seconds."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from random import Random
 
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
@@ -14,6 +15,7 @@ from scheduler.cpsat.model import (
     add_hinted_choices,
     add_loads,
     add_machine,
+    add_pinned,
     add_starts,
     add_timing,
     break_symmetry,
@@ -39,20 +41,24 @@ def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
     _prove(best, run.bound)
 
 
-def solve_loads(best: Incumbent, effort: float, random: Random) -> None:
-    """Bound the makespan by sharing the tests among the machines, with no regard to time."""
+def solve_on_machines(best: Incumbent, machine: list[int], effort: float, random: Random) -> None:
+    """Look for a shorter schedule in which each test runs on its given machine."""
     instance, model = best.instance, CpModel()
-    makespan = _makespan(model, best, best.bound.ticks)
-    eligible, hint = break_symmetry(instance, best.schedule.machine)
-    choices = add_hinted_choices(model, dict(enumerate(eligible)), hint)
-    add_loads(model, instance, choices, makespan)
+    horizon = instance.scale.shorter(best.schedule.makespan)
+    if max(map(sum, zip(instance.head, instance.duration, instance.tail, strict=True))) > horizon:
+        return
+    loads = list(instance.machine_free)
+    for test, each in enumerate(machine):
+        loads[each] += instance.duration[test]
+    least = max(best.target, *(loads[each] for each in machine))
+    makespan = model.new_int_var(min(least, horizon), horizon, "")
+    start = add_starts(model, instance, range(len(machine)), 0, horizon)
+    add_timing(model, instance, start, makespan)
+    add_pinned(model, instance, start, dict(enumerate(machine)))
     model.minimize(makespan)
-    tied = set(instance.tied)
-    order = sorted(best.schedule.order(), key=lambda test: test not in tied)
-    run = _run(lambda value: _machines(value, choices, hint), effort, random)
-    for machine in run.solutions(model, best.budget):
-        best.offer(justify(instance, order, machine), "cp-sat")
-    _prove(best, run.bound)
+    reader = schedule_reader(instance, replace(best.schedule, machine=machine), start, {})
+    for schedule in _run(reader, effort, random).solutions(model, best.budget):
+        best.offer(schedule, "cp-sat packing")
 
 
 def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
@@ -61,6 +67,8 @@ def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
     makespan = _makespan(model, best, best.bound.ticks)
     start = add_starts(model, instance, instance.tied, 0, old.makespan)
     add_timing(model, instance, start, makespan)
+    pinned = [test for test in start if instance.eligible[test].bit_count() == 1]
+    add_pinned(model, instance, start, {test: old.machine[test] for test in pinned})
     _hint_starts(model, start, old)
     model.minimize(makespan)
     tests = range(len(old.start))

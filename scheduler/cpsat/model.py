@@ -44,7 +44,7 @@ def add_timing(model: CpModel, instance: Instance, start: Starts, makespan: IntV
     pools.append(([(each, 1) for each in span.values()], len(machines), machines))
     for uses, capacity, busy in pools:
         uses += [(model.new_fixed_size_interval_var(0, time, ""), 1) for time in busy if time]
-        spans, demands = zip(*uses, strict=True)
+        spans, demands = [each for each, _ in uses], [units for _, units in uses]
         if capacity == 1:
             model.add_no_overlap(spans)
         elif capacity < sum(demands):
@@ -70,6 +70,20 @@ def add_machine(
     if free := instance.machine_free[machine]:
         spans.append(model.new_fixed_size_interval_var(0, free, ""))
     model.add_no_overlap(spans)
+
+
+def add_pinned(
+    model: CpModel, instance: Instance, start: Starts, machine: Mapping[int, int]
+) -> None:
+    """As `add_machine`, for tests whose machine is settled."""
+    spans = defaultdict(list)
+    for test, each in machine.items():
+        model.add(start[test] >= instance.machine_free[each])
+        spans[each].append(
+            model.new_fixed_size_interval_var(start[test], instance.duration[test], "")
+        )
+    for queue in spans.values():
+        model.add_no_overlap(queue)
 
 
 def add_loads(model: CpModel, instance: Instance, choices: Choices, makespan: IntVar) -> None:

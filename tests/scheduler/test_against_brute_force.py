@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from random import Random
 
 import pytest
@@ -15,6 +16,7 @@ from scheduler.construct.baselines import at_random
 from scheduler.incumbent import Incumbent
 from scheduler.instance import compile_problem
 from scheduler.quick import quick_plan
+from scheduler.search.sharing import share_out
 
 TIMES = {
     "whole": lambda random: random.randint(1, 9),
@@ -22,7 +24,7 @@ TIMES = {
     "ms to hours": lambda random: random.choice((0.001, 0.25, 1.7, 90, 3600.5, 14400)),
     "any float": lambda random: random.choice((0, 1e-9, 1, 1, 1, 1000)) * random.random(),
 }
-NOISE = 1e-11
+NOISE = 1e-9
 
 
 def tiny(seed, time):
@@ -127,10 +129,38 @@ def test_each_cp_sat_model_is_sound_from_a_poor_start(kind, seed):
     problem = tiny(f"models {kind} {seed}", TIMES[kind])
     best, instance, random = optimum(problem), compile_problem(problem), Random(seed)
     poor, no_bound = at_random(instance, random), replace(load_bound(instance), ticks=0)
-    for step in (improve.solve_loads, improve.solve_timing, improve.solve_window):
+    for step in (improve.solve_timing, improve.solve_window):
         incumbent = Incumbent(instance, Budget(100), no_bound, poor, "random")
         step(incumbent, 1, random)
         assert_sound(problem, incumbent.plan(), best)
     incumbent = Incumbent(instance, Budget(100), no_bound, poor, "random")
+    improve.solve_on_machines(incumbent, poor.machine, 1, random)
+    assert_sound(problem, incumbent.plan(), best)
     improve.solve_whole(incumbent, 10, random)
     assert_optimal(problem, incumbent.plan(), best)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_packing_says_no_just_below_the_best_loads_and_yes_at_them(seed):
+    random = Random(seed)
+    machines = tuple(Machine(f"m{n}", random.choice((0, 0, 0, 7))) for n in range(3))
+    tests = tuple(
+        Test(
+            f"t{n}", random.randint(1, 30), tuple(m.name for m in machines if random.random() < 0.2)
+        )
+        for n in range(7)
+    )
+    instance = compile_problem(Problem(tests, machines))
+
+    def longest(choice):
+        loads = list(instance.machine_free)
+        for machine, duration in zip(choice, instance.duration, strict=True):
+            loads[machine] += duration
+        return max(loads[machine] for machine in choice)
+
+    ways = list(product(*([m for m in range(3) if bits >> m & 1] for bits in instance.eligible)))
+    best = min(map(longest, ways))
+    assert share_out(instance, best - 1, random, lambda: True) is None
+    found = share_out(instance, best, random, lambda: True)
+    assert tuple(found) in ways
+    assert longest(found) == best

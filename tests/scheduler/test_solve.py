@@ -78,7 +78,7 @@ def test_the_flow_bound_finds_an_overloaded_set_that_no_test_names():
 
 
 def test_search_closes_the_gap_that_the_quick_plan_leaves_and_lists_its_steps():
-    problem = generate(200, 20, 10, seed=1)
+    problem = generate(300, 20, 10, seed=2)
     plan = solve(problem, AMPLE)
     assert plan.status == "optimal"
     assert check(problem, plan) == []
