@@ -84,6 +84,6 @@ def _reporting(mailbox: Mailbox, machine: str, attempt: str | None) -> Iterator[
 def serve(redis_url: str, queues: Sequence[str]) -> None:
     """Carry out orders from the queues until the process ends."""
     app, tasks = make_app(redis_url), _Tasks(redis_url)
-    app.task(name=keys.ATTEMPT_TASK)(lambda owner, text: tasks.attempt(owner, text))
-    app.task(name=keys.PROBE_TASK)(lambda owner, text: tasks.probe(owner, text))
+    app.task(tasks.attempt, name=keys.ATTEMPT_TASK)
+    app.task(tasks.probe, name=keys.PROBE_TASK)
     work(app, queues, _THREADS)

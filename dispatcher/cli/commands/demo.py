@@ -37,7 +37,7 @@ def demo(
 
     from dispatcher.cli.interruption import catch_interruptions
     from dispatcher.cli.reading import tell
-    from dispatcher.demo.show import show
+    from dispatcher.cli.demonstration import show
     from dispatcher.reports.files import check_writable, write_reports
 
     check_writable(json, junit, html)

@@ -11,13 +11,13 @@ from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.progress import follow
 from scheduler.wording import spoken
 
-_HERE = Path(__file__).parent
+_FILES = Path(__file__).parents[1] / "demo"
 _ROUNDS = ("planned from the guesses in the campaign file", "planned from what the agents measured")
 
 
 def show(state: Path, interrupted: threading.Event) -> CampaignView:
     """The result of the last run."""
-    loaded = load(_HERE / "campaign.yaml", _HERE / "lab.yaml", runnable=True)
+    loaded = load(_FILES / "campaign.yaml", _FILES / "lab.yaml", runnable=True)
     tell(
         f"A made-up robot paint cell: {len(loaded.campaign.tests)} tests on "
         f"{len(loaded.lab.machines)} simulated machines, "

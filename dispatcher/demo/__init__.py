@@ -1,1 +1,0 @@
-"""The demo: a made-up robot paint cell."""
