@@ -6,8 +6,8 @@ rounding inside a solver can make it false.
 
 from collections.abc import Callable
 
-from ortools.graph.python.max_flow import SimpleMaxFlow
-from ortools.linear_solver import pywraplp
+from ortools.graph.python.max_flow import SimpleMaxFlow  # type: ignore[import-untyped]
+from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
 from scheduler.bits import members
 from scheduler.bounds.bound import Bound

@@ -11,18 +11,25 @@ from scheduler.instance import Instance, Schedule
 
 def greedy(instance: Instance) -> Schedule:
     """Tests by decreasing number of resources, each on the machine that can start it first."""
-    rank = [-len(needs) for needs in instance.demands]
-    return _one_by_one(instance, rank, lambda machines, free: min(machines, key=free.__getitem__))
+
+    def first_able(machines: list[int], free: list[int], ready: int) -> int:
+        first = min(machines, key=free.__getitem__)
+        if free[first] >= ready:
+            return first
+        # Of those that can start it at once, the one that is left idle for the shortest time.
+        return max((m for m in machines if free[m] <= ready), key=free.__getitem__)
+
+    return _one_by_one(instance, [-len(needs) for needs in instance.demands], first_able)
 
 
 def at_random(instance: Instance, random: Random) -> Schedule:
     """A random test, a random eligible machine, the earliest start there."""
     rank = [random.random() for _ in instance.duration]
-    return _one_by_one(instance, rank, lambda machines, _: random.choice(machines))
+    return _one_by_one(instance, rank, lambda machines, *_: random.choice(machines))
 
 
 def _one_by_one(
-    instance: Instance, rank: Sequence[float], choose: Callable[[list[int], list[int]], int]
+    instance: Instance, rank: Sequence[float], choose: Callable[[list[int], list[int], int], int]
 ) -> Schedule:
     start, machine = [0] * len(rank), [0] * len(rank)
     earliest, free, units = list(instance.head), list(instance.machine_free), Units(instance)
@@ -32,8 +39,9 @@ def _one_by_one(
     heapify(ready)
     while ready:
         _, test = heappop(ready)
-        chosen = machine[test] = choose(machines[instance.eligible[test]], free)
-        start[test] = units.ready(instance.demands[test], max(earliest[test], free[chosen]))
+        time = units.ready(instance.demands[test], earliest[test])
+        chosen = machine[test] = choose(machines[instance.eligible[test]], free, time)
+        start[test] = max(time, free[chosen])
         end = free[chosen] = start[test] + instance.duration[test]
         units.take(instance.demands[test], start[test], end)
         for later in instance.successors[test]:

@@ -111,7 +111,8 @@ def break_symmetry(instance: Instance, machine: Sequence[int]) -> tuple[list[int
     for each, free in enumerate(instance.machine_free):
         tests = tuple(test for test in longest_first if instance.eligible[test] >> each & 1)
         kinds[free, tests].append(each)
-    eligible, renamed = list(instance.eligible), {}
+    eligible = list(instance.eligible)
+    renamed: dict[int, int] = {}
     for (_, tests), twins in kinds.items():
         for rank, test in enumerate(tests):
             eligible[test] &= ~sum(1 << twin for twin in twins[rank + 1 :])
