@@ -27,7 +27,7 @@ export function showCampaigns(summaries, shown) {
     const [style, words] = standing(summary);
     const link = element(
       "a",
-      { href: `#${encodeURIComponent(summary.id)}`, "aria-current": summary.id === shown?.id },
+      { href: `#${summary.id}`, "aria-current": summary.id === shown?.id },
       element(
         "div",
         { class: `line ${style}` },

@@ -24,7 +24,8 @@ export function openLog(campaign, attempt, title) {
 export async function followLog(lab) {
   if (!dialog.open || !opened) return;
   const ran = opened.running ?? true;
-  opened.running = lab.machines.some(({ holders }) => holders.some((held) => held.attempt === opened.attempt));
+  const holders = lab.machines.flatMap((machine) => machine.holders);
+  opened.running = holders.some((holder) => holder.attempt === opened.attempt);
   if (ran || opened.running) await readLog(opened);
 }
 
@@ -36,7 +37,7 @@ async function readLog(log) {
     text = `The log could not be read: ${error.message}`;
   }
   if (text.length > SHOWN_CHARACTERS) {
-    text = `[Only the end is shown. "tcsched logs" prints it all.]\n${text.slice(-SHOWN_CHARACTERS)}`;
+    text = `[Only the end: "tcsched logs" prints it all.]\n${text.slice(-SHOWN_CHARACTERS)}`;
   }
   text ||= "No output, or the log has been pruned.";
   if (opened === log && byId("log-text").textContent !== text) byId("log-text").textContent = text;

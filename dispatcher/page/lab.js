@@ -6,7 +6,8 @@ import { moment, span } from "./times.js";
 // With more machines than this, a line for each would not fit a screen.
 const LISTED_MACHINES = 24;
 const SIGNS = {
-  busy: "▸", idle: "○", unknown: "?", down: "✗", quarantined: "!", stuck: "!", drained: "⊘", reserved: "◆",
+  busy: "▸", idle: "○", unknown: "?", down: "✗", quarantined: "!", stuck: "!",
+  drained: "⊘", reserved: "◆",
 };
 
 export function showLab(lab) {
@@ -70,7 +71,9 @@ function resourceItem(resource) {
 function machineItem(machine, now, tile) {
   const state = stateOf(machine);
   const [holder] = machine.holders;
-  const title = [machine.name, state, holder && work(holder), machine.reason].filter(Boolean).join("\n");
+  const title = [machine.name, state, holder && work(holder), machine.reason]
+    .filter(Boolean)
+    .join("\n");
   if (tile) return element("li", { class: state, title }, `${SIGNS[state]} ${machine.name}`);
   const line = element(
     "div",

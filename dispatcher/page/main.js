@@ -14,7 +14,7 @@ const FRAME_MS = 250;
 let awaySince = null;
 let hurry = () => {};
 
-const pinned = () => new URLSearchParams(`id=${location.hash.slice(1)}`).get("id");
+const pinned = () => location.hash.slice(1);
 
 async function chosen(summaries) {
   const id = pinned();
@@ -64,7 +64,8 @@ function askForToken(refused) {
 
 function showAway(away) {
   awaySince = away ? (awaySince ?? Date.now() / 1000) : null;
-  announce("away", away ? `The service has not answered since ${moment(awaySince)}. Still trying.` : "");
+  const text = `The service has not answered since ${moment(awaySince)}. Still trying.`;
+  announce("away", away ? text : "");
 }
 
 /** One round at a time, so that a slow service is never asked twice at once. */
@@ -80,6 +81,7 @@ async function poll() {
     } catch (error) {
       if (error instanceof Refused) askForToken(true);
       else showAway(true);
+      console.warn(error);
     }
     setTimeout(hurry, POLL_MS);
     await pause;
@@ -88,9 +90,11 @@ async function poll() {
 
 function openClicked({ target }) {
   const owner = target.closest("[data-attempt]");
-  if (!owner || (owner.matches(".attempt") ? !target.matches("button") : getSelection().type === "Range")) return;
+  const selecting = owner?.matches("tr") && getSelection().type === "Range";
+  if (!owner || selecting || !target.closest("button, rect, tr")) return;
   const { attempt } = owner.dataset;
   const { artifact } = target.dataset;
+  // The test's name is in a row's second cell, in a failure's heading, or begins a bar's tooltip.
   const title = owner.cells?.[1] ?? owner.closest("details")?.querySelector("b") ?? owner;
   if (artifact) downloadArtifact(shownCampaign(), attempt, artifact);
   else openLog(shownCampaign(), attempt, title.textContent.split("\n")[0]);

@@ -1,4 +1,4 @@
-// Shows a campaign: the service's own HTML report, fetched again when it changes, and moved between.
+// Shows a campaign: the service's HTML report, fetched when it changes and kept moving in between.
 
 import { campaignPath, get } from "./api.js";
 import { byId, element } from "./dom.js";
@@ -30,16 +30,19 @@ export async function showReport(summary) {
     if (shown?.id !== summary.id) clearReport();
     const sources = swapSections(page, shown?.sources ?? new Map());
     const rest = Math.min(LONGEST_REST_MS, REST_PER_DRAWING * (drawn - asked));
-    shown = { id: summary.id, state: summary.state, version: version(summary), sources, drawn, rest };
+    const { id } = summary;
+    shown = { id, phase: phase(summary), version: version(summary), sources, drawn, rest };
   }
   if (summary.state !== "finished") showTimes(summary);
 }
 
+// A service with a new state folder gives out the same ids again.
+const phase = ({ submitted_at, state }) => `${submitted_at} ${state}`;
 const version = ({ progress_at, running, verdicts, left_out, plan }) =>
   JSON.stringify([progress_at, running, verdicts, left_out, plan]);
 
 function isDue(summary) {
-  if (shown?.id !== summary.id || shown.state !== summary.state) return true;
+  if (shown?.id !== summary.id || shown.phase !== phase(summary)) return true;
   const age = performance.now() - shown.drawn;
   if (summary.state === "finished" || age < shown.rest) return false;
   return age > STALE_MS || shown.version !== version(summary);
@@ -48,7 +51,9 @@ function isDue(summary) {
 function showTimes({ elapsed, remaining }) {
   byId("elapsed")?.replaceChildren(span(elapsed));
   if (remaining === null) return;
-  byId("remaining")?.replaceChildren(`${span(remaining)} · ${moment(Date.now() / 1000 + remaining)}`);
+  const end = moment(Date.now() / 1000 + remaining);
+  byId("remaining")?.replaceChildren(span(remaining));
+  byId("remaining")?.previousElementSibling.replaceChildren(`left, until about ${end}`);
 }
 
 /** Puts in the sections that changed, and returns each one's source by id. */
@@ -89,7 +94,8 @@ function replaceKeepingChoices(old, section) {
 
 /** Adds what a report on disk can't offer: whole logs, artifacts, and the viewer's time zone. */
 function enliven(section) {
-  const button = (text, artifact) => element("button", { type: "button", "data-artifact": artifact }, text);
+  const button = (text, artifact) =>
+    element("button", { type: "button", "data-artifact": artifact }, text);
   // An open log would push the chart off a wall screen.
   for (const entry of section.querySelectorAll(".entries details")) entry.open = false;
   for (const caption of section.querySelectorAll(".caption")) caption.append(button("Whole log"));
