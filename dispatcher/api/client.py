@@ -14,19 +14,13 @@ from urllib.parse import quote
 import httpx
 
 from dispatcher.api.accepted import Accepted
+from dispatcher.api.lookup import LockView
 from dispatcher.api.tokens import client_token
 from dispatcher.api.transport import Transport
 from dispatcher.model.codec import from_json
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
-from dispatcher.model.views import (
-    CampaignSummary,
-    CampaignView,
-    LabView,
-    MachineView,
-    Notice,
-    ResourceView,
-)
+from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
 
 START_PATIENCE = 20
 """Seconds: a job that starts during a restart goes on, and a wrong address is soon an error."""
@@ -115,14 +109,14 @@ class Client:
         """Stop its tests and cancel the rest. A finished campaign is left as it is."""
         self._transport.request("POST", _path(campaign, "cancel"), json={"by": printable(by)})
 
-    def act(self, action: str, **fields: str | float) -> MachineView | ResourceView:
+    def act(self, action: str, **fields: str | float) -> LockView | None:
         """Drain, undrain, reserve, release or unlock; returns the machine or resource after it."""
         body = {
             name: printable(value) if isinstance(value, str) else value
             for name, value in fields.items()
         }
         answer = self._transport.request("POST", f"/lab/{action}", json=body)
-        view: MachineView | ResourceView = _parsed(MachineView | ResourceView, answer)  # type: ignore[arg-type]
+        view: LockView | None = _parsed(LockView | None, answer)  # type: ignore[arg-type]
         return view
 
     def _get(self, path: str, **query: float) -> httpx.Response:

@@ -3,30 +3,24 @@
 import sys
 import time
 
+from dispatcher.api.lookup import LockView, lock_view
 from dispatcher.model.desk import Watch
 from dispatcher.model.errors import ConflictError
 from dispatcher.model.text import printable
-from dispatcher.model.views import MachineView, ResourceView
 
 _PAUSE = 0.5
 
 
-def warn_if_held(view: MachineView | ResourceView) -> None:
-    """A robot may still be moving."""
-    if view.holders:
-        warning = f"{view.name} is still in use; it is yours once `tcsched status` shows no holder"
-        print(printable(warning), file=sys.stderr, flush=True)
-
-
-def await_handover(watch: Watch, view: MachineView | ResourceView) -> MachineView | ResourceView:
-    """The reserved machine or resource, once nothing holds it."""
-    mine = view.reservation
-    while view.holders:
+def hand_over(watch: Watch, view: LockView | None, *, wait: bool) -> LockView | None:
+    """Warn if a test still holds what was reserved, since a robot may be moving; or wait for it."""
+    if view is None or not view.holders:
+        return view
+    name, mine = view.name, view.reservation
+    advice = "waiting for it" if wait else "it is yours once `tcsched status` shows no holder"
+    print(printable(f"{name} is still in use; {advice}"), file=sys.stderr, flush=True)
+    while wait and view.holders:
         time.sleep(_PAUSE)
-        lab = watch.lab_view()
-        views: tuple[MachineView | ResourceView, ...] = (*lab.machines, *lab.resources)
-        now = next((each for each in views if each.name == view.name), None)
-        if now is None or now.reservation != mine:
-            raise ConflictError(f"the reservation of {view.name} ended first; it is not yours")
-        view = now
+        view = lock_view(watch.lab_view(), name)
+        if view is None or view.reservation != mine:
+            raise ConflictError(f"the reservation of {name} ended first; it is not yours")
     return view

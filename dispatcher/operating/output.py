@@ -4,7 +4,7 @@ import json
 import time
 from dataclasses import asdict
 
-from dispatcher.model.views import MachineView, ResourceView
+from dispatcher.api.lookup import LockView
 from dispatcher.operating.status import lock_line
 
 
@@ -13,9 +13,9 @@ def print_json(value: object, indent: int | None = 2) -> None:
     print(json.dumps(value, default=asdict, indent=indent), flush=True)
 
 
-def print_lock(view: MachineView | ResourceView, as_json: bool) -> None:
+def print_lock(view: LockView | None, as_json: bool) -> None:
     """A machine or resource after an action on it."""
     if as_json:
         print_json(view)
     else:
-        print(lock_line(view, time.time()))
+        print(lock_line(view, time.time()) if view else "done; it is no longer in the lab file")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from dispatcher.api.lookup import LockView
 from dispatcher.model.text import printable
 from dispatcher.model.views import (
     CampaignSummary,
@@ -98,7 +99,7 @@ def campaign_line(summary: CampaignSummary) -> str:
     return _line("{} ({}): {}; {}".format(*_campaign_row(summary)))
 
 
-def lock_line(view: MachineView | ResourceView, now: float) -> str:
+def lock_line(view: LockView, now: float) -> str:
     """One machine or resource on one line."""
     name, *rest = _lock_row(view, now)
     return _line(f"{name}: {'; '.join(filter(None, rest))}")
@@ -117,12 +118,13 @@ def _campaign_row(summary: CampaignSummary) -> tuple[str, ...]:
     return summary.id, summary.name, state, tests
 
 
-def _lock_row(view: MachineView | ResourceView, now: float) -> tuple[str, ...]:
+def _lock_row(view: LockView, now: float) -> tuple[str, ...]:
     details = [_holding(holder, view.name, now) for holder in view.holders]
     if isinstance(view, MachineView):
         state: str = view.state
         # A reservation or a stuck holder says more than the reason that repeats it.
-        told = view.state == "reserved" or any(each.stuck == view.reason for each in view.holders)
+        told = view.reservation is not None and view.state in ("reserved", "busy")
+        told = told or any(view.reason in each.stuck for each in view.holders)
         details += [view.reason] if view.reason and not told else []
     else:
         used = sum(holder.units for holder in view.holders)

@@ -175,6 +175,16 @@ def cancel_all(service):
         service.finished(campaign["id"])
 
 
+@contextmanager
+def agent_stopped(machine):
+    """A machine of a lab file, whose agent is ended afterwards: a service leaves it running."""
+    try:
+        yield machine
+    finally:
+        agent = Path(TCSCHED).with_name("tcsched-agent")
+        subprocess.run([agent, "--dir", machine["agent_dir"], "stop"], capture_output=True)
+
+
 def simulated(*names, **rest):
     """A lab of simulated machines."""
     return {"machines": {name: {"simulated": True} for name in names}, **rest}

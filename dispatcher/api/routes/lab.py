@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from dispatcher.api.routes.context import ANONYMOUS, Context, Person, Service
-from dispatcher.model.errors import NotFoundError
+from dispatcher.api.lookup import LockView, lock_view
+from dispatcher.api.routes.context import ANONYMOUS, Person, Service
 from dispatcher.model.views import LabView, MachineView, ResourceView
 
 _MAX_RESERVATION = 366 * 86400
@@ -55,44 +55,35 @@ def list_resources(service: Service) -> list[ResourceView]:
 
 
 @router.post("/lab/drain")
-def drain(service: Service, action: Action) -> MachineView | ResourceView:
+def drain(service: Service, action: Action) -> LockView | None:
     """Start nothing more on a machine. Its running test goes on."""
     service.desk.drain(action.name, True, action.by)
-    return _view_of(service, action.name)
+    return lock_view(service.desk.lab_view(), action.name)
 
 
 @router.post("/lab/undrain")
-def undrain(service: Service, action: Action) -> MachineView | ResourceView:
+def undrain(service: Service, action: Action) -> LockView | None:
     """Put a drained machine back to work."""
     service.desk.drain(action.name, False, action.by)
-    return _view_of(service, action.name)
+    return lock_view(service.desk.lab_view(), action.name)
 
 
 @router.post("/lab/reserve")
-def reserve(service: Service, action: TimedAction) -> MachineView | ResourceView:
+def reserve(service: Service, action: TimedAction) -> LockView | None:
     """Take a machine or a whole resource for a time. It is yours once `holders` is empty."""
     service.desk.reserve(action.name, action.seconds, action.note, action.by)
-    return _view_of(service, action.name)
+    return lock_view(service.desk.lab_view(), action.name)
 
 
 @router.post("/lab/release")
-def release(service: Service, action: Action) -> MachineView | ResourceView:
+def release(service: Service, action: Action) -> LockView | None:
     """End a reservation early."""
     service.desk.release(action.name, action.by)
-    return _view_of(service, action.name)
+    return lock_view(service.desk.lab_view(), action.name)
 
 
 @router.post("/lab/unlock")
-def unlock(service: Service, action: NotedAction) -> MachineView | ResourceView:
+def unlock(service: Service, action: NotedAction) -> LockView | None:
     """Free a machine or resource from its stuck holders, on your word that they have stopped."""
     service.desk.unlock(action.name, action.note, action.by)
-    return _view_of(service, action.name)
-
-
-def _view_of(service: Context, name: str) -> MachineView | ResourceView:
-    lab = service.desk.lab_view()
-    views: tuple[MachineView | ResourceView, ...] = (*lab.machines, *lab.resources)
-    for view in views:
-        if view.name == name:
-            return view
-    raise NotFoundError(f'"{name}" has left the lab')
+    return lock_view(service.desk.lab_view(), action.name)

@@ -37,7 +37,7 @@ def reserve(
     """
     from dispatcher.inputs.durations import parse_duration
     from dispatcher.model.errors import UserError
-    from dispatcher.operating.handover import await_handover, warn_if_held
+    from dispatcher.operating.handover import hand_over
     from dispatcher.operating.naming import operator
     from dispatcher.operating.output import print_lock
 
@@ -47,8 +47,7 @@ def reserve(
         raise UserError(f"--for: {error}") from error
     client = connect(server, token_file)
     view = client.act("reserve", name=name, seconds=seconds, note=note, by=operator())
-    warn_if_held(view)
-    print_lock(await_handover(client, view) if wait else view, as_json)
+    print_lock(hand_over(client, view, wait=wait), as_json)
 
 
 def release(

@@ -51,6 +51,6 @@ def unlock(
 
     request_unlock(folder, name, note, operator())
     if as_json:
-        print_json({"name": name, "requested": True})
+        print_json({"name": name, "unlocked": True})
     else:
-        print(printable(f"{name}: the current or next run on {folder} will unlock it"))
+        print(printable(f"{name}: unlocked; a run that is using {folder} follows within a second"))
