@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from dispatcher.policy.backlog import Backlog, Outlook, Run
 from dispatcher.policy.course import Course
-from dispatcher.policy.replanning import in_order, plannable, remaining_problem, replay
+from dispatcher.policy.replanning import (
+    in_order,
+    longest_first,
+    plannable,
+    remaining_problem,
+    replay,
+)
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.quick import quick_plan
@@ -182,7 +188,8 @@ class Agenda:
             return
         outlook = backlog.outlook(now)
         elapsed = (now - request.asked) / backlog.pace.scale
-        schedule = list(replay(backlog, outlook, in_order(slots, after), elapsed))
+        slots = in_order(list(longest_first(slots, backlog.catalog)), after)
+        schedule = list(replay(backlog, outlook, slots, elapsed))
         course = Course(backlog.catalog, schedule, plan, request.horizon)
         if not self.course or course.length(backlog, outlook) < self.course.length(
             backlog, outlook

@@ -33,8 +33,11 @@ def _by_load(catalog: Catalog, outlook: Outlook, tests: int) -> int:
         tests = catalog.by_breadth.highest(tests)
         longest = lowest(tests)
     if pinned := tests & catalog.pinned:
-        # It has fewer chances to start, so it takes this one if the longest can wait.
+        # It has fewer chances to start, so it takes this one if the longest can wait for the next.
         rival = lowest(pinned)
-        if catalog.tail[longest] + catalog.tests[rival].duration <= outlook.horizon:
+        delay = catalog.tests[rival].duration
+        if not catalog.tests[longest].resources:
+            delay = min([delay, *outlook.left.values()])
+        if catalog.tail[longest] + delay <= outlook.horizon:
             return rival
     return longest

@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
+from itertools import groupby
 
 from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
-from dispatcher.policy.catalog import numbers
+from dispatcher.policy.catalog import Catalog, numbers
 from scheduler.plan import Slot
 from scheduler.problem import Machine, Problem, Resource, Test
 
@@ -56,6 +57,32 @@ def remaining_problem(backlog: Backlog, outlook: Outlook) -> Problem:
             if (capacity := backlog.capacities.get(name, 0))
         ),
     )
+
+
+def longest_first(slots: Sequence[Slot], catalog: Catalog) -> Iterator[Slot]:
+    """The same plan, made sturdier at no cost.
+
+    Neighbours on a machine that need nothing else can change places. Those that would be hardest
+    to fit in later go first: after high priorities, pinned tests, then long ones.
+    """
+
+    def is_plain(slot: Slot) -> bool:
+        test = catalog.tests[number := catalog.number[slot.name]]
+        return not (test.resources or test.after or catalog.successors[number])
+
+    def urgency(slot: Slot) -> tuple[int, bool, float]:
+        test = catalog.tests[catalog.number[slot.name]]
+        return test.priority, bool(test.machines), test.duration
+
+    by_machine = sorted(slots, key=lambda slot: (slot.machine, slot.start, slot.end))
+    for (machine, plain), group in groupby(by_machine, lambda slot: (slot.machine, is_plain(slot))):
+        neighbours = list(group)
+        if not plain:
+            yield from neighbours
+            continue
+        start = neighbours[0].start
+        for slot in sorted(neighbours, key=urgency, reverse=True):
+            yield Slot(slot.name, machine, start, start := start + (slot.end - slot.start))
 
 
 def in_order(slots: Sequence[Slot], after: Mapping[str, Sequence[str]]) -> list[Slot]:
