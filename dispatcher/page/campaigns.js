@@ -34,7 +34,7 @@ export function showCampaigns(summaries, shown) {
         element("b", { title: summary.name }, summary.name),
         element("span", { class: "state" }, words),
       ),
-      element("div", { class: "quiet" }, `${summary.id} · ${moment(summary.submitted_at)}`),
+      element("div", { class: "quiet" }, `#${summary.id} · ${moment(summary.submitted_at)}`),
     );
     return element("li", {}, link);
   });

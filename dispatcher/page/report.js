@@ -53,7 +53,7 @@ function showTimes({ elapsed, remaining }) {
   if (remaining === null) return;
   const end = moment(Date.now() / 1000 + remaining);
   byId("remaining")?.replaceChildren(span(remaining));
-  byId("remaining")?.previousElementSibling.replaceChildren(`left, until about ${end}`);
+  byId("remaining")?.previousElementSibling.replaceChildren(`time left (${end})`);
 }
 
 /** Puts in the sections that changed, and returns each one's source by id. */

@@ -81,8 +81,10 @@ def _machines(lab: LabView, campaign: str, width: int, height: int) -> list[Text
         machine = shown[index]
         if machine.holders:
             return _work(machine.holders[0], campaign, lab.now_at, room)
-        reason = f": {one_line(machine.reason)}" if machine.reason else ""
-        return Text(machine.state + reason, STYLES.get(machine.state, "dim"))
+        words = one_line(machine.reason) or machine.state
+        if not words.startswith(machine.state):
+            words = f"{machine.state}: {words}"
+        return Text(words, STYLES.get(machine.state, "dim"))
 
     shown = list(lab.machines)
     rest = []

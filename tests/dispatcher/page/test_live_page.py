@@ -1,0 +1,182 @@
+"""The live page in Chromium, against a real service."""
+
+import json
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.harness.browser import chromium, open_tab
+from tests.harness.service import Gate, cancel_all, serving, simulated
+from tests.harness.waiting import wait_for
+
+MARKUP = "<img src=x onerror=alert(1)></main>\"'&amp;"
+QUICK = {"name": "home", "command": "true"}
+GROWS = """async (bar) => {
+    const width = () => parseFloat(bar.getAttribute("width"));
+    const before = width();
+    await new Promise((resolve) => setTimeout(resolve, 300));
+    return width() > before;
+}"""
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    lab = simulated("m1", "m2", resources={"meter": {}}, settings={"probe_interval": 0.2})
+    lab["machines"]["m1"]["cleanup"] = ["test", "!", "-e", str(folder / "jammed")]
+    with serving(folder, lab) as service:
+        yield service
+
+
+@pytest.fixture
+def service(lab):
+    yield lab
+    cancel_all(lab)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def stranger(browser, service):
+    """A tab that has not signed in. It may ask only the service, with no token in a URL."""
+    requests = []
+    with open_tab(browser) as tab:
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(service.url)
+        yield tab
+    assert all(url.startswith(service.url) for url in requests)
+    assert not any(service.read_only_token in url for url in requests)
+
+
+@pytest.fixture
+def tab(stranger, service):
+    sign_in(stranger, service.read_only_token)
+    expect(stranger.locator("#board")).to_be_visible()
+    return stranger
+
+
+def sign_in(tab, token):
+    tab.get_by_label("Token").fill(token)
+    tab.get_by_role("button", name="Sign in").click()
+
+
+def test_only_a_good_token_signs_in_and_it_lasts_until_signing_out(stranger, service):
+    for wrong in ("wrong", "試験"):
+        stranger.reload()
+        sign_in(stranger, wrong)
+        expect(stranger.get_by_text("did not accept that token")).to_be_visible()
+        expect(stranger.locator("#board")).to_be_hidden()
+    sign_in(stranger, f" {service.read_only_token} ")
+    expect(stranger.locator("#machines li")).to_have_count(2)
+    stranger.reload()
+    expect(stranger.locator("#machines li")).to_have_count(2)
+    stranger.get_by_role("button", name="Sign out").click()
+    stranger.reload()
+    expect(stranger.get_by_label("Token")).to_be_visible()
+    assert stranger.evaluate("localStorage.length") == 0
+
+
+def test_a_running_campaign_moves_and_its_log_grows(tab, service, tmp_path):
+    gate = Gate(tmp_path)
+    soak = {"name": "soak", "command": gate.command, "resources": ["meter"], "duration": 200}
+    service.submit({"name": "moving", "tests": [soak]})
+    machine = gate.reached()
+    expect(tab.locator("#resources")).to_contain_text(f"soak on {machine}")
+    bar = tab.locator(".machines rect.running")
+    expect(bar).to_have_count(1)
+
+    wait_for(lambda: bar.evaluate(GROWS), "a bar to grow without being fetched again")
+
+    tab.click("label:has(#zoom-4)")
+    tab.get_by_role("cell", name="soak").click()
+    expect(tab.locator("#log-text")).to_have_text("before")
+    gate.open()
+    expect(tab.locator("#log-text")).to_have_text("before\nafter")
+    expect(tab.locator(".machines rect.passed")).to_have_count(1)
+    expect(tab.locator("#zoom-4")).to_be_checked()
+    expect(tab).to_have_title(re.compile("passed · moving"))
+
+
+def test_markup_in_names_output_and_artifacts_stays_text(tab, service, tmp_path):
+    gate = Gate(tmp_path)
+    command = 'echo "$SAY"; echo 3.1 > "<b>#1?.csv"; exit 1'
+    fails = {"name": MARKUP, "command": command, "env": {"SAY": MARKUP}, "artifacts": ["*.csv"]}
+    holds = {"name": f"{MARKUP}2", "command": gate.command, "resources": ["meter"]}
+    service.submit({"name": MARKUP, "tests": [fails, holds]})
+    expect(tab.locator("#campaign h1")).to_have_text(MARKUP)
+    for place in ("#campaigns", "#machines", "#resources", "#chart", "#tests"):
+        expect(tab.locator(place)).to_contain_text(MARKUP)
+    tab.click("#failures summary")
+    expect(tab.locator("#failures pre")).to_have_text(MARKUP)
+    gate.open()
+    expect(tab.locator("#summary .badge")).to_have_text("✗ failed")
+
+    with tab.expect_download() as artifact:
+        tab.get_by_role("button", name="<b>#1?.csv").click()
+    assert artifact.value.path().read_text() == "3.1\n"
+    with tab.expect_download() as report:
+        tab.get_by_role("button", name="JSON").click()
+    assert json.loads(report.value.path().read_text())["name"] == MARKUP
+    tab.get_by_role("button", name="Whole log").click()
+    expect(tab.locator("#log-title")).to_have_text(MARKUP)
+    expect(tab.locator("#log-text")).to_have_text(MARKUP)
+    assert tab.locator("img").count() == 0
+
+
+def test_it_follows_the_newest_running_campaign_unless_one_is_chosen(tab, service, tmp_path):
+    title = tab.locator("#campaign h1")
+    service.submit({"name": "long", "tests": [{"name": "soak", "command": Gate(tmp_path).command}]})
+    expect(title).to_have_text("long")
+    service.finished(service.submit({"name": "brief", "tests": [QUICK]}))
+    expect(tab.locator("#campaigns a").first).to_contain_text("passed")
+    expect(title).to_have_text("long")
+    tab.locator("#campaigns a").first.click()
+    expect(title).to_have_text("brief")
+    tab.get_by_role("link", name="Follow the newest campaign").click()
+    expect(title).to_have_text("long")
+    tab.goto(f"{service.url}/#nonesuch")
+    expect(tab.get_by_text("There is no campaign nonesuch.")).to_be_visible()
+
+
+def test_reservations_and_drained_machines_need_attention(tab, service):
+    client = service.client()
+    client.act("reserve", name="meter", seconds=600, note=MARKUP, by="ops")
+    client.act("drain", name="m2", by="ops")
+    try:
+        meter, machine = tab.locator("#attention li").first, tab.locator("#attention li").last
+        expect(meter).to_contain_text(re.compile(f"meter.*by ops until .*{re.escape(MARKUP)}"))
+        expect(machine).to_contain_text(re.compile("m2.*drained by ops"))
+    finally:
+        client.act("release", name="meter", by="ops")
+        client.act("undrain", name="m2", by="ops")
+    expect(tab.locator("#attention-card")).to_be_hidden()
+
+
+def test_a_stuck_lock_is_shown_with_its_holder_until_it_is_free(tab, service):
+    jammed = service.folder / "jammed"
+    jammed.touch()
+    try:
+        service.submit({"tests": [{**QUICK, "machines": ["m1"], "resources": ["meter"]}]})
+        meter = tab.locator("#attention li").first
+        expect(meter).to_contain_text(re.compile("meter.*stuck.*held by home on m1: .*cleanup"))
+    finally:
+        jammed.unlink()
+    expect(tab.locator("#attention-card")).to_be_hidden()
+
+
+def test_it_says_when_the_service_is_away_and_comes_back_signed_in(tab, service):
+    service.stop()
+    try:
+        expect(tab.locator("#away")).to_contain_text("The service has not answered since")
+    finally:
+        service.start()
+    service.submit({"name": "after the restart", "tests": [QUICK]})
+    expect(tab.locator("#campaign h1")).to_have_text("after the restart")
+    expect(tab.locator("#away")).to_be_hidden()
