@@ -3,6 +3,7 @@
 Effort is counted in steps, not seconds, so the clock decides only where a solve is cut off.
 """
 
+import math
 from dataclasses import replace
 from itertools import count
 from random import Random
@@ -18,7 +19,7 @@ from scheduler.construct.rules import contention_ranking, first_schedules
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
 from scheduler.search import sharing
-from scheduler.search.annealing import Annealer
+from scheduler.search.annealing import PART_STEPS, Annealer
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
 from scheduler.search.ranking import reranked
@@ -31,6 +32,8 @@ RANKED_TESTS = 2000
 CP_SAT_EFFORT = 0.01
 LARGEST_GROWTH = 32
 """Effort doubles each round. Beyond this, fresh tries of a local search beat longer ones."""
+LONGEST_COOLING = 16
+"""The same for annealing, whose steps cost more."""
 
 WHOLE_MODEL_CHOICES = 1500
 """Tests times machines up to which CP-SAT gets the whole model."""
@@ -53,7 +56,9 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     """There is always a plan, however short the budget."""
     schedules = first_schedules(instance)
     best = Incumbent(instance, budget, load_bound(instance), next(schedules), "list scheduling")
-    budget.reserve(budget.left() * (PRIORITY_SHARE if has_priorities(instance) else POLISH_RESERVE))
+    # A pass that cannot be interrupted, and writing the plan, take about half of the time so far.
+    share = PRIORITY_SHARE if has_priorities(instance) else POLISH_RESERVE
+    budget.reserve(budget.left() * share + budget.elapsed() / 2)
     while best.open() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
     if best.open():
@@ -71,16 +76,18 @@ def _search(best: Incumbent, random: Random) -> None:
         return
     annealer = Annealer(instance, random)
     if annealer.applies:
-        annealer.begin(set(clique.tests), budget)
+        annealer.begin(set(clique.tests), best.schedule, budget)
+    if annealer.makespan < best.schedule.makespan:
+        best.offer(annealer.schedule(), "sequencing")
     linear_done = False
     for number in count():
         growth = min(2**number, LARGEST_GROWTH)
-        sequence_binds = _sequence(best, annealer, COOLING_STEPS * growth)
-        if not sequence_binds:
+        sequence_binds = _sequence(best, annealer, growth)
+        if not sequence_binds or any(instance.predecessors):
             _rank_and_pack(best, growth, random)
             if len(instance.duration) <= sharing.MOST_TESTS:
                 _share(best, number, random)
-        if best.open() and number and not linear_done and engines.available(engines.LINEAR, budget):
+        if best.open() and not linear_done and engines.available(engines.LINEAR, budget):
             best.prove(linear_bound(instance, conflicts, best.bound, budget))
             linear_done = True
         if best.open() and number:
@@ -89,15 +96,20 @@ def _search(best: Incumbent, random: Random) -> None:
             return
 
 
-def _sequence(best: Incumbent, annealer: Annealer, steps: int) -> bool:
+def _sequence(best: Incumbent, annealer: Annealer, growth: int) -> bool:
     """Anneal the tied tests. True if their sequence alone is as long as the best schedule."""
-    if annealer.makespan == float("inf"):
+    if annealer.makespan == math.inf:
         return False
-    best.offer(annealer.schedule(), "sequencing")
-    if best.open() and annealer.makespan > best.target:
-        binds = annealer.makespan >= best.schedule.makespan
-        annealer.cool(steps if binds else steps // 4, best.target, best.budget)
-        best.offer(annealer.schedule(), "sequencing")
+    if annealer.makespan >= best.schedule.makespan:
+        coolings = [COOLING_STEPS * min(growth, LONGEST_COOLING)]
+    else:
+        # The order is short enough, but does not suit the machines. One like it may.
+        coolings = [PART_STEPS] * growth
+    for steps in coolings:
+        if best.open():
+            annealer.cool(steps, best.target, best.budget)
+            if annealer.makespan < best.schedule.makespan:
+                best.offer(annealer.schedule(), "sequencing")
     return annealer.makespan >= best.schedule.makespan
 
 

@@ -8,6 +8,7 @@ from scheduler.bits import members
 from scheduler.bounds.bound import Bound, strongest
 from scheduler.instance import Instance
 
+MOST_SIZES = 4
 MOST_MACHINE_SETS = 24
 """Each set costs a pass over the others. The flow bound finds what the densest ones miss."""
 
@@ -90,6 +91,11 @@ def _resources(instance: Instance) -> Iterator[Bound]:
         capacity = instance.capacity[resource]
         ticks = pool_ticks(instance, units, capacity, instance.held[resource])
         yield Bound(ticks, "resource", tuple(units), resource)
+        # Without the tests under `least` units, one that leaves fewer has the resource to itself.
+        for least in sorted({n for n in units.values() if 1 < n <= capacity // 2})[-MOST_SIZES:]:
+            alone = capacity - least
+            large = {t: capacity if n > alone else n for t, n in units.items() if n >= least}
+            yield Bound(pool_ticks(instance, large, capacity), "resource", tuple(large), resource)
         # At most capacity // least of the tests that take `least` units or more run at once.
         for least in {capacity // (at_once + 1) + 1 for at_once in (1, 2, 3)} - {1}:
             if large := {test: 1 for test, count in units.items() if count >= least}:

@@ -1,7 +1,9 @@
 """Shortens the sequence of the tied tests: take a few out, put each back where it costs least."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
+from itertools import accumulate
 from random import Random
 
 from scheduler.budget import Budget
@@ -10,9 +12,14 @@ from scheduler.construct.placing import frame_at
 from scheduler.instance import Instance, Schedule
 from scheduler.search.sequence import Sequencing
 
-REMOVED = (2, 5)
-HOTTEST = 0.2
-"""The starting temperature, as a share of the median duration."""
+REMOVED = (1, 5)
+FOCUSED_SHARE = 0.3
+HEATS = (0.1, 0.2, 0.4)
+"""A cooling starts at one of these shares of the median duration."""
+PART_TESTS = 200
+"""A step costs time for each test in the order, so a longer one is worked on in parts."""
+PART_STEPS = 20
+RESTART_NOISE = 1.5
 MOST_TESTS = 2500
 """The table of related tests grows with the square of this."""
 MOST_SWEEP_STEPS = 150_000
@@ -32,41 +39,60 @@ class Annealer:
         self._last_head = max(self._graph.head, default=0)
         self._order: list[int] = []
         self._best: list[int] = []
+        self._outsiders: set[int] = set()
         steps = sum(len(self._tests) // degree for degree in self._graph.degree)
         self.applies = bool(tied) and steps <= MOST_SWEEP_STEPS
         self.makespan = math.inf
         """Of the shortest order. The schedule is longer if machines or capacities fall short."""
 
-    def begin(self, first: Collection[int], budget: Budget) -> None:
-        """Build an order from the tests that bind, which are `first`, and then the longest."""
-        graph, tests = self._graph, self._tests
-        number = {test: place for place, test in enumerate(tests)}
-        order = graph.timed(
-            number[t] for t in self._instance.topological if t in first and t in number
-        )
-        rest = [place for place, test in enumerate(tests) if test not in first]
-        for place in sorted(rest, key=lambda place: -graph.duration[place]):
+    def begin(self, clique: Collection[int], schedule: Schedule, budget: Budget) -> None:
+        """Make the first order: around the clique, or where `after` applies, from `schedule`."""
+        self._outsiders = {place for place, test in enumerate(self._tests) if test not in clique}
+        if self._graph.ordered:
+            places = range(len(self._tests))
+            self._adopt(sorted(places, key=lambda place: schedule.start[self._tests[place]]))
+        else:
+            self._build(0, budget)
+
+    def _build(self, noise: float, budget: Budget) -> None:
+        """The clique in sequence; then the others, those hardest to hide beside it first."""
+        instance, graph, random = self._instance, self._graph, self._random
+        order = graph.timed(p for p in range(len(self._tests)) if p not in self._outsiders)
+        bulk = [
+            instance.keys[t].bit_count() ** 2
+            * instance.duration[t]
+            * random.lognormvariate(0, noise)
+            for t in self._tests
+        ]
+        for place in sorted(self._outsiders, key=lambda place: -bulk[place]):
             if not budget.left():
                 return
-            order = graph.insert(order, place, math.inf, self._random) or order
-        self._order = self._best = order
-        self.makespan = graph.makespan(order) + self._offset
+            order = graph.insert(order, place, math.inf, random) or order
+        self._adopt(order)
+
+    def _adopt(self, order: list[int]) -> None:
+        self._order = self._graph.timed(order)
+        # An equal order replaces the best, as it may suit the machines better.
+        if (makespan := self._graph.makespan(self._order) + self._offset) <= self.makespan:
+            self._best, self.makespan = self._order, makespan
 
     def cool(self, steps: int, target: int, budget: Budget) -> None:
         """Anneal from hot to cold, or until the makespan is at most `target`."""
         if not self._order:
             return
-        graph = self._graph
-        hottest = HOTTEST * sorted(graph.duration)[len(graph.duration) // 2]
-        current = graph.makespan(graph.timed(self._order))
-        for left in range(steps, 0, -1):
+        graph, count, at_first = self._graph, len(self._order), self.makespan
+        # Each test should get the same number of steps at a heat, so a long order stays cool.
+        heat = self._random.choice(HEATS) * min(1, PART_TESTS / count) ** 2
+        hottest = heat * sorted(graph.duration)[count // 2]
+        for left in range(steps, 0, -PART_STEPS):
+            before, part, after = self._split()
+            for walked in self._walk(part, hottest * left / steps, budget):
+                self._adopt(before + walked + after)
             if self.makespan <= target or not budget.left():
                 return
-            limit = current + hottest * left / steps * self._random.expovariate(1)
-            if order := self._neighbour(limit):
-                self._order, current = order, graph.makespan(order)
-                if current + self._offset < self.makespan:
-                    self._best, self.makespan = order, current + self._offset
+        if self.makespan == at_first and count <= PART_TESTS and not graph.ordered:
+            # Some early choices are too costly to undo by small steps.
+            self._build(RESTART_NOISE, budget)
 
     def schedule(self) -> Schedule:
         """The shortest order, with machines and with the loose tests."""
@@ -78,16 +104,50 @@ class Annealer:
             start[self._tests[place]] = time + graph.end[place] - graph.duration[place]
         return fill(instance, frame_at(instance, start))
 
-    def _neighbour(self, limit: float) -> list[int] | None:
+    def _split(self) -> tuple[list[int], list[int], list[int]]:
+        """A part of the order to work on, between what comes before and after it."""
+        graph, order = self._graph, self._order
+        if len(order) <= PART_TESTS:
+            return [], order, []
+        if graph.ordered or self._last_head:
+            first = self._random.randint(0, len(order) - PART_TESTS)
+        else:
+            order, first = self._shuffled(graph.timed(order)), 0
+        cuts = [0, *accumulate(map(len, graph.blocks(graph.timed(order))))]
+        first = cuts[bisect_right(cuts, first) - 1]
+        last = cuts[bisect_left(cuts, first + PART_TESTS)]
+        return order[:first], order[first:last], order[last:]
+
+    def _walk(self, order: list[int], heat: float, budget: Budget) -> tuple[list[int], list[int]]:
+        """The shortest order on the way, and the last."""
+        graph = self._graph
+        shortest = order = graph.timed(order)
+        least = current = graph.makespan(order)
+        for _ in range(PART_STEPS):
+            if not budget.left():
+                break
+            if moved := self._neighbour(order, current + heat * self._random.expovariate(1)):
+                order, current = moved, graph.makespan(moved)
+                if current <= least:
+                    shortest, least = order, current
+        return shortest, order
+
+    def _neighbour(self, order: list[int], limit: float) -> list[int] | None:
         graph, random = self._graph, self._random
-        removed = random.sample(self._order, min(random.randint(*REMOVED), len(self._order)))
-        order: list[int] | None = self._shuffled(
-            graph.timed([place for place in self._order if place not in removed])
+        count, pool, removed = random.randint(*REMOVED), order, []
+        if random.random() < FOCUSED_SHARE and (outsiders := self._outsiders.intersection(order)):
+            # A test outside the clique costs nothing only beside tests that it can overlap.
+            removed = [random.choice(sorted(outsiders))]
+            pool = graph.unrelated(removed[0], order)
+        removed += random.sample(pool, min(count, len(pool)))
+        random.shuffle(removed)
+        moved: list[int] | None = self._shuffled(
+            graph.timed([place for place in order if place not in removed])
         )
         for place in removed:
-            if order is not None:
-                order = graph.insert(order, place, limit, random)
-        return order
+            if moved is not None:
+                moved = graph.insert(moved, place, limit, random)
+        return moved
 
     def _shuffled(self, order: list[int]) -> list[int]:
         """Blocks can be swapped and mirrored for free, which gives tests new neighbours."""

@@ -53,6 +53,11 @@ class Sequencing:
         """Of the order timed last."""
         return self.end[order[-1]] if order else 0
 
+    def unrelated(self, test: int, order: Iterable[int]) -> list[int]:
+        """The tests that may run while `test` does."""
+        related = self._related[test]
+        return [other for other in order if not related[other]]
+
     def insert(self, order: list[int], test: int, limit: float, random: Random) -> list[int] | None:
         """Add `test` to the order timed last where it costs least; None if that exceeds `limit`."""
         end, tail, related = self.end, self._tail, self._related[test]

@@ -25,6 +25,7 @@ TIMES = {
     "any float": lambda random: random.choice((0, 1e-9, 1, 1, 1, 1000)) * random.random(),
 }
 NOISE = 1e-9
+"""Seconds. What adding floats of up to an hour or so may be off by."""
 
 
 def tiny(seed, time):
@@ -36,7 +37,7 @@ def tiny(seed, time):
     machines = tuple(Machine(f"m{n}", wait()) for n in range(random.randint(1, 3)))
     resources = []
     for n in range(random.randint(0, 3)):
-        capacity = random.choice((1, 1, 2, 3))
+        capacity = random.choice((1, 1, 1, 2, 3, 5))
         resources.append(Resource(f"r{n}", capacity, tuple(wait() for _ in range(capacity))))
     tests = [
         Test(
@@ -96,14 +97,14 @@ def optimum(problem):
 
 def assert_sound(problem, plan, best):
     assert check(problem, plan) == []
-    assert plan.lower_bound <= best * (1 + NOISE)
-    assert plan.makespan >= best * (1 - NOISE)
+    assert plan.lower_bound <= best + NOISE
+    assert plan.makespan >= best - NOISE
 
 
 def assert_optimal(problem, plan, best):
     assert_sound(problem, plan, best)
     assert plan.status == "optimal"
-    assert plan.makespan == pytest.approx(best, rel=NOISE)
+    assert plan.makespan == pytest.approx(best, abs=NOISE)
 
 
 @pytest.mark.parametrize("kind", TIMES)
@@ -111,7 +112,7 @@ def assert_optimal(problem, plan, best):
 def test_every_strategy_is_valid_every_bound_true_and_auto_optimal(kind, seed):
     problem = tiny(f"{kind} {seed}", TIMES[kind])
     best = optimum(problem)
-    assert lower_bound(problem) <= best * (1 + NOISE)
+    assert lower_bound(problem) <= best + NOISE
     assert_sound(problem, quick_plan(problem), best)
     for strategy in ("greedy", "random"):
         assert_sound(problem, solve(problem, strategy=strategy, seed=seed), best)
