@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import select
 import socket
-import time
 from contextlib import suppress
 
+from agent.clock import now, pause
 from agent.protocol import GREETING
 from agent.rendezvous import PATIENCE, dial
 
@@ -56,14 +56,14 @@ def _start_daemon(root: str, launcher: list[str]) -> socket.socket:
         finally:
             os._exit(1)
     os.close(log)
-    give_up = time.monotonic() + PATIENCE
-    while time.monotonic() < give_up:
+    give_up = now() + PATIENCE
+    while now() < give_up:
         gone = os.waitpid(child, os.WNOHANG)[0]
         daemon = dial()
         if daemon:
             return daemon
         if gone:
             break
-        time.sleep(0.005)
+        pause(0.005)
     with open(_DAEMON_LOG, errors="replace") as file:
         raise OSError(f"the daemon did not start: {file.read()[-300:].strip()}")

@@ -8,9 +8,9 @@ from __future__ import annotations
 import fcntl
 import os
 import socket
-import time
 from contextlib import suppress
 
+from agent.clock import now, pause
 from agent.protocol import encode
 
 SOCKET = "agent.sock"
@@ -33,8 +33,8 @@ def dial() -> socket.socket | None:
 def claim(evict: bool) -> bool:
     """Become the folder's daemon for the rest of this process; with `evict`, in another's place."""
     lock = os.open(_LOCK, os.O_RDWR | os.O_CREAT, 0o600)
-    give_up = time.monotonic() + PATIENCE
-    while time.monotonic() < give_up:
+    give_up = now() + PATIENCE
+    while now() < give_up:
         # A POSIX lock, because forked supervisors must not inherit it.
         with suppress(BlockingIOError, PermissionError):
             fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -47,5 +47,5 @@ def claim(evict: bool) -> bool:
                 connection.settimeout(PATIENCE)
                 connection.sendall(encode({"op": "quit"}))
                 connection.recv(4096)
-        time.sleep(0.01)
+        pause(0.01)
     return False

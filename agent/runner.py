@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from agent import tree
-from agent.clock import now
+from agent.clock import now, pause
 from agent.log import Log
 from agent.protocol import Job
 
@@ -89,7 +89,7 @@ class Runner:
         duration = now() - started
         code = self._exits.get(process.pid) if cause == "exit" else None
         if stoppable and code in (-signal.SIGTERM, 128 + signal.SIGTERM):
-            select.select([], [], [], _SHUTDOWN_SPREAD)
+            pause(_SHUTDOWN_SPREAD)
             if self._interruption == "shutdown":
                 cause, code = "shutdown", None
         self.end_tree(process.pid)
@@ -104,7 +104,7 @@ class Runner:
             return
         kill_at = now() + self._job.grace
         warned = False
-        pause = 0.005
+        interval = 0.005
         while True:
             left = tree.members(self._job.attempt, group)
             if not left:
@@ -119,12 +119,12 @@ class Runner:
                 # Only once: what a test starts from its TERM handler is there to park the robot.
                 tree.send(left, signal.SIGTERM, signal.SIGCONT)
                 warned = True
-            look_again = now() + pause
+            look_again = now() + interval
             if now() < kill_at:
                 look_again = min(look_again, kill_at)
             while now() < look_again and not self._wait(look_again - now()):
                 pass
-            pause = min(2 * pause, 0.1)
+            interval = min(2 * interval, 0.1)
 
     def ring(self) -> None:
         """Tell the daemon, if there is one, that there is news."""

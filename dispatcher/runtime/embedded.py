@@ -84,7 +84,8 @@ class Embedded:
         socket = f"{folder}/redis.sock"
         # It stores nothing on disk: its locks are rebuilt from the record.
         options = ["--port", "0", "--unixsocket", socket, "--save", "", "--loglevel", "warning"]
-        self._keep([_redis_server(), *options, "--dir", folder], dict(os.environ))
+        options += ["--dir", folder, "--set-proc-title", "no"]
+        self._keep([_redis_server(), *options], dict(os.environ))
         return f"unix://{socket}"
 
     def _start_simulated(self) -> SshTarget:

@@ -35,9 +35,9 @@ def demo(
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
+    from dispatcher.cli.demonstration import show
     from dispatcher.cli.interruption import catch_interruptions
     from dispatcher.cli.reading import tell
-    from dispatcher.cli.demonstration import show
     from dispatcher.reports.files import check_writable, write_reports
 
     check_writable(json, junit, html)

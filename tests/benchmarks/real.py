@@ -1,0 +1,195 @@
+"""Measures real runs: round trip beside CTest, hand-over, throughput, start-up and footprint."""
+
+import argparse
+import os
+import re
+import statistics
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from dispatcher.inputs.loading import load
+from dispatcher.model.submission import Submission
+from dispatcher.policy.problem import problem_of
+from dispatcher.runtime.launch import open_lab
+from scheduler import solve
+from scheduler.generator import generate
+from tests.harness import processes
+from tests.harness.rig import SIMULATED, Rig
+from tests.harness.sshd import openssh
+
+INSTANCES = ("t100m50r10-11", "t500m100r10-7")
+SIXTEEN = [f"m{number}" for number in range(16)]
+
+
+@contextmanager
+def new_rig():
+    with tempfile.TemporaryDirectory(prefix="bench-") as folder:
+        rig = Rig(Path(folder))
+        try:
+            yield rig
+        finally:
+            rig.close()
+
+
+def row(measure, figure):
+    print(f"| {measure} | {figure} |", flush=True)
+
+
+def status_of(pid, field):
+    return int(re.search(rf"^{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1])
+
+
+def round_trip(arguments):
+    for name in INSTANCES:
+        path = arguments.folder / f"{name}.pl"
+        plain = load(path, None, runnable=True)
+        lengths = {test.name: test.duration for test in plain.campaign.tests}
+        bound = solve(problem_of(plain.campaign, plain.lab, lengths), 10).lower_bound
+        scaled = load(path, None, runnable=True, time_scale=arguments.seconds / bound)
+        ours, theirs = _our_round_trip(scaled), _ctest_round_trip(scaled)
+        figures = f"{ours / arguments.seconds:.3f} (CTest: {theirs / arguments.seconds:.3f})"
+        row(f"`{name}` as sleeps with a bound of {arguments.seconds:g} s, over that bound", figures)
+
+
+def _our_round_trip(loaded):
+    """From submission to the last verdict, on a lab that a one-test campaign has warmed up."""
+    first = replace(loaded.campaign.tests[0], command="sleep 3")
+    warm_up = replace(loaded.campaign, name="warm-up", tests=(first,))
+    with new_rig() as rig, open_lab(loaded.lab, rig.state) as desk:
+        for campaign in (warm_up, loaded.campaign):
+            began, number = time.monotonic(), desk.submit(Submission(campaign), None)
+            seen = 0
+            while (summary := desk.summary(number)).state != "finished":
+                seen = max((each.number for each in desk.notices(number, seen, 1)), default=seen)
+            assert summary.exit_code == 0
+        return time.monotonic() - began
+
+
+def _ctest_round_trip(loaded):
+    """CTest knows no machines, so it is spared the rule that some tests fit only some."""
+    lines = []
+    for test in loaded.campaign.tests:
+        locks = f'RESOURCE_LOCK "{";".join(test.resources)}"' if test.resources else ""
+        lines.append(f"add_test({test.name} sleep {test.duration:.6f})")
+        lines.append(f"set_tests_properties({test.name} PROPERTIES COST {test.duration} {locks})")
+    with new_rig() as rig:
+        (rig.folder / "CTestTestfile.cmake").write_text("\n".join(lines))
+        began = time.monotonic()
+        command = ["ctest", "-j", str(len(loaded.lab.machines))]
+        subprocess.run(command, cwd=rig.folder, check=True, stdout=subprocess.DEVNULL)
+        return time.monotonic() - began
+
+
+def hand_over(_):
+    for kind in ("simulated machines", "two OpenSSH servers"):
+        with new_rig() as rig, ExitStack() as stack:
+            machines = dict.fromkeys("ab", SIMULATED)
+            if "OpenSSH" in kind:
+                machines = {n: stack.enter_context(openssh(rig.folder / n)).machine() for n in "ab"}
+            rig.lab(machines, {"meter": {}})
+            stamp = f"date +%s.%N >> {rig.path('stamps')}"
+            test = {
+                "command": f"{stamp}; sleep 0.03; {stamp}",
+                "resources": ["meter"],
+                "duration": 0.04,
+            }
+            rig.campaign(
+                *(
+                    {**test, "name": f"t{n}", "machines": ["ab"[n % 2]], "after": [f"t{n - 1}"][:n]}
+                    for n in range(500)
+                )
+            )
+            rig.start().end(quietly=True)
+            stamps = list(map(float, (rig.folder / "stamps").read_text().split()))
+        gaps = [
+            1000 * (start - end) for end, start in zip(stamps[1::2], stamps[2::2], strict=False)
+        ]
+        p99 = statistics.quantiles(gaps, n=100)[98]
+        row(f"hand-over, {kind}", f"median {statistics.median(gaps):.1f} ms, p99 {p99:.1f} ms")
+
+
+def throughput(_):
+    with new_rig() as rig:
+        rig.lab(SIXTEEN)
+        rig.campaign(*({"name": f"t{number}", "command": "true"} for number in range(2000)))
+        (run := rig.start()).end(quietly=True)
+    row("no-op tests on 16 machines", f"{2000 / run.report['makespan']:.0f} a second")
+
+
+def start_up(_):
+    delays = []
+    for _ in range(7):
+        with new_rig() as rig:
+            rig.lab(SIXTEEN)
+            rig.campaign({"name": "t", "command": f"date +%s.%N > {rig.path('stamp')}"})
+            began = time.time()
+            rig.start().end(quietly=True)
+            delays.append(float((rig.folder / "stamp").read_text()) - began)
+    figure = f"median {statistics.median(delays):.2f} s, longest {max(delays):.2f} s"
+    row("`tcsched run` to the first test's start", figure)
+
+
+def idle_agent(_):
+    with new_rig() as rig, openssh(rig.folder / "host") as server:
+        rig.lab({"cell": server.machine()})
+        rig.campaign(*({"name": f"t{number}", "command": "true"} for number in range(100)))
+        rig.start().end(quietly=True)
+        pid = processes.daemon_of(server.folder / "agent").pid
+        time.sleep(1)
+        before = status_of(pid, "voluntary_ctxt_switches")
+        time.sleep(10)
+        woken = status_of(pid, "voluntary_ctxt_switches") - before
+        row("an idle agent", f"{status_of(pid, 'VmRSS') / 1024:.1f} MB, {woken} wake-ups in 10 s")
+
+
+def growth(_):
+    figures = {count: _generated_run(count) for count in (500, 5000)}
+    for index, (what, unit) in enumerate((("time", "ms"), ("coordinator's peak memory", "KB"))):
+        small, large = (figures[count][index] / count for count in figures)
+        figure = f"{large:.1f} {unit} against {small:.1f} {unit}: {large / small:.2f} x"
+        row(f"{what} for each test, 5,000 tests against 500", figure)
+
+
+def _generated_run(count):
+    """No-op tests with the resources and machines of the paper's recipe."""
+    problem = generate(count, 16, 5, seed=1)
+    with new_rig() as rig:
+        rig.lab([each.name for each in problem.machines], {r.name: {} for r in problem.resources})
+        rig.campaign(
+            *(
+                {"name": test.name, "command": "true", "duration": test.duration / 40_000}
+                | ({"machines": test.machines} if test.machines else {})
+                | {"resources": list(test.resources)}
+                for test in problem.tests
+            )
+        )
+        run, peak = rig.start(), 0
+        while run.process.poll() is None and processes.is_alive(run.process.pid):
+            peak = status_of(run.process.pid, "VmHWM")
+            time.sleep(0.1)
+        run.end(quietly=True)
+        return 1000 * run.report["makespan"], peak
+
+
+SECTIONS = (hand_over, throughput, start_up, idle_agent, growth, round_trip)
+
+
+def main():
+    names = [section.__name__ for section in SECTIONS]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds CSPLib's instances")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--seconds", type=float, default=120, help="the round trips' bound")
+    arguments = parser.parse_args()
+    print(f"| measure, on {os.cpu_count()} cores | figure |\n| --- | --- |")
+    for section in SECTIONS:
+        if section.__name__ in arguments.only:
+            section(arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""The four promises, in hundreds of simulated storms.
+
+The first, and "no attempt starts twice", are checked by the witness as things happen. To replay a
+failure: TCSCHED_SEEDS=123 pytest tests/dispatcher/coordinator. A range such as 0-9999 is a soak.
+"""
+
+import os
+from unittest.mock import patch
+
+import pytest
+
+from dispatcher.record.database import open_database
+from tests.harness.world.world import World
+
+FIRST, _, LAST = os.environ.get("TCSCHED_SEEDS", "0-299").partition("-")
+SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+BATCH = 50
+REAL = ("passed", "failed")
+
+
+@pytest.fixture(scope="module")
+def empty(tmp_path_factory):
+    return open_database(tmp_path_factory.mktemp("record"))
+
+
+def check_results(world, stored):
+    recorded = {attempt.id: attempt for attempt in stored.attempts}
+    for name, (job, result, log) in world.witness.results.items():
+        ours = job["env"]["TCSCHED_CAMPAIGN"] == stored.brief.submission.campaign.name
+        if ours and result.outcome in REAL:
+            assert recorded[name].result.outcome == result.outcome
+            assert world.outputs.logs[name] == log
+    for name, attempt in recorded.items():
+        if attempt.result.outcome in REAL:
+            assert world.witness.results[name][1].outcome == attempt.result.outcome
+
+
+def check_verdicts(world, stored):
+    campaign = stored.brief.submission.campaign
+    samples = world.record.history.samples(campaign.name)
+    assert stored.rulings.keys() == {test.name for test in campaign.tests}
+    for test in campaign.tests:
+        verdict = stored.rulings[test.name].verdict
+        real = [each.outcome for each in world.witness.outcomes(test.name) if each.outcome in REAL]
+        if verdict == "failed":
+            assert real.count("failed") > test.retries
+        elif verdict in ("passed", "flaky"):
+            assert "passed" in real
+            assert verdict == "passed" or "failed" in real
+        elif verdict == "cancelled":
+            assert stored.record.cancelled_by
+        learnt = samples.get(test.name, [])
+        assert (verdict in ("passed", "flaky", "failed")) <= len(learnt) <= len(real)
+        assert all(sample.duration == world.durations[test.name] for sample in learnt)
+
+
+def storm(seed, empty):
+    world = World(seed, empty).run()
+    assert world.table.grants == {}
+    assert world.record.open_attempts() == world.record.unfinished() == []
+    for campaign in world.campaigns:
+        stored = world.record.campaign(world.record.campaign_with_key(campaign.name))
+        check_results(world, stored)
+        check_verdicts(world, stored)
+    return world
+
+
+@pytest.mark.parametrize("first", SEEDS[::BATCH])
+def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
+    for seed in range(first, min(first + BATCH, SEEDS.stop)):
+        try:
+            storm(seed, empty)
+        except Exception as error:
+            error.add_note(f"replay it with TCSCHED_SEEDS={seed}")
+            raise
+
+
+def test_a_seed_replays_exactly(empty):
+    trace = storm(1, empty).witness.trace
+    assert trace == storm(1, empty).witness.trace != storm(2, empty).witness.trace
+
+
+def test_a_coordinator_that_does_not_wait_out_the_lease_is_caught(empty):
+    with (
+        patch(
+            "dispatcher.coordinator.leases.stopping_time",
+            lambda attempt: attempt.settings.lease / 2,
+        ),
+        pytest.raises(AssertionError, match="overlap"),
+    ):
+        [storm(seed, empty) for seed in range(300)]

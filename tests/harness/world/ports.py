@@ -1,0 +1,83 @@
+"""The coordinator's ports in the simulation. It may die just before or after any call to them."""
+
+from dataclasses import replace
+
+from dispatcher.model.errors import LabError
+from dispatcher.model.grants import RedisAwayError
+from dispatcher.model.messages import Fenced, Planned
+from dispatcher.record.record import Record
+from scheduler.quick import quick_plan
+
+
+class CrashError(Exception):
+    pass
+
+
+class FrailRecord(Record):
+    def __init__(self, world, database):
+        super().__init__(database)
+        self._world = world
+
+    def commit(self, changes):
+        if self._world.disk_full:
+            raise LabError("the disk is full")
+        self._world.may_crash()
+        super().commit(changes)
+        self._world.may_crash()
+
+
+class FrailLocks:
+    def __init__(self, world):
+        self._world = world
+        self.rebuild, self.neighbours = world.table.rebuild, world.table.neighbours
+
+    def apply(self, *arguments):
+        answer = self._world.table.apply(*arguments)
+        self._world.may_crash()
+        if self._world.chance(0.01):
+            raise RedisAwayError("the answer was lost")
+        return answer
+
+
+class Outputs:
+    def __init__(self):
+        self.logs = {}
+
+    def store(self, attempt, piece):
+        log = self.logs.get(attempt.id, b"")
+        if piece.offset <= len(log):
+            self.logs[attempt.id] = log + piece.data[len(log) - piece.offset :]
+
+    def sizes(self, attempt):
+        return {"log": len(self.logs.get(attempt.id, b""))}
+
+    def last_output(self, campaign, attempt):
+        return ""
+
+    def discard(self, attempt):
+        pass
+
+
+class Post:
+    def __init__(self, world):
+        self._world = world
+
+    def attempt(self, order):
+        self._world.send(lambda: self._world.random.choice(self._world.workers).attempt(order))
+        self._world.may_crash()
+
+    def probe(self, order):
+        self._world.send(lambda: self._world.random.choice(self._world.workers).probe(order))
+
+    def plan(self, tag, problem, time_limit):
+        plan = quick_plan(problem)
+        if self._world.chance(0.2):
+            plan = replace(plan, tests=tuple(replace(slot, start=0) for slot in plan.tests))
+        self._world.send(self._world.receive, Planned(tag, plan))
+
+    def fence(self, attempt):
+        self._world.reboot(self._world.targets[attempt.machine.name], 5)
+        self._world.send(self._world.receive, Fenced(attempt.id, ""))
+
+    def finished(self, campaign):
+        pass
