@@ -1,0 +1,56 @@
+# Every target sets up what it needs. `make test` and `make chaos` need root, for network
+# namespaces and mounts, and use sudo where they lack it.
+
+PYTHON ?= python3
+BIN := .venv/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env)
+# The tests mostly wait for other processes, so more of them run than there are cores.
+JOBS ?= 5
+CSPLIB_OR_STOP = $(or $(CSPLIB),$(error give the folder of CSPLib's instances: make $@ CSPLIB=DIR))
+
+.PHONY: demo test lint chaos soak bench-plan bench-run bench-read system-packages clean
+
+demo: .venv/has-product
+	$(BIN)/tcsched demo
+
+test: .venv/has-dev system-packages
+	$(AS_ROOT) $(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+chaos: .venv/has-dev system-packages
+	$(AS_ROOT) $(BIN)/python -m tests.chaos $(ARGS)
+
+soak: .venv/has-dev
+	TCSCHED_SEEDS=0-9999 $(BIN)/pytest -n auto tests/dispatcher/coordinator
+
+bench-plan: .venv/has-bench
+	$(BIN)/python -m tests.benchmarks.plan $(CSPLIB_OR_STOP) $(ARGS)
+
+bench-run: .venv/has-dev system-packages
+	$(BIN)/python -m tests.benchmarks.simulated $(CSPLIB_OR_STOP)
+	$(BIN)/python -m tests.benchmarks.real $(CSPLIB_OR_STOP) $(ARGS)
+
+bench-read: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.reading
+
+system-packages:
+	@sh tests/install-system-packages.sh
+
+clean:
+	rm -rf .venv dist .mypy_cache .pytest_cache .ruff_cache tcsched-demo.html
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet 'pip>=22.3'
+
+.venv/has-product: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[dev,$*]'
+	@touch $@
