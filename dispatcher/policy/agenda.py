@@ -1,5 +1,6 @@
 """One campaign's unfinished tests, the plan for them, and when to ask for a new one."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -180,7 +181,7 @@ class Agenda:
             self._take(*answer, now)
 
     def _take(self, request: PlanRequest, plan: Plan, now: float) -> None:
-        """Fit the plan to what has happened since, unless it lacks a test or is no better."""
+        """Fit the plan to what has happened since, unless it lacks a test or is worse."""
         backlog = self.backlog
         after = {test.name: test.after for test in plannable(backlog)}
         slots = [slot for slot in plan.tests if slot.name in after]
@@ -191,9 +192,8 @@ class Agenda:
         slots = in_order(list(longest_first(slots, backlog.catalog)), after)
         schedule = list(replay(backlog, outlook, slots, elapsed))
         course = Course(backlog.catalog, schedule, plan, request.horizon)
-        if not self.course or course.length(backlog, outlook) < self.course.length(
-            backlog, outlook
-        ):
+        in_force = self.course.length(backlog, outlook) if self.course else math.inf
+        if course.length(backlog, outlook) <= in_force:
             self.course = course
         if request.horizon > 0:
             self._stretch = max(1, plan.makespan / request.horizon)

@@ -17,6 +17,9 @@ RESURVEY_SHARE = 0.7
 """Bottlenecks are sought anew when the waiting tests have shrunk to this share. The searches
 shrink geometrically, so their cost for each test is constant."""
 
+MACHINE_BOUND_SHARE = 0.9
+"""No packing is perfect, so the machines bind once their load is this share of the horizon."""
+
 RESOURCE_USER_DEMAND = 10
 """A pinned test that waits for its machine may keep a resource idle too, so it counts more."""
 
@@ -43,8 +46,8 @@ class Outlook:
     """The time left if there were any number of machines."""
     horizon: float
     """No schedule ends sooner, if the estimates hold."""
-    machine_load: float
-    """The work, spread over the machines."""
+    machine_bound: bool
+    """Whether the machines' load binds, or nearly does."""
 
 
 class Backlog:
@@ -127,7 +130,9 @@ class Backlog:
         machine_load = loads.pop(0)[0]
         loads.sort(key=lambda load: -load[0])
         serial = max(chain, loads[0][0] if loads else 0)
-        return Outlook(left, loads, work[0], serial, max(serial, machine_load), machine_load)
+        horizon = max(serial, machine_load)
+        machine_bound = machine_load >= MACHINE_BOUND_SHARE * horizon
+        return Outlook(left, loads, work[0], serial, horizon, machine_bound)
 
     def _set_waiting(self, number: int, waits: bool) -> None:
         if self.waiting >> number & 1 == waits:

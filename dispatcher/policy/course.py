@@ -16,9 +16,6 @@ NOISE_COST = 0.1
 WORTH_SHARE = 0.5
 """The rule that replaces a plan makes up about half of what search gained on a first schedule."""
 
-MACHINE_BOUND_SHARE = 0.9
-"""Above this share of the horizon, the machines' load binds, and a plan's worth is its packing."""
-
 
 class Course:
     """Holds a plan twice: `exact` with its machines, `loose` with only its order on resources.
@@ -49,19 +46,17 @@ class Course:
             self.loose = None
 
     def exact_holds(self, backlog: Backlog, outlook: Outlook) -> bool:
-        """Whether to keep to the plan's machines too."""
-        worth = self._worth if _is_machine_bound(outlook) else 0
+        """Whether to keep to the plan's machines too. Where they bind, its worth is its packing."""
+        worth = self._worth if outlook.machine_bound else 0
         return self._holds(self.exact, backlog, outlook, worth)
 
     def loose_holds(self, backlog: Backlog, outlook: Outlook) -> bool:
         """Whether to keep to the plan's order on resources."""
-        return not _is_machine_bound(outlook) and self._holds(
-            self.loose, backlog, outlook, self._worth
-        )
+        return not outlook.machine_bound and self._holds(self.loose, backlog, outlook, self._worth)
 
     def length(self, backlog: Backlog, outlook: Outlook) -> float:
         """The estimated seconds left along the route that counts; infinity if it is spoilt."""
-        route = self.exact if _is_machine_bound(outlook) else self.loose
+        route = self.exact if outlook.machine_bound else self.loose
         return route.length(backlog, outlook) if route else math.inf
 
     def has_drifted(self, backlog: Backlog, outlook: Outlook) -> bool:
@@ -83,7 +78,3 @@ def _gain_of_search(plan: Plan) -> float:
     steps = plan.improvements
     simple = [step.makespan for step in steps if step.method == steps[0].method]
     return min(simple) / plan.makespan - 1 if simple and plan.makespan else 0
-
-
-def _is_machine_bound(outlook: Outlook) -> bool:
-    return outlook.machine_load >= MACHINE_BOUND_SHARE * outlook.horizon

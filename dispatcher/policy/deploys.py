@@ -111,7 +111,9 @@ def _keeps(owner: Turn, machine: str, round_trip: float) -> bool:
     """Whether a campaign that leaves its machine idle would soon have to take it back."""
     board, catalog = owner.board, owner.catalog
     others = [name for name in owner.own(board.builds) if name != machine]
-    if owner.ready & catalog.runnable_on([machine]) & ~catalog.runnable_on(others):
+    homeless = owner.ready & ~catalog.runnable_on(others)
+    # A test that could start there and did not is giving way to one that the machine is kept for.
+    if (homeless | owner.openings([]).tests) & catalog.runnable_on([machine]):
         return bool(board.busy)
     next_end = min((board.busy[name] for name in others if name in board.busy), default=round_trip)
     return next_end < round_trip and _is_short(owner, machine, others, round_trip)

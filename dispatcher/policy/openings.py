@@ -14,6 +14,9 @@ from scheduler.bits import members
 GUARDED_TESTS = 6
 """How many of the campaign's most urgent waiting tests have their way kept clear."""
 
+END_TESTS = 6
+"""The end is near when the horizon is less than this many of the campaign's longest tail."""
+
 CRITICAL_SHARE = 0.9
 """A test whose tail is this share of the horizon takes even a machine that is kept for another."""
 
@@ -50,9 +53,14 @@ def find_openings(
     if not tests:
         return Openings(0, {})
     if route is None:
-        deadlines = _deadlines_of_blocked(backlog, outlook, board, ready & ~fitting)
-        tests &= _not_overtaking(backlog, board, deadlines)
-        deadlines = {n: deadline for n, deadline in deadlines.items() if catalog.tests[n].machines}
+        waits = _waits(backlog, board, ready & ~fitting)
+        latest = {n: max(wait, outlook.horizon - catalog.tail[n]) for n, wait in waits.items()}
+        tests &= _not_overtaking(backlog, board, latest)
+        # Near the end a pinned test has few chances left, and a spare machine costs nothing.
+        eager = not outlook.machine_bound and outlook.horizon < END_TESTS * catalog.tail[0]
+        deadlines = {
+            n: time for n, time in (waits if eager else latest).items() if catalog.tests[n].machines
+        }
         exempt = 0
     else:
         length = route.length(backlog, outlook)
@@ -82,17 +90,12 @@ def _unclaimed(backlog: Backlog, board: Board) -> int:
     return tests
 
 
-def _deadlines_of_blocked(
-    backlog: Backlog, outlook: Outlook, board: Board, blocked: int
-) -> dict[int, float]:
-    """By when the longest tests that wait for resources must start, in estimated seconds."""
+def _waits(backlog: Backlog, board: Board, blocked: int) -> dict[int, float]:
+    """Estimated seconds until running tests free the resources of the tests to be guarded."""
     catalog = backlog.catalog
-    deadlines = {}
-    for number in islice(members(blocked & (catalog.pinned | catalog.insistent)), GUARDED_TESTS):
-        wait = board.wait_for_resources(catalog.tests[number]) / backlog.pace.scale
-        if wait < math.inf:
-            deadlines[number] = max(wait, outlook.horizon - catalog.tail[number])
-    return deadlines
+    guarded = islice(members(blocked & (catalog.pinned | catalog.insistent)), GUARDED_TESTS)
+    waits = {number: board.wait_for_resources(catalog.tests[number]) for number in guarded}
+    return {n: seconds / backlog.pace.scale for n, seconds in waits.items() if seconds < math.inf}
 
 
 def _not_overtaking(backlog: Backlog, board: Board, deadlines: Mapping[int, float]) -> int:

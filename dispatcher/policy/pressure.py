@@ -1,8 +1,14 @@
 """Which test matters most when no plan holds: the one that feeds the heaviest bottlenecks."""
 
+import math
+
 from dispatcher.policy.backlog import Outlook
 from dispatcher.policy.catalog import Catalog
 from scheduler.bits import lowest
+
+LATE_SHARE = 0.5
+"""On busy machines, a test this long beside the horizon must start while shorter ones remain to
+even out the end."""
 
 
 def most_pressing(catalog: Catalog, outlook: Outlook, tests: int) -> int:
@@ -22,9 +28,11 @@ def most_pressing(catalog: Catalog, outlook: Outlook, tests: int) -> int:
 
 def _by_load(catalog: Catalog, outlook: Outlook, tests: int) -> int:
     """Narrow the choice to each bottleneck in turn, unless one test's own tail outweighs it."""
+    late = LATE_SHARE * outlook.horizon if outlook.machine_bound else math.inf
     longest = lowest(tests)
     for load, members in outlook.loads:
-        if load <= catalog.tail[longest]:
+        can_wait = load + catalog.tests[longest].duration <= outlook.horizon
+        if load <= catalog.tail[longest] or (can_wait and catalog.tail[longest] >= late):
             break
         if tests & members:
             tests &= members
@@ -32,7 +40,7 @@ def _by_load(catalog: Catalog, outlook: Outlook, tests: int) -> int:
     else:
         tests = catalog.by_breadth.highest(tests)
         longest = lowest(tests)
-    if pinned := tests & catalog.pinned:
+    if catalog.tail[longest] < late and (pinned := tests & catalog.pinned):
         # It has fewer chances to start, so it takes this one if the longest can wait for the next.
         rival = lowest(pinned)
         delay = catalog.tests[rival].duration

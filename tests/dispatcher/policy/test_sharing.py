@@ -121,3 +121,19 @@ def test_a_campaign_that_waits_for_a_reserved_instrument_holds_nobody_up():
     low = lab.submit("low", alike(2), deploy=5)
     lab.run()
     assert low.ended == 25
+
+
+def test_a_machine_that_is_kept_for_a_blocked_test_is_not_passed_back_and_forth():
+    lab = VirtualLab(["a", "b", "c"], {"meter": 1})
+    tests = [
+        Test("holder", 10, ("a",), {"meter": 1}),
+        Test("long", 60, ("c",)),
+        Test("setup", 1, ("b",)),
+        Test("blocked", 60, ("b", "c"), {"meter": 1}, ("setup",)),
+        Test("filler", 12, after=("setup",)),
+    ]
+    high = lab.submit("high", tests, priority=1, deploy=1)
+    lab.at(1.5, lambda: lab.submit("low", alike(3), deploy=1))
+    lab.run()
+    assert high.starts["blocked"] == 11
+    assert [name for time, name, _ in lab.deploys if time < 11] == ["high"] * 3
