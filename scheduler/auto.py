@@ -18,11 +18,11 @@ from scheduler.construct.listing import list_schedule
 from scheduler.construct.rules import contention_ranking, first_schedules
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
-from scheduler.search import sharing
 from scheduler.search.annealing import PART_STEPS, Annealer
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
 from scheduler.search.ranking import reranked
+from scheduler.search.sharing import OutOfStepsError, Sharing
 
 # The effort of the first round. Each takes some tens of milliseconds.
 COOLING_STEPS = 200
@@ -35,6 +35,8 @@ LARGEST_GROWTH = 32
 LONGEST_COOLING = 16
 """The same for annealing, whose steps cost more."""
 
+SHARED_TESTS = 100
+"""Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500
 """Tests times machines up to which CP-SAT gets the whole model."""
 TIMING_MODEL_TESTS = 60
@@ -79,14 +81,15 @@ def _search(best: Incumbent, random: Random) -> None:
         annealer.begin(set(clique.tests), best.schedule, budget)
     if annealer.makespan < best.schedule.makespan:
         best.offer(annealer.schedule(), "sequencing")
+    sharing = Sharing(instance, random) if len(instance.duration) <= SHARED_TESTS else None
     linear_done = False
     for number in count():
         growth = min(2**number, LARGEST_GROWTH)
         sequence_binds = _sequence(best, annealer, growth)
         if not sequence_binds or any(instance.predecessors):
             _rank_and_pack(best, growth, random)
-            if len(instance.duration) <= sharing.MOST_TESTS:
-                _share(best, number, random)
+            if sharing:
+                _share(best, sharing, number, random)
         if best.open() and not linear_done and engines.available(engines.LINEAR, budget):
             best.prove(linear_bound(instance, conflicts, best.bound, budget))
             linear_done = True
@@ -133,17 +136,17 @@ def _rank_and_pack(best: Incumbent, growth: int, random: Random) -> None:
             best.offer(schedule := packed, "packing")
 
 
-def _share(best: Incumbent, number: int, random: Random) -> None:
+def _share(best: Incumbent, sharing: Sharing, number: int, random: Random) -> None:
     """Ask how little the machines' loads allow: a few times far below the best, then just below."""
     instance, scale = best.instance, best.instance.scale
     tries = [(share, SHARING_STEPS) for share in (0, 0.5)] * min(2**number, LARGEST_GROWTH // 4)
-    for share, steps in [*tries, (1, SHARING_STEPS * 2 ** min(number, 30))]:
+    for share, steps in [*tries, (1, SHARING_STEPS * 2 ** min(number + 1, 30))]:
         if not best.open():
             return
         goal = best.target + int(share * (scale.shorter(best.schedule.makespan) - best.target))
         try:
-            machine = sharing.share_out(instance, goal, random, best.budget.steps(steps))
-        except sharing.OutOfStepsError:
+            machine = sharing.share_out(goal, best.budget.steps(steps))
+        except OutOfStepsError:
             continue
         if machine is None:
             best.prove(Bound((goal + 1) // scale.grain * scale.grain, "search"))

@@ -13,7 +13,8 @@ from scheduler.instance import Instance, Schedule
 from scheduler.search.sequence import Sequencing
 
 REMOVED = (1, 5)
-FOCUSED_SHARE = 0.3
+FOCUSED_SHARE = 0.5
+MOST_SUSPECTS = 3
 HEATS = (0.1, 0.2, 0.4)
 """A cooling starts at one of these shares of the median duration."""
 PART_TESTS = 200
@@ -123,24 +124,36 @@ class Annealer:
         graph = self._graph
         shortest = order = graph.timed(order)
         least = current = graph.makespan(order)
+        suspects = self._suspects(order)
         for _ in range(PART_STEPS):
             if not budget.left():
                 break
-            if moved := self._neighbour(order, current + heat * self._random.expovariate(1)):
+            limit = current + heat * self._random.expovariate(1)
+            if moved := self._neighbour(order, suspects, limit):
                 order, current = moved, graph.makespan(moved)
                 if current <= least:
                     shortest, least = order, current
         return shortest, order
 
-    def _neighbour(self, order: list[int], limit: float) -> list[int] | None:
+    def _suspects(self, order: list[int]) -> list[int]:
+        """The tests outside the clique, in those blocks where the clique has a pause."""
+        graph, found = self._graph, []
+        for block in graph.blocks(order):
+            length = graph.end[block[-1]] - min(graph.end[p] - graph.duration[p] for p in block)
+            if length > sum(graph.duration[p] for p in block if p not in self._outsiders):
+                found += [place for place in block if place in self._outsiders]
+        return found
+
+    def _neighbour(self, order: list[int], suspects: list[int], limit: float) -> list[int] | None:
         graph, random = self._graph, self._random
         count, pool, removed = random.randint(*REMOVED), order, []
-        if random.random() < FOCUSED_SHARE and (outsiders := self._outsiders.intersection(order)):
-            # A test outside the clique costs nothing only beside tests that it can overlap.
-            removed = [random.choice(sorted(outsiders))]
-            pool = graph.unrelated(removed[0], order)
+        if suspects and random.random() < FOCUSED_SHARE:
+            # A suspect costs nothing only beside tests that it can overlap, so they move too.
+            removed = random.sample(suspects, min(len(suspects), random.randint(1, MOST_SUSPECTS)))
+            pool = [place for place in graph.unrelated(removed[0], order) if place not in removed]
         removed += random.sample(pool, min(count, len(pool)))
-        random.shuffle(removed)
+        if random.random() < 0.5:
+            random.shuffle(removed)
         moved: list[int] | None = self._shuffled(
             graph.timed([place for place in order if place not in removed])
         )

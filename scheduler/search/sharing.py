@@ -12,10 +12,9 @@ from scheduler.bits import members
 from scheduler.construct.listing import tests_by_machine
 from scheduler.instance import Instance
 
-MOST_TESTS = 100
-"""With more, each machine has so many tests that local search packs them well."""
 MOST_FILLINGS = 300
 """The ways to fill a machine are tried fullest first, in batches of this many."""
+MOST_DEAD_ENDS = 500_000
 STEPS_PER_QUESTION = 100
 
 
@@ -23,38 +22,32 @@ class OutOfStepsError(Exception):
     """The search was told to stop before it had an answer."""
 
 
-def share_out(
-    instance: Instance, makespan: int, random: Random, go_on: Callable[[], bool]
-) -> list[int] | None:
-    """A machine for each test, or None if there is no way. May raise `OutOfStepsError`."""
-    return _Search(instance, makespan, random, go_on).run()
+class Sharing:
+    """Remembers its dead ends, so asking again carries on. Sets of tests are kept longest first."""
 
-
-class _Search:
-    """Sets of tests are kept by rank, longest first."""
-
-    def __init__(
-        self, instance: Instance, makespan: int, random: Random, go_on: Callable[[], bool]
-    ) -> None:
+    def __init__(self, instance: Instance, random: Random) -> None:
+        self._instance, self._random = instance, random
         self._tests = sorted(range(len(instance.duration)), key=lambda t: -instance.duration[t])
         self._size = [instance.duration[test] for test in self._tests]
         self._eligible = [instance.eligible[test] for test in self._tests]
         self._runs_on = tests_by_machine(instance, self._tests)
-        self._room = [max(0, makespan - free) for free in instance.machine_free]
-        self._all_machines = instance.all_machines
-        self._random, self._go_on, self._steps = random, go_on, 0
-        self._hopeless: set[tuple[int, int]] = set()
-        self._machine = [0] * len(self._tests)
+        self._too_short: dict[tuple[int, int], int] = {}
+        """For sets of tests and machines, the longest makespan known not to be enough."""
+        self._steps = 0
 
-    def run(self) -> list[int] | None:
-        spare = sum(self._room) - sum(self._size)
-        fits = spare >= 0 and self._fits((1 << len(self._size)) - 1, self._all_machines, spare)
+    def share_out(self, makespan: int, go_on: Callable[[], bool]) -> list[int] | None:
+        """A machine for each test, or None if there is no way. May raise `OutOfStepsError`."""
+        self._makespan, self._go_on = makespan, go_on
+        self._room = [max(0, makespan - free) for free in self._instance.machine_free]
+        self._machine = [0] * len(self._tests)
+        spare, tests = sum(self._room) - sum(self._size), (1 << len(self._size)) - 1
+        fits = spare >= 0 and self._fits(tests, self._instance.all_machines, spare)
         return self._machine if fits else None
 
     def _fits(self, tests: int, machines: int, spare: int) -> bool:
         if not tests:
             return True
-        if (tests, machines) in self._hopeless:
+        if self._too_short.get((tests, machines), -1) >= self._makespan:
             return False
         ranks = list(members(tests))
         choices = {rank: self._eligible[rank] & machines for rank in ranks}
@@ -72,7 +65,8 @@ class _Search:
                     for rank in members(forced | added):
                         self._machine[self._tests[rank]] = machine
                     return True
-        self._hopeless.add((tests, machines))
+        if len(self._too_short) < MOST_DEAD_ENDS:
+            self._too_short[tests, machines] = self._makespan
         return False
 
     def _fullest_first(

@@ -16,7 +16,7 @@ from scheduler.construct.baselines import at_random
 from scheduler.incumbent import Incumbent
 from scheduler.instance import compile_problem
 from scheduler.quick import quick_plan
-from scheduler.search.sharing import share_out
+from scheduler.search.sharing import Sharing
 
 TIMES = {
     "whole": lambda random: random.randint(1, 9),
@@ -161,7 +161,8 @@ def test_exact_packing_says_no_just_below_the_best_loads_and_yes_at_them(seed):
 
     ways = list(product(*([m for m in range(3) if bits >> m & 1] for bits in instance.eligible)))
     best = min(map(longest, ways))
-    assert share_out(instance, best - 1, random, lambda: True) is None
-    found = share_out(instance, best, random, lambda: True)
+    sharing = Sharing(instance, random)
+    assert sharing.share_out(best - 1, lambda: True) is None
+    found = sharing.share_out(best, lambda: True)
     assert tuple(found) in ways
     assert longest(found) == best
