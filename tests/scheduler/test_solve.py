@@ -6,6 +6,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
+from random import Random
 
 import pytest
 
@@ -174,3 +175,37 @@ def test_a_quick_plan_loads_neither_ortools_nor_numpy():
         "print({'ortools', 'numpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def under_way(seed):
+    """A replan: measured durations, busy machines and units, and a little of everything else."""
+    random = Random(seed)
+    problem = generate(random.choice((15, 60, 260)), random.choice((2, 6, 20)), 6, seed)
+    links, noisy = random.choice((0, 0.1, 0.8)), seed % 2
+
+    def wait():
+        return random.choice((0, 0, 500)) * random.random() if noisy else random.choice((0, 70))
+
+    tests = tuple(
+        replace(
+            test,
+            duration=test.duration * (random.random() if noisy else random.random() > 0.05),
+            after=(f"t{random.randint(1, n)}",) if n and random.random() < links else (),
+            priority=random.randint(0, 2) if seed % 3 == 0 else 0,
+            not_before=wait() if random.random() < 0.1 else 0,
+        )
+        for n, test in enumerate(problem.tests)
+    )
+    machines = tuple(replace(machine, busy_until=wait()) for machine in problem.machines)
+    resources = tuple(
+        Resource(each.name, random.choice((1, 1, 1, 2)), (wait(),)) for each in problem.resources
+    )
+    return Problem(tests, machines, resources)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_replan_is_valid_and_no_bound_exceeds_it(seed):
+    problem = under_way(seed)
+    plan, quick = solve(problem, 0.3, seed=seed), quick_plan(problem)
+    assert check(problem, plan) == check(problem, quick) == []
+    assert max(lower_bound(problem), quick.lower_bound) <= plan.makespan + 1e-6
