@@ -119,9 +119,10 @@ def _clock_seconds(clock: re.Match[str]) -> Decimal:
 def _number(typed: str, mark: DecimalMark) -> Decimal:
     if (either := _THOUSANDS.fullmatch(typed)) and either[2] != mark:
         whole, separator, rest = either.groups()
+        fraction = (rest.rstrip("0") or "0") if rest.endswith("0") else f"{rest}0"
         raise ValueError(
             f'is ambiguous: "{separator}" may mark decimals or thousands; '
-            f"write {whole}{separator}{rest}0 or {whole}{rest}"
+            f"write {whole}{separator}{fraction} or {whole}{rest}"
         )
     digits = re.sub("[ '\u2019]", "", typed)
     if digits.count(".") + digits.count(",") <= 1:

@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 _DAYS = ("%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%d-%m-%Y", "%d-%b-%Y", "%d %b %Y")
 _SHORT_DAYS = ("%d.%m.%y", "%d/%m/%y", "%m/%d/%y", "%d-%b-%y")
 _WORDY_DAYS = ("%b %d, %Y", "%B %d, %Y", "%d %B %Y")
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 
 
 def iso_moment(text: str) -> float | None:
-    """ISO 8601, in local time unless it names a zone; or Unix seconds or milliseconds."""
+    """ISO 8601, in local time unless it names a zone; Unix time; or a spreadsheet's days."""
     try:
         if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", text):
             return float(text)
         if re.fullmatch(r"[0-9]{13}", text):
             return int(text) / 1000
+        if re.fullmatch(r"[3-6][0-9]{4}(\.[0-9]+)?", text):
+            return _in_range(_SPREADSHEET_EPOCH + timedelta(days=float(text)))
         return _in_range(datetime.fromisoformat(text.replace(" UTC", "Z")))
     except ValueError:
         return None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
@@ -52,7 +53,7 @@ def read_run_table(data: bytes, faults: Faults) -> Results:
         cells = {key: column.cell(row) for key, column in columns.items()}
         texts = {key: cell.raw if exported else cell.text for key, cell in cells.items()}
         name, line = csv_original(texts["name"]), cells["name"].line
-        word = " ".join(texts.get("verdict", "passed").lower().replace("_", " ").split())
+        word = _folded(texts.get("verdict", "passed"))
         if not name.strip():
             faults.add(line, "the row has no test name")
         elif word not in VERDICTS and word not in NONE:
@@ -88,6 +89,11 @@ def write_run_table(campaigns: Mapping[str, Mapping[str, Sequence[Sample]]]) -> 
                     [csv_safe(campaign), csv_safe(test), seconds, sample.verdict, ended]
                 )
     return text.getvalue()
+
+
+def _folded(verdict: str) -> str:
+    words = unicodedata.normalize("NFKC", verdict).lower().replace("_", " ").split()
+    return " ".join(words).rstrip(".!")
 
 
 def _moments(column: Column | None, rows: list[Row], faults: Faults) -> dict[str, float]:

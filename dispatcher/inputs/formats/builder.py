@@ -3,7 +3,13 @@
 from dataclasses import dataclass, field
 
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.limits import MAX_EXPANDED_CHARACTERS, MAX_NESTING, MAX_VALUES, MEBIBYTE
+from dispatcher.inputs.limits import (
+    MAX_EXPANDED_CHARACTERS,
+    MAX_NESTING,
+    MAX_VALUES,
+    MEBIBYTE,
+    TOO_DEEP,
+)
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
 
@@ -45,7 +51,7 @@ class TreeBuilder:
     def open(self, node: Items | Fields, anchor: str | None = None) -> None:
         """Begin a list or a mapping."""
         if len(self._open) > MAX_NESTING:
-            self._faults.stop(node.line, f"nested deeper than the limit of {MAX_NESTING} levels")
+            self._faults.stop(node.line, TOO_DEEP)
         self._open.append(_Open(node, anchor, self._values, self._characters))
         self._count(node.line, 1, 0)
 

@@ -12,12 +12,23 @@ _ALPHABETS = (
     ("cp1254", "çğıöşüâîûi\u0307"),  # noqa: RUF001
     ("cp1257", "ąčęėįšųūž āčēģīķļņšūž äöõüšž"),
 )
-_SYMBOLS = set("\xa0°µ±²³§©®€£·\xd7\u2013\u2014\u2018\u2019“”„«»…•™ºª")
+_SYMBOLS = set("\xa0°µ±²³½§©®€£·\xd7\u2013\u2014\u2018\u2019“”„«»…•™ºª")
 _OTHERS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
 _OLDER = ("cp850", "mac_roman")
 """What Excel calls "CSV (MS-DOS)" and "CSV (Macintosh)", in Western Europe."""
-_FOREIGN_RUN = re.compile(r"[^\W\x00-\x7f]{4}")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z0-9]{0,20}+[\x80-\xff][A-Za-z0-9\x80-\xff]{0,40}")
+# Another code page's bytes seldom give well-formed words: Cyrillic and Greek in one case or with
+# a capital, Hangul from the common syllables, Japanese with no half-width forms.
+_SCRIPTS = (
+    ("cp1251", re.compile("[\u0400-\u042f\u0490]?[\u0430-\u045f\u0491]*|[\u0400-\u042f]+")),
+    ("cp1253", re.compile("[\u0386-\u03ab]?(?:[\u03ac-\u03c1\u03c3-\u03ce]*\u03c2?)")),
+    ("cp932", re.compile("[\u3000-\u30ff\u4e00-\u9fff]+")),
+    ("euc_kr", re.compile("[\uac00-\ud7a3]+")),
+    ("gb2312", re.compile("[\u3000-\u303f\u4e00-\u9fff\uff01-\uff5e]+")),
+)
+_SUPERSETS = {"euc_kr": "cp949", "gb2312": "gbk"}
+_FOREIGN_LETTERS = re.compile(r"[^\x00-\x7f\xa0-\xbf\u2010-\u2027]+")
+_FOREIGN_RUN = re.compile(r"[^\W\x00-\x7f]{5}")
+_FOREIGN_WORD = re.compile(rb'[A-Za-z0-9]{0,20}+[\x80-\xff][^\s,;"]*+')
 SAMPLE_WORDS = 500
 
 
@@ -29,7 +40,8 @@ def decode_code_page(data: bytes, line: int, faults: Faults) -> str:
         found[0]
         for found, _ in zip(_FOREIGN_WORD.finditer(data), range(SAMPLE_WORDS), strict=False)
     ]
-    encoding = _by_alphabet(b" ".join(words)) or _by_statistics(b" ".join(words)) or "cp1252"
+    sample = b" ".join(words)
+    encoding = _by_alphabet(sample) or _by_script(sample) or _by_statistics(sample) or "cp1252"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -58,6 +70,19 @@ def _by_alphabet(sample: bytes) -> str | None:
         letters |= (inner & _SYMBOLS) - set("\xa0\u2019\u2013\u2014")
         if not _FOREIGN_RUN.search(text) and any(letters <= set(one) for one in alphabets.split()):
             return encoding
+    # Names from several Western languages: single accented letters among plain ones.
+    if not re.search(
+        rb"[\x81-\x83\x86-\x8b\x8d-\x90\x98\x9d\x9f]|[\xc0-\xff]{3}|[\xa1-\xbf]{2}", sample
+    ):
+        return "cp1252"
+    return None
+
+
+def _by_script(sample: bytes) -> str | None:
+    for encoding, word in _SCRIPTS:
+        words = _FOREIGN_LETTERS.findall(sample.decode(encoding, "replace"))
+        if words and all(word.fullmatch(each) for each in words):
+            return _SUPERSETS.get(encoding, encoding)
     return None
 
 

@@ -97,7 +97,8 @@ def _sleeping(test: Fields, seconds: str, time_scale: float) -> Fields:
     line = test.line
     # A duration that cannot be read stays as typed, for the campaign's reader to report.
     with suppress(ValueError):
-        seconds = f"{Decimal(repr(parse_duration(seconds))) * Decimal(repr(time_scale)):f}"
+        scaled = Decimal(repr(parse_duration(seconds))) * Decimal(repr(time_scale))
+        seconds = f"{scaled.normalize():f}"
     test.put("duration", line, Scalar(line, seconds))
     test.put("command", line, Items(line, [Scalar(line, "sleep"), Scalar(line, seconds)]))
     return test

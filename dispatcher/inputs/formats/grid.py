@@ -20,8 +20,8 @@ class Cell:
 
     @property
     def text(self) -> str:
-        """Without stray spaces."""
-        return self.raw.strip(_BLANKS)
+        """Without stray spaces, and with a plain one for each no-break space."""
+        return self.raw.strip(_BLANKS).replace("\xa0", " ")
 
 
 Row = list[Cell]

@@ -5,7 +5,7 @@ import re
 
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.builder import TreeBuilder
-from dispatcher.inputs.limits import MAX_NESTING
+from dispatcher.inputs.limits import TOO_DEEP
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[\[\]{}\n]|[^\s,:\[\]{}"]+')
@@ -37,7 +37,7 @@ def _check_syntax(text: str, faults: Faults) -> None:
     try:
         json.loads(text, parse_int=len, parse_float=len, object_pairs_hook=len)
     except RecursionError:
-        faults.stop(1, f"nested deeper than the limit of {MAX_NESTING} levels")
+        faults.stop(1, TOO_DEEP)
     except json.JSONDecodeError as error:
         rest = text[error.pos :]
         cause = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at').lower()}"

@@ -18,7 +18,12 @@ from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.formats.number_formats import BUILT_IN, shown
 from dispatcher.inputs.formats.xml_stream import Element, xml_elements
-from dispatcher.inputs.limits import MAX_UNPACKED_BYTES, MAX_VALUES, MEBIBYTE
+from dispatcher.inputs.limits import (
+    MAX_EXPANDED_CHARACTERS,
+    MAX_UNPACKED_BYTES,
+    MAX_VALUES,
+    MEBIBYTE,
+)
 
 _REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -39,6 +44,7 @@ class _Workbook:
         self._archive = archive
         self._faults = faults
         self._cells = 0
+        self._characters = 0
         # zipfile never unpacks more than a member declares.
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             limit = MAX_UNPACKED_BYTES // MEBIBYTE
@@ -100,8 +106,10 @@ class _Workbook:
     def _put(self, row: Row, column: int, cell: Cell) -> None:
         missing = column + 1 - len(row)
         self._cells += max(missing, 1)
-        if self._cells > MAX_VALUES:
-            self._faults.stop(cell.line, f"the workbook is over the limit of {MAX_VALUES:,} cells")
+        self._characters += len(cell.raw)
+        if self._cells > MAX_VALUES or self._characters > MAX_EXPANDED_CHARACTERS:
+            limit = f"{MAX_VALUES:,} cells or {MAX_EXPANDED_CHARACTERS // MEBIBYTE} MiB of text"
+            self._faults.stop(cell.line, f"the workbook is over the limit of {limit}")
         row += [Cell(cell.line)] * missing
         row[column] = cell
 

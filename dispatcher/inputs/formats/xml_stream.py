@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from dispatcher.inputs.faults import Faults
-from dispatcher.inputs.limits import MAX_NESTING, MAX_VALUES, MEBIBYTE
+from dispatcher.inputs.limits import MAX_NESTING, MAX_VALUES, MEBIBYTE, TOO_DEEP
 
 _CHUNK = MEBIBYTE
 
@@ -78,7 +78,7 @@ class _Reader:
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         line = self.parser.CurrentLineNumber
         if len(self._open) == MAX_NESTING:
-            self._faults.stop(line, f"nested deeper than the limit of {MAX_NESTING} levels")
+            self._faults.stop(line, TOO_DEEP)
         parent = self._open[-1] if self._open else None
         element = Element(name.rpartition(":")[2], attributes, line, parent)
         if self._wanted and parent:

@@ -7,6 +7,7 @@ import yaml
 
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.builder import TreeBuilder
+from dispatcher.inputs.limits import TOO_DEEP
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
 _LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
@@ -53,13 +54,16 @@ def _take(event: Any, builder: TreeBuilder, faults: Faults) -> None:
 def _explained(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if "nesting depth" in str(error.problem):
+        # libyaml looks ahead, and may meet its own limit before the tree meets ours.
+        return line, TOO_DEEP
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 < line:
         cause += f" {error.context} from line {error.context_mark.line + 1}"
     if re.match(r" *\t", lines[line - 1]):
         cause += "; indent with spaces, not tabs"
-    elif "\xa0" in lines[line - 1]:
-        cause += "; the line has a no-break space, where a plain one may be meant"
+    elif (pasted := text.find("\xa0")) >= 0 and (first := text.count("\n", 0, pasted) + 1) <= line:
+        cause += f"; line {first} has a no-break space, where a plain one may be meant"
     elif "mapping values" in cause:
         cause += '; check the indentation, and put text that holds ": " in quotes'
     elif "escape" in cause or "hexdecimal" in cause:

@@ -14,9 +14,8 @@ _ITEM = re.compile(
 _UNITS = re.compile(r"(.*[^\s:]) ?(?:[:=*\xd7]| x) ?([0-9]+)")
 _NEXT_VARIABLE = r"[;,\s]++[A-Za-z_]\w*+="
 _VARIABLE = re.compile(
-    r"""([A-Za-z_]\w*+) ?= ?(?:"([^"]*+)"|'([^']*+)'|(.*?))"""
+    r"""([A-Za-z_]\w*+) ?= ?(?:"([^"]*+)"|'([^']*+)'|((?:[^;,\s]++|[;,\s]++)*?))"""
     rf"(?=[;\s]*+\Z|{_NEXT_VARIABLE})[;,\s]*",
-    re.DOTALL,
 )
 
 

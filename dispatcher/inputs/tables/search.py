@@ -10,7 +10,7 @@ from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.delimited import DELIMITERS, split_rows
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.grid import Cell, Row
-from dispatcher.inputs.limits import MAX_VALUES
+from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
 from dispatcher.inputs.spelling import listed
 from dispatcher.inputs.tables.headings import Vocabulary
 
@@ -47,7 +47,7 @@ def find_grid(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Grid:
     }
     delimiter = max(samples, key=lambda each: _best_header(samples[each], vocabulary)[0])
     if not _best_header(samples[delimiter], vocabulary)[0]:
-        delimiter = max(samples, key=lambda each: sum(map(len, samples[each])))
+        delimiter = max(samples, key=text.count)
     if text.count(delimiter) + text.count("\n") > MAX_VALUES:
         faults.stop(0, f"the table is over the limit of {MAX_VALUES:,} cells")
     rows = list(_filled(split_rows(text, delimiter)))
@@ -69,10 +69,10 @@ def _in_workbook(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Grid:
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
-    """Rows that hold more than blanks, rules of dashes, or a comment."""
+    """Rows that hold more than blanks, rules of dashes, Markdown fences or a comment."""
     for row in rows:
         texts = [text for cell in row if (text := cell.text)]
-        if all(re.fullmatch(r":?[-=]+:?", text) for text in texts):
+        if all(re.fullmatch(r":?[-=]+:?|```\w*", text) for text in texts):
             continue
         if len(texts) > 1 or not re.match(r"#(\s|$)", texts[0]):
             yield row
@@ -80,17 +80,22 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 def _grid(rows: list[Row], vocabulary: Vocabulary, delimiter: str | None) -> Grid | None:
     score, index = _best_header(rows, vocabulary)
-    if score < 2 and len(rows) <= SEARCHED_ROWS:
-        # The headings may run down the first column, with one test in each of the others.
-        body = [row for row in rows if sum(bool(cell.text) for cell in row) > 1]
-        turned = [
+    if score < 2 and (turned := _turned(rows)) and _score(turned[0], vocabulary) > 1:
+        return Grid(turned[0], turned[1:], delimiter)
+    return Grid(rows[index], rows[index + 1 :], delimiter) if score else None
+
+
+def _turned(rows: list[Row]) -> list[Row]:
+    """The columns as rows, for a table whose headings run down its first column."""
+    if len(rows) > SEARCHED_ROWS or any(len(row) > MAX_COLUMNS for row in rows):
+        return []
+    body = [row for row in rows if sum(bool(cell.text) for cell in row) > 1]
+    return list(
+        _filled(
             [cell or Cell(row[0].line) for cell, row in zip(column, body, strict=True)]
             for column in zip_longest(*body)
-        ]
-        turned = list(_filled(turned))
-        if turned and _score(turned[0], vocabulary) > 1:
-            return Grid(turned[0], turned[1:], delimiter)
-    return Grid(rows[index], rows[index + 1 :], delimiter) if score else None
+        )
+    )
 
 
 def _best_header(rows: list[Row], vocabulary: Vocabulary) -> tuple[int, int]:

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from dispatcher.inputs.durations import UNITS, DecimalMark, parse_duration
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Cell, Row
+from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
 from dispatcher.inputs.spelling import listed
 from dispatcher.inputs.tables.headings import Meaning, Vocabulary
 from dispatcher.inputs.tables.search import Grid, find_grid
 
-NONE = frozenset({"", "-", "--", "\u2013", "\u2014", "\u2212", "n/a", "#n/a", "none"})
+NONE = frozenset({"", "-", "--", "\u2013", "\u2014", "\u2212", "n/a", "none"})
+NAMED_COLUMNS = 50
+"""Up to so many ignored columns, a warning names each."""
 _TOTALS = frozenset({"total", "totals", "sum", "grand total"})
 _SURE_DECIMAL = re.compile(
     r"(?<![0-9.,])(?:(?:0|[0-9]{4,})([.,])[0-9]+|[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,}))(?![0-9.,])"
@@ -52,7 +55,11 @@ class Table:
 def read_table(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Table:
     """The table in a CSV, TSV or xlsx file. It has a column of names."""
     grid = find_grid(data, vocabulary, faults)
+    if len(grid.header) > MAX_COLUMNS:
+        faults.stop(grid.header[0].line, f"the table is over the limit of {MAX_COLUMNS:,} columns")
     columns = _columns(grid, vocabulary, faults)
+    if len(columns) * len(grid.rows) > MAX_VALUES:
+        faults.stop(0, f"the table is over the limit of {MAX_VALUES:,} cells")
     _check_widths(grid, faults)
     rows = []
     doubted = set()
@@ -117,7 +124,7 @@ def _note_ignored(
     if grid.delimiter is None:
         ignored += [f"column {index + 1}" for index in sorted(filled) if index >= len(grid.header)]
     if ignored:
-        names = ", ".join(map(quoted, ignored)) if len(ignored) < 50 else listed(ignored)
+        names = ", ".join(map(quoted, ignored)) if len(ignored) < NAMED_COLUMNS else listed(ignored)
         faults.warn(line, f"ignoring the column{'s' * (len(ignored) > 1)} {names}")
 
 
@@ -150,11 +157,12 @@ def _decimal_mark(grid: Grid, index: int) -> DecimalMark:
 
 
 def _is_total(row: Row, columns: list[Column]) -> bool:
-    """A last row that has nothing but a word for a sum, and a duration."""
-    texts = [
-        column.cell(row).text.lower().rstrip(":")
+    """A last row that has a word for a sum as its name, and otherwise only figures."""
+    texts = {
+        column.key: column.cell(row).text.lower()
         for column in columns
         if column.key not in ("duration", "timeout")
-    ]
-    texts = [text for text in texts if text]
-    return len(texts) == 1 and texts[0] in _TOTALS
+    }
+    return texts.pop("name").rstrip(":") in _TOTALS and not any(
+        character.isalpha() for text in texts.values() for character in text
+    )

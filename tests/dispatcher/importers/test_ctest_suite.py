@@ -1,0 +1,80 @@
+"""Importing a real CMake project."""
+
+import subprocess
+
+import pytest
+
+from dispatcher.importers.ctest_listing import list_entries, read_listing
+from dispatcher.importers.ctest_suite import import_ctest
+from dispatcher.inputs.loading import load
+from dispatcher.model.errors import InputError
+from tests.harness.cli import tcsched
+
+PROJECT = r"""
+cmake_minimum_required(VERSION 3.21)
+project(cell NONE)
+enable_testing()
+file(MAKE_DIRECTORY "${CMAKE_BINARY_DIR}/a dir")
+add_test(NAME home COMMAND touch homed WORKING_DIRECTORY "${CMAKE_BINARY_DIR}/a dir")
+add_test(NAME "ramp up" COMMAND sh -c "test -f 'a dir/homed' && test \"$MODE\" = 'a=b c'")
+add_test(NAME broken COMMAND false)
+add_test(NAME inverted COMMAND false)
+add_test(NAME crashed COMMAND sh -c "kill -9 $$")
+add_test(NAME hangs COMMAND sleep 100)
+add_test(NAME says+ok COMMAND sh -c "echo OK && false")
+add_test(NAME says-error COMMAND echo ERROR)
+add_test(NAME unused COMMAND false)
+set_tests_properties(home PROPERTIES FIXTURES_SETUP arm PROCESSORS 2)
+set_tests_properties("ramp up" PROPERTIES FIXTURES_REQUIRED arm ENVIRONMENT "MODE=a=b c"
+  RESOURCE_LOCK "meter;encoder" COST 2.5 TIMEOUT 120 LABELS paint)
+set_tests_properties(broken PROPERTIES DEPENDS "home;unused")
+set_tests_properties(inverted crashed PROPERTIES WILL_FAIL ON)
+set_tests_properties(hangs PROPERTIES TIMEOUT 0.3)
+set_tests_properties(says+ok PROPERTIES PASS_REGULAR_EXPRESSION OK)
+set_tests_properties(says-error PROPERTIES FAIL_REGULAR_EXPRESSION ERROR)
+set_tests_properties(unused PROPERTIES DISABLED ON)
+"""
+
+
+@pytest.fixture
+def build(tmp_path):
+    (tmp_path / "CMakeLists.txt").write_text(PROJECT)
+    subprocess.run(["cmake", "-S.", "-Bbuild"], cwd=tmp_path, check=True, capture_output=True)
+    return tmp_path / "build"
+
+
+def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
+    build, lab_verdicts, junit_verdicts
+):
+    done = tcsched("import", "ctest", "build", "-o", "campaign.yaml", cwd=build.parent)
+    assert 'left out, as DISABLED: "unused"' in done.stderr
+    assert 'PROCESSORS is not carried over: "home"' in done.stderr
+    campaign = load(build.parent / "campaign.yaml", None, runnable=True).campaign
+    tests = {test.name: test for test in campaign.tests}
+    ramp = tests["ramp up"]
+    assert (ramp.duration, ramp.timeout, ramp.tags) == (2.5, 120, ("paint",))
+    assert ramp.resources == {"meter": 1, "encoder": 1}
+    assert ramp.after == tests["broken"].after == ("home",)
+
+    verdicts = lab_verdicts(build.parent)
+    subprocess.run(["ctest", "--output-junit", "own.xml"], cwd=build, capture_output=True)
+    expected = junit_verdicts(build / "own.xml")
+    assert verdicts["hangs"] == "timeout"
+    # Older CTest reports a timeout as a plain failure.
+    assert verdicts | {"hangs": "failed"} == expected | {"hangs": "failed"}
+    passed = {name for name, verdict in expected.items() if verdict == "passed"}
+    assert passed == {"home", "ramp up", "inverted", "says+ok"}
+
+
+def test_a_listing_without_its_build_folder_names_what_is_lost(build):
+    listing = subprocess.check_output(["ctest", "--show-only=json-v1"], cwd=build)
+    (build.parent / "tests.json").write_bytes(listing)
+    suite = import_ctest(*list_entries(build.parent / "tests.json", []), None)
+    assert any(text.startswith("PASS_REGULAR_EXPRESSION is not carried") for text in suite.warnings)
+
+
+def test_what_is_no_build_or_listing_is_refused(tmp_path):
+    with pytest.raises(InputError, match="enable_testing"):
+        list_entries(tmp_path, [])
+    with pytest.raises(InputError, match="show-only=json-v1"):
+        read_listing(b'{"tests": []}', "x.json")

@@ -1,0 +1,55 @@
+"""Choosing tests."""
+
+import pytest
+
+from dispatcher.inputs.selection import last_failed, select
+from dispatcher.model.campaign import Campaign, Test
+from dispatcher.model.errors import InputError
+from dispatcher.model.history import Sample
+
+CAMPAIGN = Campaign(
+    "c",
+    (
+        Test("power"),
+        Test("home", after=("power",)),
+        Test("paint/a[1]", tags=("slow",)),
+        Test("paint/a1", tags=("smoke",)),
+        Test("ramp", after=("home",), tags=("smoke",)),
+    ),
+)
+
+
+@pytest.mark.parametrize(
+    ("choice", "names"),
+    [
+        ({"only": ["paint/*"]}, ["paint/a[1]", "paint/a1"]),
+        ({"only": ["*a[1]"]}, ["paint/a[1]"]),
+        ({"only": ["paint/a[0-9]", "power"]}, ["power", "paint/a1"]),
+        ({"only": ["ramp"]}, ["power", "home", "ramp"]),
+        ({"only": ["paint/*"], "tags": ["smoke"]}, ["paint/a1"]),
+        ({"failed": {"home", "gone"}}, ["power", "home"]),
+    ],
+)
+def test_the_chosen_tests_come_with_those_that_they_follow(choice, names):
+    assert [test.name for test in select(CAMPAIGN, **choice).tests] == names
+
+
+@pytest.mark.parametrize(
+    ("choice", "cause"),
+    [
+        ({"only": ["home", "rmap"]}, 'did you mean "ramp"'),
+        ({"only": ["paint"]}, r'try "\*paint\*"'),
+        ({"tags": ["smok"]}, 'did you mean "smoke"'),
+        ({"failed": set()}, "failed last time"),
+        ({"only": ["home"], "tags": ["slow"]}, "no test meets all"),
+    ],
+)
+def test_a_choice_of_nothing_is_refused(choice, cause):
+    with pytest.raises(InputError, match=cause):
+        select(CAMPAIGN, **choice)
+
+
+def test_only_the_newest_run_decides_what_failed_last_time():
+    passed, failed, late = (Sample(1, verdict, 0) for verdict in ("passed", "failed", "timeout"))
+    samples = {"mended": [failed, passed], "broke": [passed, failed], "hung": [late], "new": []}
+    assert last_failed(samples) == {"broke", "hung"}
