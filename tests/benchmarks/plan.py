@@ -79,7 +79,7 @@ def compare(title, groups, limit):
 def scale(options):
     """Each solve is in a new process, so that importing ortools and the memory count."""
     rows, faults = [], []
-    large = [(5000, 200, resources, options.time_limit / 2) for resources in (0, 3, 10)]
+    large = [(5000, 200, resources, options.time_limit / 2) for resources in (0, 3, 5, 10)]
     short = [(*size, 10, limit) for size in ((500, 100), (5000, 200)) for limit in (0.05, 0.3, 1)]
     for tests, machines, resources, limit in large + short:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
