@@ -76,7 +76,16 @@ def _read_variable(node: Node) -> str:
 def _each(node: Node, read: Callable[[Node], str]) -> tuple[str, ...]:
     if isinstance(node, Fields):
         raise BadValueError(node, "must be a list, like [a, b], not a mapping")
-    return tuple(dict.fromkeys(map(read, node.items if isinstance(node, Items) else [node])))
+    return tuple(dict.fromkeys(map(read, _items(node))))
+
+
+def _items(node: Node) -> list[Node]:
+    """A list of one needs no brackets; but `r1, r2` would pass for one name, and lock neither."""
+    if isinstance(node, Scalar) and re.match(r"[^\[(,]*,", node.text):
+        raise BadValueError(
+            node, f"{quoted(node.text)} has a comma; write a list in brackets, like [a, b]"
+        )
+    return node.items if isinstance(node, Items) else [node]
 
 
 def _read_command(node: Node) -> Command:
@@ -128,7 +137,7 @@ def _read_environment(node: Node) -> dict[str, str]:
 
 def _read_needs(node: Node) -> dict[str, int]:
     needs: dict[str, int] = {}
-    for item in node.items if isinstance(node, Items) else [node]:
+    for item in _items(node):
         for name, units in _needs_of(item):
             if name in needs:
                 raise BadValueError(

@@ -8,11 +8,8 @@ from dispatcher.inputs.kinds import BadValueError, Kind
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
 from dispatcher.inputs.sections import Key, Section, nested, schema_of
 from dispatcher.inputs.tree import Items, Node
-
-_ADDRESS = re.compile(
-    r"(?:ssh://)?(?:[^:/]+@)?"
-    r"(?:(?:\[[^\s\[\]]+\]|[^\s:@/,\[\]]+)(?::(?P<port>[0-9]{1,5}))?|[0-9a-fA-F]*(?::[\w.%]*){2,7})"
-)
+from dispatcher.ssh.address import parse_address
+from dispatcher.ssh.errors import SshError
 
 
 def _read_address(node: Node) -> str:
@@ -28,10 +25,12 @@ def _read_jump(node: Node) -> str:
 def _checked_address(address: str, node: Node) -> str:
     if re.match(r"(?:ssh://)?[^:/@]+:[^/].*@", address):
         raise BadValueError(node, "holds a password; name a variable in password_env instead")
-    found = _ADDRESS.fullmatch(address)
-    if not found or not 0 < int(found["port"] or 22) < 2**16:
-        raise BadValueError(node, f"{quoted(address)} is not of the form [user@]host[:port]")
-    return address.removeprefix("ssh://")
+    try:
+        parse_address(address)
+    except SshError:
+        cause = f"{quoted(address)} is not of the form [user@]host[:port]"
+        raise BadValueError(node, cause) from None
+    return address
 
 
 ADDRESS = Kind(_read_address, {"type": "string", "minLength": 1})

@@ -100,6 +100,7 @@ tests:
         "requires: [arm], machines: [cell-2]": 'none of "cell-2" has "arm"',
         "resources: {licence: 3}": 'needs 3 units of "licence"; the lab has 2',
         "resources: [licence, licence]": "twice",
+        "resources: 'licence, airflow-meter'": "write a list in brackets",
         "machines: [arm]": "that is a tag",
         "after: [t]": 'cycle: "t" -> "t"',
         "timeout: 0": "more than zero",
