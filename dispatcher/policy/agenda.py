@@ -1,6 +1,5 @@
 """One campaign's unfinished tests, the plan for them, and when to ask for a new one."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
@@ -192,8 +191,7 @@ class Agenda:
         slots = in_order(list(longest_first(slots, backlog.catalog)), after)
         schedule = list(replay(backlog, outlook, slots, elapsed))
         course = Course(backlog.catalog, schedule, plan, request.horizon)
-        in_force = self.course.length(backlog, outlook) if self.course else math.inf
-        if course.length(backlog, outlook) <= in_force:
+        if not self.course or not self.course.beats(course, backlog, outlook):
             self.course = course
         if request.horizon > 0:
             self._stretch = max(1, plan.makespan / request.horizon)

@@ -13,8 +13,8 @@ KEPT_CLIQUES = 30
 KEPT_POOLS = 8
 """Labs have few kinds of machine. Pools that only one or two tests name seldom bind."""
 
-SWAPS = (30, 30)
-"""In each round of improving the heaviest clique, how many outsiders are tried in it."""
+IMPROVED_CLIQUES, SWAPS = 5, 40
+"""The search starts from so many of the heaviest cliques, and tries so many outsiders in each."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,22 +119,25 @@ class _Conflicts:
         self._order = sorted(range(len(locks)), key=lambda g: -sum(load[k] for k in locks[g]))
         self._found: dict[tuple[int, ...], float] = {}
 
-    def grow(self, seed: Sequence[int]) -> None:
+    def grow(self, seed: Sequence[int]) -> tuple[int, ...]:
         """Record a maximal clique that has as much of the seed as fits, taken in order."""
         clique, allowed = [], -1
         for group in (*seed, *self._order):
             if allowed >> group & 1:
                 clique.append(group)
                 allowed &= self._rivals[group] ^ (1 << group)
-        self._found[tuple(sorted(clique))] = sum(self._work[group] for group in clique)
+        grown = tuple(sorted(clique))
+        self._found[grown] = sum(self._work[group] for group in clique)
+        return grown
 
     def heavy_cliques(self) -> list[tuple[int, ...]]:
-        """Search on from what has been grown, and give the heaviest."""
-        for star in ([], *self._stars[:KEPT_CLIQUES]):
-            self.grow(star)
-        for swaps in SWAPS:
-            best = max(self._found, key=self._found.__getitem__)
+        """The heaviest found, which are much alike, and for variety one around each busy lock."""
+        around_locks = [self.grow(star) for star in ([], *self._stars[:KEPT_CLIQUES])]
+        tried: set[tuple[int, ...]] = set()
+        while len(tried) < IMPROVED_CLIQUES and (untried := self._found.keys() - tried):
+            tried.add(best := max(untried, key=lambda clique: (self._found[clique], clique)))
             inside = set(best)
-            for outsider in [group for group in self._order if group not in inside][:swaps]:
+            for outsider in [group for group in self._order if group not in inside][:SWAPS]:
                 self.grow([outsider, *best])
-        return sorted(self._found, key=self._found.__getitem__, reverse=True)[:KEPT_CLIQUES]
+        heaviest = sorted(self._found, key=self._found.__getitem__, reverse=True)[:KEPT_CLIQUES]
+        return list(dict.fromkeys([*heaviest, *around_locks]))

@@ -2,7 +2,7 @@
 
 import math
 
-from dispatcher.policy.backlog import Backlog, Outlook
+from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
 from dispatcher.policy.catalog import Catalog
 from dispatcher.policy.route import Route
 from scheduler.plan import Plan
@@ -10,8 +10,8 @@ from scheduler.plan import Plan
 DRIFT = 0.001
 """Falling behind the bound by this share of the time left does not count as drift."""
 
-NOISE_COST = 0.1
-"""In simulations, a fixed order loses about this share of the time left for each unit of noise."""
+NOISE_COST = 1.5
+"""Times the noise squared, about the share of time that a fixed order loses in simulations."""
 
 WORTH_SHARE = 0.5
 """The rule that replaces a plan makes up about half of what search gained on a first schedule."""
@@ -54,23 +54,37 @@ class Course:
         """Whether to keep to the plan's order on resources."""
         return not outlook.machine_bound and self._holds(self.loose, backlog, outlook, self._worth)
 
-    def length(self, backlog: Backlog, outlook: Outlook) -> float:
-        """The estimated seconds left along the route that counts; infinity if it is spoilt."""
-        route = self.exact if outlook.machine_bound else self.loose
-        return route.length(backlog, outlook) if route else math.inf
+    def beats(self, other: "Course", backlog: Backlog, outlook: Outlook) -> bool:
+        """Whether it ends sooner than the other, or as soon and with better use of machines."""
+        for mine, theirs in (
+            (self._main(outlook), other._main(outlook)),
+            (self.exact, other.exact),
+        ):
+            length, rival = _length(mine, backlog, outlook), _length(theirs, backlog, outlook)
+            if not math.isclose(length, rival, rel_tol=ROUNDING):
+                return length < rival
+        return False
 
     def has_drifted(self, backlog: Backlog, outlook: Outlook) -> bool:
         """Whether a new plan could do better."""
-        return self.length(backlog, outlook) > (1 + DRIFT) * outlook.horizon + self._gap
+        length = _length(self._main(outlook), backlog, outlook)
+        return length > (1 + DRIFT) * outlook.horizon + self._gap
+
+    def _main(self, outlook: Outlook) -> Route | None:
+        return self.exact if outlook.machine_bound else self.loose
 
     def _holds(self, route: Route | None, backlog: Backlog, outlook: Outlook, worth: float) -> bool:
         """The plan's worth must cover what it has lost so far, and what noise will yet cost it."""
-        tolerance = DRIFT + worth - NOISE_COST * backlog.pace.noise
+        tolerance = DRIFT + worth - NOISE_COST * backlog.pace.noise**2
         return (
             route is not None
             and tolerance > 0
             and route.length(backlog, outlook) <= (1 + tolerance) * outlook.horizon + self._gap
         )
+
+
+def _length(route: Route | None, backlog: Backlog, outlook: Outlook) -> float:
+    return route.length(backlog, outlook) if route else math.inf
 
 
 def _gain_of_search(plan: Plan) -> float:

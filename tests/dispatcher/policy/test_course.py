@@ -47,8 +47,8 @@ def step(agenda, now, idle, free):
 def test_a_surprise_ends_a_plan_only_if_the_plan_was_worth_little(unsearched, chosen):
     agenda = planned(unsearched)
     assert step(agenda, 0, "ab", 1) == {"probe": "b", "first": "a"}
-    agenda.finished("first", 7)
-    assert step(agenda, 7, "a", 1) == {chosen: "a"}
+    agenda.finished("first", 16)
+    assert step(agenda, 16, "a", 1) == {chosen: "a"}
 
 
 def test_the_order_on_resources_outlives_a_change_of_machines():
