@@ -40,15 +40,15 @@ def zipapp() -> bytes:
 
 def store_command(machine: Machine) -> str:
     """Stores its standard input as the zipapp, since Dropbear has no SFTP."""
-    return _python(machine, _STORE)
+    return python_command(machine.python, "-IS", "-c", _STORE, machine.agent_dir)
 
 
 def bridge_command(machine: Machine) -> str:
     """Joins its standard input and output to the daemon."""
-    return _python(machine, _BRIDGE)
+    return python_command(machine.python, "-IS", "-c", _BRIDGE, machine.agent_dir)
 
 
-def _python(machine: Machine, script: str) -> str:
-    home = "~/" if machine.python.startswith("~/") else ""
-    python = machine.python.removeprefix(home)
-    return home + shlex.join([python, "-IS", "-c", script, machine.agent_dir])
+def python_command(python: str, *arguments: str) -> str:
+    """For the login shell, which may expand a leading `~/` and nothing else."""
+    home = "~/" if python.startswith("~/") else ""
+    return home + shlex.join([python.removeprefix(home), *arguments])

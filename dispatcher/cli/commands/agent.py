@@ -38,12 +38,12 @@ def install(
     if lab is None:
         if machines or not only_print:
             raise UserError("name the lab file with --lab")
-        from dispatcher.ssh.onboarding.unit import Unit
+        from dispatcher.onboarding.unit import Unit
 
         print(Unit().text, end="")
         return
     from dispatcher.inputs.loading import load_lab
-    from dispatcher.ssh.onboarding.fleet import choose
+    from dispatcher.onboarding.fleet import choose
 
     chosen = [machine for machine in choose(load_lab(lab), machines or ()) if machine.ssh]
     if not chosen:
@@ -52,10 +52,10 @@ def install(
 
 
 def _install_all(machines: Sequence["Machine"], only_print: bool) -> None:
+    from dispatcher.onboarding import install as installing
+    from dispatcher.onboarding.fleet import in_parallel
+    from dispatcher.onboarding.unit import Unit
     from dispatcher.ssh.errors import SshError
-    from dispatcher.ssh.onboarding import install as installing
-    from dispatcher.ssh.onboarding.fleet import in_parallel
-    from dispatcher.ssh.onboarding.unit import Unit
 
     def attempt(group: list["Machine"]) -> Unit | SshError:
         try:

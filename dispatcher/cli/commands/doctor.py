@@ -12,7 +12,7 @@ from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 
 if TYPE_CHECKING:
-    from dispatcher.ssh.onboarding.doctor import Diagnosis
+    from dispatcher.onboarding.doctor import Diagnosis
 
 
 def doctor(
@@ -34,8 +34,8 @@ def doctor(
     from dataclasses import asdict
 
     from dispatcher.inputs.loading import load_lab
-    from dispatcher.ssh.onboarding.doctor import examine
-    from dispatcher.ssh.onboarding.fleet import choose, in_parallel
+    from dispatcher.onboarding.doctor import examine
+    from dispatcher.onboarding.fleet import choose, in_parallel
 
     chosen = choose(load_lab(lab), machines or ())
     diagnoses = []

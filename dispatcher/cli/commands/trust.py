@@ -14,8 +14,8 @@ from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 
 if TYPE_CHECKING:
+    from dispatcher.onboarding.trust import Outcome
     from dispatcher.ssh.host_keys import Judgement
-    from dispatcher.ssh.onboarding.trust import Outcome
 
 
 def trust(
@@ -40,8 +40,8 @@ def trust(
     from dataclasses import asdict
 
     from dispatcher.inputs.loading import load_lab
-    from dispatcher.ssh.onboarding import trust as trusting
-    from dispatcher.ssh.onboarding.fleet import choose
+    from dispatcher.onboarding import trust as trusting
+    from dispatcher.onboarding.fleet import choose
 
     chosen = choose(load_lab(lab), machines or ())
     accept: trusting.Accept = (lambda _machines, _seen: True) if yes else _ask

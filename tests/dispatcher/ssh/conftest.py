@@ -1,28 +1,11 @@
-"""Servers that many tests share, and a home folder that is nobody's."""
+"""Servers that many tests share."""
 
 from dataclasses import replace
 
 import pytest
 
 from tests.harness import sshd
-
-
-@pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
-    """The client's home. No test sees the real ~/.ssh or ssh-agent."""
-    folder = tmp_path / "client"
-    (folder / ".ssh").mkdir(parents=True)
-    monkeypatch.setenv("HOME", str(folder))
-    monkeypatch.delenv("SSH_AUTH_SOCK", raising=False)
-    return folder
-
-
-@pytest.fixture(scope="session")
-def server(tmp_path_factory):
-    """OpenSSH with three host keys. Tests may add to its authorized keys, and change no more."""
-    folder = tmp_path_factory.mktemp("openssh")
-    with sshd.openssh(folder, host_keys=("ed25519", "ecdsa", "rsa"), password="pass wörd") as made:
-        yield made
+from tests.harness.ssh_fixtures import home, server  # noqa: F401
 
 
 @pytest.fixture(scope="session")

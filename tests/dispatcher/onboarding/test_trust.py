@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from dispatcher.ssh.onboarding.trust import trust
+from dispatcher.onboarding.trust import trust
 from tests.harness.cli import tcsched
 from tests.harness.ssh_client import PATIENCE, keygen, logs_in
 from tests.harness.sshd import dropbear, openssh

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from dispatcher.onboarding.install import install, unit_for
+from dispatcher.onboarding.unit import Unit
 from dispatcher.ssh.errors import SshError
-from dispatcher.ssh.onboarding.install import install, unit_for
-from dispatcher.ssh.onboarding.unit import Unit
 from dispatcher.worker.link import open_link
 from tests.harness.cli import tcsched
 from tests.harness.sshd import dropbear, program

@@ -1,17 +1,17 @@
 """Checks a machine step by step, the way a worker reaches it."""
 
 import re
-import shlex
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
 from dispatcher.model.lab import DEFAULT_NETWORK, Machine, SshTarget
+from dispatcher.onboarding.shell import ask
 from dispatcher.ssh.connect import Connection, connect
 from dispatcher.ssh.errors import HostKeyError, LoginError, SshError, UnreachableError
-from dispatcher.ssh.onboarding.shell import ask
 from dispatcher.worker.link import open_link
+from dispatcher.worker.zipapp import python_command
 
 _STEPS = ("ssh", "host key", "login", "python", "agent")
 _STEP_OF: dict[type[SshError], str] = {HostKeyError: "host key", LoginError: "login"}
@@ -79,8 +79,7 @@ def _login(connection: Connection) -> str:
 
 
 def _python(connection: Connection, python: str) -> str:
-    home = "~/" if python.startswith("~/") else ""
-    answer = ask(connection, home + shlex.join([python.removeprefix(home), "-c", _VERSION_PROGRAM]))
+    answer = ask(connection, python_command(python, "-c", _VERSION_PROGRAM))
     oldest = ".".join(map(str, _OLDEST_PYTHON))
     remedy = f"install Python {oldest} or newer there, or give its path as the machine's `python`"
     if not answer.ok:

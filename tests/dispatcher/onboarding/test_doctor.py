@@ -7,8 +7,8 @@ import pytest
 
 from dispatcher.model.errors import NotFoundError
 from dispatcher.model.lab import Lab, Machine
-from dispatcher.ssh.onboarding.doctor import examine
-from dispatcher.ssh.onboarding.fleet import choose
+from dispatcher.onboarding.doctor import examine
+from dispatcher.onboarding.fleet import choose
 from tests.harness.cli import tcsched
 from tests.harness.ssh_client import PATIENCE
 from tests.harness.sshd import dropbear, openssh

@@ -5,10 +5,10 @@ import time
 from contextlib import closing, suppress
 
 from dispatcher.model.lab import Machine
+from dispatcher.onboarding.shell import ask
+from dispatcher.onboarding.unit import Unit
 from dispatcher.ssh.connect import Connection, connect
 from dispatcher.ssh.errors import SshError
-from dispatcher.ssh.onboarding.shell import ask
-from dispatcher.ssh.onboarding.unit import Unit
 from dispatcher.worker.link import open_link
 
 _SYSTEM_UNITS = "/etc/systemd/system"

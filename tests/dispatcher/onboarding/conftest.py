@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from dispatcher.inputs.loading import load_lab
+from tests.harness.ssh_fixtures import home, server  # noqa: F401
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Literal
 
 from dispatcher.model.lab import Machine
+from dispatcher.onboarding.fleet import in_parallel
 from dispatcher.ssh.connect import look_at_host_key
 from dispatcher.ssh.errors import HostKeyError, SshError
 from dispatcher.ssh.host_keys import Judgement, KnownKeys
 from dispatcher.ssh.known_hosts import record
-from dispatcher.ssh.onboarding.fleet import in_parallel
 from dispatcher.ssh.route import Hop, route_to
 
 Result = Literal["known", "recorded", "replaced", "declined", "changed", "revoked", "failed"]
