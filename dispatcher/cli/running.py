@@ -23,16 +23,19 @@ def run_embedded(
 ) -> CampaignView:
     """Show its progress, and give its result."""
     with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as desk:
+        for abandoned in desk.notices(None, desk.old_notices):
+            if abandoned.kind == "operator":
+                tell(abandoned.text)
         if desk.resumed is None:
             if resume:
                 tell("there is nothing to resume, so the campaign starts from the beginning")
-            return follow(desk, submit(desk, submission, state), interrupted)
+            return follow(desk, _submit(desk, submission, state), interrupted)
         if desk.summary(desk.resumed).state == "finished":
             tell(f"campaign {desk.resumed} had finished, so nothing runs: this is its result")
-        return follow(desk, desk.resumed, interrupted)
+        return follow(desk, desk.resumed, interrupted, desk.old_notices)
 
 
-def submit(desk: Desk, submission: Submission, state: Path) -> str:
+def _submit(desk: Desk, submission: Submission, state: Path) -> str:
     """Pack the campaign's uploads, and hand it in."""
     deploy, build = submission.campaign.deploy, None
     if deploy and deploy.upload:

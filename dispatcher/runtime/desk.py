@@ -31,6 +31,9 @@ class LocalDesk:
         self._files = Files(path)
         self.resumed: str | None = None
         """The campaign that a plain run has taken up."""
+        with loop.reading() as state:
+            self.old_notices = state.last_notice
+            """The number of the last notice from before this coordinator's start."""
 
     def lab(self) -> Lab:
         with self._loop.reading() as state:

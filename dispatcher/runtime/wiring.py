@@ -100,7 +100,8 @@ def _take_over(state: State, resume: Campaign | None) -> str | None:
             )
     for run in list(state.runs.values()):
         if run.ledger.id != resumed:
-            state.note("warning", f"campaign {run.ledger.id} was left unfinished and is cancelled")
+            text = f"campaign {run.ledger.id} was left unfinished; without --resume it is cancelled"
+            state.note("operator", text)
             campaigns.cancel(state, run, "a later run without --resume")
     if resumed:
         campaigns.resume(state, resumed)

@@ -23,10 +23,15 @@ LONGEST_SILENCE = 240.0
 """Some CI servers end a job that prints nothing for ten minutes."""
 
 
-def follow(watch: Watch, campaign: str, interrupted: threading.Event) -> CampaignView:
-    """Show progress and then the ending. Once `interrupted` is set, cancel and see it through."""
+def follow(
+    watch: Watch, campaign: str, interrupted: threading.Event, after: int = 0
+) -> CampaignView:
+    """Show progress, from the notice numbered `after` on, and then the ending.
+
+    Once `interrupted` is set, cancel and see it through.
+    """
     with closing(_display(watch)) as display:
-        _show_progress(watch, campaign, interrupted, display)
+        _show_progress(watch, campaign, interrupted, display, after)
     view = watch.campaign_view(campaign, output=True)
     display.say(ending(view, watch.lab_view()))
     return view
@@ -42,9 +47,8 @@ def _display(watch: Watch) -> Display:
 
 
 def _show_progress(
-    watch: Watch, campaign: str, interrupted: threading.Event, display: Display
+    watch: Watch, campaign: str, interrupted: threading.Event, display: Display, after: int
 ) -> None:
-    after = 0
     cancelled = False
     patience = FIRST_SILENCE
     last_word = time.monotonic()
