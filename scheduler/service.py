@@ -2,6 +2,7 @@
 
 import json
 import logging
+import threading
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -10,6 +11,7 @@ from redis import Redis, RedisError
 
 from scheduler import Machine, Problem, Resource, Test, solve
 from scheduler.broker import MAILBOX_SECONDS, PLAN_TASK, append, make_app, work
+from scheduler.engines import preload
 
 _SOLVERS = 2
 """Two, so that one campaign's long solve does not hold up another's first plan."""
@@ -31,6 +33,7 @@ def serve(redis_url: str, queue: str) -> None:
             append(redis, mailbox, [news], MAILBOX_SECONDS)
 
     app.task(plan, name=PLAN_TASK)
+    threading.Thread(target=preload, name="preload", daemon=True).start()
     work(app, [queue], _SOLVERS)
 
 
