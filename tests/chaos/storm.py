@@ -68,7 +68,9 @@ class Storm:
             while self._mends and self._mends[0][0] <= time.monotonic():
                 _, _, action, arguments = heapq.heappop(self._mends)
                 action(*arguments)
-            if (count := len({each.test for each in self.rig.seen("end")})) > ended:
+            if (
+                count := len({each.test for each in self.rig.seen() if each.what != "start"})
+            ) > ended:
                 ended, progress_at = count, time.monotonic()
             assert time.monotonic() - progress_at < PATIENCE, f"it hangs:\n{self.run.said[-3000:]}"
             if self.run.process.poll() in (0, 1):
@@ -90,8 +92,10 @@ class Storm:
 
     def _cell(self, stack, number):
         host, kind = self._net.add(f"cell{number}"), dropbear if number == 0 else openssh
-        server = stack.enter_context(kind(self.rig.folder / f"host{number}", namespace=host))
-        return Cell(host, server, stack.enter_context(small_disk(server.folder / "disk", 4)))
+        folder = self.rig.folder / f"host{number}"
+        # The disk comes first: a server in a namespace does not see later mounts.
+        disk = stack.enter_context(small_disk(folder / "disk", 4))
+        return Cell(host, stack.enter_context(kind(folder, namespace=host)), disk)
 
     def _write_files(self, count, sabotage):
         machines = {"bystander": SIMULATED}
