@@ -131,7 +131,7 @@ def test_a_step_that_fails_is_reported(host, machines, tool, script, message):
 
 
 def test_the_unit_in_deploy_is_what_the_command_prints():
-    committed = Path(__file__).parents[4] / "deploy" / "systemd" / "tcsched-agent.service"
+    committed = Path(__file__).parents[3] / "deploy" / "systemd" / "tcsched-agent.service"
     assert tcsched("agent", "install", "--print").stdout == committed.read_text()
 
 

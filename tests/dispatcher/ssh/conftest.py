@@ -24,9 +24,9 @@ def either(request):
 def knowing(tmp_path):
     """Gives a server's target with these lines for its known_hosts."""
 
-    def target(server, *lines):
+    def target(host, *lines):
         path = tmp_path / "known_hosts"
         path.write_text("".join(f"{line}\n" for line in lines))
-        return replace(server.target, known_hosts=str(path))
+        return replace(host.target, known_hosts=str(path))
 
     return target
