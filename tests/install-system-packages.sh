@@ -1,8 +1,9 @@
 #!/bin/sh
 # Installs the Debian packages that the tests run, where they are missing.
 set -eu
-packages="chromium cmake dropbear-bin fonts-dejavu-core iproute2 libfaketime libnss-wrapper mount
-    openssh-client openssh-server openssl prometheus redis-server systemd util-linux"
+packages="chromium cmake curl docker-compose dropbear-bin fonts-dejavu-core iproute2 libfaketime
+    libnss-wrapper mount openssh-client openssh-server openssl procps prometheus redis-server
+    systemd util-linux"
 
 if ! command -v dpkg-query > /dev/null; then
     echo "This is not Debian; the tests need your system's versions of:" $packages >&2
