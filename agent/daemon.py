@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import selectors
 import signal
@@ -48,6 +49,7 @@ class Daemon:
 
     def serve(self) -> None:
         """Until told to quit; or, with a `linger`, until nobody has needed it for that long."""
+        gc.freeze()  # A collection in a forked supervisor would copy every page that it looks at.
         while not self._quitting:
             self._peers = [peer for peer in self._peers if peer.open]
             unneeded = not self._peers and not self._jobs.any_running()

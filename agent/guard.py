@@ -30,8 +30,9 @@ def launch(root: str, entry: Entry, job: Job, deadline: float, recover: bool) ->
         _detach(bell, control)
         if not recover:
             tree.adopt_orphans()
-            os.waitpid(_fork(lambda: supervisor().supervise()), 0)
-        if os.path.isdir(entry.folder) and entry.result() is None:
+            if os.waitpid(_fork(lambda: supervisor().supervise()), 0)[1] == 0:
+                return
+        if entry.result() is None and os.path.isdir(entry.folder):
             supervisor().recover(promptly=not recover)
 
     try:
@@ -50,6 +51,7 @@ def _fork(work: Callable[[], None]) -> int:
     except BaseException:
         with suppress(OSError):
             traceback.print_exc()
+        os._exit(1)
     os._exit(0)
 
 

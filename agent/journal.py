@@ -5,7 +5,7 @@ journal-1/jobs/ATTEMPT/job       what to run; its folder exists from before the 
                        log, artifact-N, build
                        bell      a FIFO that the supervisor holds open and rings with news
                        control   a FIFO that carries renewals and stops to the supervisor
-journal-1/incoming/ATTEMPT       a job's folder while it is being made
+journal-1/incoming/ATTEMPT       a job's folder while it is being made or deleted
 journal-1/closed/ATTEMPT         an empty file: this attempt must never start (again)
 """
 
@@ -17,7 +17,7 @@ import re
 import shutil
 import time
 from contextlib import suppress
-from typing import Iterable
+from typing import Callable, Iterable
 
 from agent.protocol import Job, Result, known_fields
 
@@ -54,14 +54,19 @@ class Entry:
             return None
         return Result(**known_fields(Result, stored)) if stored["final"] or not final else None
 
-    def store(self, result: Result, final: bool = True) -> None:
-        """Write the result over the reserved space."""
+    def store(self, result: Result, announce: Callable[[], None] | None = None) -> None:
+        """Write the result over the reserved space. With `announce`, it is final.
+
+        The announcement comes before the wait for the disk, which the next test need not share.
+        """
         with open(self.path("result"), "r+b", buffering=0) as file:
             # Only a long list of artifacts outgrows that space.
             for candidate in (result, result._replace(artifacts=None)):
-                line = json.dumps({**candidate._asdict(), "final": final}).encode() + b"\n"
+                line = json.dumps({**candidate._asdict(), "final": bool(announce)}).encode() + b"\n"
                 with suppress(OSError):
                     if os.pwrite(file.fileno(), line, 0) == len(line):
+                        if announce:
+                            announce()
                         os.fsync(file.fileno())
                         return
         raise OSError("the result could not be written")
@@ -135,7 +140,11 @@ class Journal:
             os.close(os.open(self._path("closed", attempt), os.O_WRONLY | os.O_CREAT, 0o600))
         _sync(os.path.join(self._base, "closed"))
         for attempt in attempts:
-            shutil.rmtree(self._path("jobs", attempt), ignore_errors=True)
+            # Moved first, so that no guard finds an entry that has lost its result.
+            with suppress(OSError):
+                os.rename(self._path("jobs", attempt), self._path("incoming", attempt))
+            for part in ("incoming", "jobs"):
+                shutil.rmtree(self._path(part, attempt), ignore_errors=True)
 
     def prune(self) -> None:
         """Forget the oldest closed attempts, and uploads whose job never came."""

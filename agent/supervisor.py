@@ -109,7 +109,7 @@ class Supervisor:
         """Run the cleanup; then, after a failure, ask the machine whether it was to blame."""
         job = self._job
         if job.cleanup or job.health:
-            self._entry.store(result, final=False)
+            self._entry.store(result)
         if job.cleanup:
             trouble = self._hook(job.cleanup, stoppable=False)
             if trouble:
@@ -143,8 +143,7 @@ class Supervisor:
         if self._log.error and result.fault != "disk":
             note = f"the log is cut short: {system_fault(self._log.error).reason}"
             result = result._replace(reason="; ".join(filter(None, (result.reason, note))))
-        self._entry.store(result)
-        self._runner.ring()
+        self._entry.store(result, self._runner.ring)
 
     def _env(self, workdir: Workdir) -> dict[str, str]:
         return {**self._job.env, tree.MARKER: self._job.attempt, "TCSCHED_WORKDIR": workdir.path}

@@ -92,11 +92,11 @@ def _take_in(state: State, news: News) -> None:
 def _take_in_for_attempt(
     state: State, tracked: Tracked, news: Alive | Piece | Ended | Unreachable | Fenced
 ) -> None:
+    if tracked.follows_end and isinstance(news, Alive | Ended) and news.age is not None:
+        tracked.follows_end = False
+        state.ports.observe(HandedOver(max(0, state.now - news.age - tracked.attempt.created_at)))
     match news:
         case Alive():
-            if tracked.follows_end:
-                tracked.follows_end = False
-                state.ports.observe(HandedOver(state.now - tracked.attempt.created_at))
             leases.on_alive(state, tracked, news)
         case Piece():
             endings.on_piece(state, tracked, news)

@@ -29,8 +29,8 @@ def on_alive(state: State, tracked: Tracked, news: Alive) -> None:
     # The wait starts afresh, once Redis is known to allow no renewal.
     tracked.revoked_at, tracked.changed = None, True
     stations.reachable(state, attempt.machine.name)
-    if news.started and attempt.started_at is None:
-        state.update(tracked, started_at=state.now)
+    if news.age is not None and attempt.started_at is None:
+        state.update(tracked, started_at=max(attempt.created_at, state.now - news.age))
         if attempt.kind == "test":
             text = f"{attempt.test} started on {attempt.machine.name}"
             state.note("started", text, attempt.campaign, attempt.test)

@@ -56,7 +56,8 @@ class Alive:
     """A worker is in touch with the attempt's agent."""
 
     attempt: str
-    started: bool
+    age: float | None
+    """Seconds since this worker found it running; None while a deploy's build is on its way."""
     type: Literal["alive"] = "alive"
 
 

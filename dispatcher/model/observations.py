@@ -30,7 +30,7 @@ class Measured:
 
 @dataclass(frozen=True, slots=True)
 class HandedOver:
-    """From news of one attempt's end to news of the start of an attempt that it made room for."""
+    """From news of one attempt's end to the start of an attempt that it made room for."""
 
     seconds: float
 

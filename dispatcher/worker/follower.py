@@ -16,7 +16,6 @@ from dispatcher.model.messages import (
     Alive,
     AttemptOrder,
     Ended,
-    News,
     Piece,
     artifact_file,
     beat_of,
@@ -28,6 +27,8 @@ from dispatcher.worker.channel import AgentChannel
 _BUILD_PATIENCE = 120
 """How long the coordinator may take to put a build in Redis."""
 _BUILD_PAUSE = 0.02
+_FIRST_BEAT = 0.025
+"""News of a start, and acknowledgements, wait this long: they would compete with the start."""
 
 
 @dataclass
@@ -40,6 +41,7 @@ class Follower:
     mailbox: Mailbox
     builds: Builds
     _beat_at: float = 0
+    _found_at: float | None = None
 
     def follow(self) -> None:
         """Until the attempt has ended, or its token has gone."""
@@ -47,15 +49,16 @@ class Follower:
         if order.upload and not order.started:
             self._upload(order.upload)
         state = self._start()
-        if order.acks:
-            self.channel.send("ack", attempts=order.acks, machine=order.machine.name)
         if state == "unknown":
             return
-        if state == "running":
-            self._post(Alive(order.attempt, started=True))
-        offset = order.received.get(LOG, 0)
+        self._found_at = time.monotonic()
+        self._beat_at = self._found_at + _FIRST_BEAT
+        offset, acks = order.received.get(LOG, 0), order.acks
         while True:
             reply, data = self._look(offset, wait=max(0, self._beat_at - time.monotonic()))
+            if acks:
+                self.channel.send("ack", attempts=acks, machine=order.machine.name)
+                acks = ()
             pieces = [Piece(order.attempt, LOG, offset, data)] if data else []
             offset += len(data)
             if reply["state"] == "ended" and len(data) < CHUNK:
@@ -63,7 +66,7 @@ class Follower:
                 return
             if pieces:
                 self.mailbox.post(*pieces)
-            if reply["state"] == "unknown" or not self._beat(running=True):
+            if reply["state"] == "unknown" or not self._beat():
                 return
 
     def pass_on(self) -> None:
@@ -96,17 +99,19 @@ class Follower:
         deadline = self.channel.reading[0] + self.order.lease
         return self.locks.claim(self.order.attempt, self.order.token), deadline
 
-    def _beat(self, running: bool) -> bool:
+    def _beat(self) -> bool:
         """If it is time, act on the attempt's standing and say so. False once the token is gone."""
         if time.monotonic() < self._beat_at:
             return True
         standing, deadline = self._standing()
         if standing == "stop":
             self.channel.ask("stop", attempt=self.order.attempt)
-        elif standing == "run" and running:
+        elif standing == "run" and self._found_at is not None:
             self._renew(deadline)
         if standing:
-            self._post(Alive(self.order.attempt, started=running))
+            now = time.monotonic()
+            self.mailbox.post(Alive(self.order.attempt, self._found_at and now - self._found_at))
+            self._beat_at = now + beat_of(self.order.lease)
         return standing is not None
 
     def _renew(self, deadline: float) -> None:
@@ -116,21 +121,17 @@ class Follower:
     def _look(self, offset: int, wait: float) -> tuple[Message, bytes]:
         return self.channel.ask("follow", attempt=self.order.attempt, offset=offset, wait=wait)
 
-    def _post(self, *news: News) -> None:
-        self.mailbox.post(*news)
-        self._beat_at = time.monotonic() + beat_of(self.order.lease)
-
     def _upload(self, campaign: str) -> None:
         give_up = time.monotonic() + _BUILD_PATIENCE
         while (pieces := self.builds.pieces(campaign)) is None:
             if self._look(0, wait=0)[0]["state"] != "unknown":
                 return
-            if not self._beat(running=False) or time.monotonic() > give_up:
+            if not self._beat() or time.monotonic() > give_up:
                 raise LookupError("the build has not reached Redis")
             time.sleep(_BUILD_PAUSE)
         where = {"attempt": self.order.attempt, "machine": self.order.machine.name}
         for index, piece in enumerate(pieces):
-            if not self._beat(running=False):
+            if not self._beat():
                 raise LookupError("the deploy's token has gone")
             if (
                 self.channel.ask("put", piece, offset=index * CHUNK, **where)[0]["state"]
