@@ -10,6 +10,8 @@ from scheduler.validation import ProblemError, obstacles, validate
 
 BRANCH_WORK = 200_000
 """Branches times vertices that a search of the conflict graph may take: about half a second."""
+SHARING_SEARCHES = 4
+"""The sharing bound searches the graph several times, and is worth nothing unless it finishes."""
 
 
 def lower_bound(problem: Problem) -> float:
@@ -34,7 +36,9 @@ def linear_bound(instance: Instance, conflicts: Conflicts, known: Bound, budget:
 
     steps = _branches(conflicts)
     flow = flow_bound(instance, known.ticks, budget.steps(steps))
-    return strongest(known, flow, sharing_bound(instance, conflicts, budget.steps(steps)))
+    return strongest(
+        known, flow, sharing_bound(instance, conflicts, budget.steps(SHARING_SEARCHES * steps))
+    )
 
 
 def _branches(conflicts: Conflicts) -> int:
