@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from dispatcher.model.errors import UserError
+from dispatcher.model.places import DEFAULT_STATE
 
 TOKEN_FILE = "token"
 READ_ONLY_TOKEN_FILE = "token.readonly"
@@ -48,7 +49,7 @@ def client_token(token_file: Path | None) -> str:
         return _read(token_file)
     if text := os.environ.get("TCSCHED_TOKEN"):
         return _checked(text, "TCSCHED_TOKEN")
-    default = Path(os.environ.get("TCSCHED_STATE") or ".tcsched", TOKEN_FILE)
+    default = Path(os.environ.get("TCSCHED_STATE") or DEFAULT_STATE, TOKEN_FILE)
     if not os.path.exists(default):
         raise UserError(
             f"no token for the service: {default} is missing or not yours; give --token-file "

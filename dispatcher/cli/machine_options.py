@@ -19,7 +19,6 @@ MachineNames = Annotated[
     list[str] | None,
     typer.Argument(metavar="MACHINE", help="Machines of the lab; all if none is named."),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 SshTimeout = Annotated[
     float,
     typer.Option(

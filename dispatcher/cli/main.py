@@ -2,15 +2,22 @@
 
 import importlib
 import io
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
-from dispatcher.cli import commands
 from dispatcher.model.errors import UserError
 from dispatcher.model.text import printable
+
+# In the order of `--help`: first steps, campaigns, machines, the service, its operators.
+_COMMANDS = (
+    *("demo", "init", "validate", "plan", "simulate", "run"),
+    *("importing", "history", "generate", "schema"),
+    *("trust", "doctor", "agent"),
+    *("serve", "parts"),
+    *("status", "logs", "cancel", "drain", "reserve", "unlock"),
+)
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
@@ -49,8 +56,8 @@ def main() -> None:
     """The entry point."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    for module in _COMMANDS:
+        importlib.import_module(f"dispatcher.cli.commands.{module}").register(app)
     try:
         app(prog_name="tcsched")
     except UserError as error:

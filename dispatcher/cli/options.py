@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-DEFAULT_STATE = Path(".tcsched")
-
 CampaignFile = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="The campaign: YAML, JSON, CSV, TSV, xlsx or CSPLib .pl."),
@@ -31,6 +29,7 @@ Tags = Annotated[
 LastFailed = Annotated[
     bool, typer.Option("--last-failed", help="Choose the tests that failed last time.")
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JsonReport = Annotated[
     Path | None,
     typer.Option("--json", metavar="FILE", help="Write the results as JSON; - for stdout."),

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from dispatcher.inputs import selection
-from dispatcher.inputs.faults import counted
 from dispatcher.inputs.loading import Loaded, load
 from dispatcher.inputs.spelling import listed
-from dispatcher.model.text import printable
+from dispatcher.model.text import counted, printable
 from dispatcher.record.history import stored_samples
 
 

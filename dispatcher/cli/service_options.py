@@ -33,7 +33,6 @@ OfflineState = Annotated[
         "--state", metavar="DIR", help="The state folder of a plain `tcsched run`; no service."
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def connect(server: str | None, token_file: Path | None) -> "Client":
@@ -48,8 +47,8 @@ def offline_state(state: Path | None, server: str | None, token_file: Path | Non
     import os
 
     from dispatcher.api.tokens import TOKEN_FILE
-    from dispatcher.cli.options import DEFAULT_STATE
     from dispatcher.model.errors import UserError
+    from dispatcher.model.places import DEFAULT_STATE
     from dispatcher.record.database import has_database
 
     if state is not None:

@@ -9,6 +9,7 @@ from dispatcher.coordinator.state import State, Tracked
 from dispatcher.model.errors import ConflictError, NotFoundError
 from dispatcher.model.lab import Lab
 from dispatcher.model.records import Result
+from dispatcher.model.text import counted
 from dispatcher.model.views import Reservation
 from scheduler.wording import spoken
 
@@ -76,7 +77,7 @@ def reload(state: State, lab: Lab) -> None:
             station.doubt, station.check_due, station.probe_at, station.retry_at = True, True, 0, 0
     for run in list(state.runs.values()):
         campaigns.restore(state, run.ledger).lab_faults = run.lab_faults
-    counts = f"{len(lab.machines)} machines, {len(lab.resources)} resources"
+    counts = f"{counted(len(lab.machines), 'machine')}, {counted(len(lab.resources), 'resource')}"
     state.note("operator", f"the lab file is reloaded: {counts}")
 
 

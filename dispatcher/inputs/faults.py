@@ -19,11 +19,6 @@ def quoted(text: str) -> str:
     return f'"{printable(spelled)}"'
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 test`, `5,000 tests`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 class Faults:
     """The faults and warnings of one file. A line of 0 stands for the whole file."""
 

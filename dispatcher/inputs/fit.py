@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from dispatcher.inputs.campaign_file import Draft
-from dispatcher.inputs.faults import Faults, counted, quoted
+from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.spelling import Names, listed
 from dispatcher.model.campaign import Test
 from dispatcher.model.lab import Lab
+from dispatcher.model.text import counted
 
 _Misfit = tuple[str, str | None, str]
 """The key at fault, the name under it, and the cause."""

@@ -1,4 +1,4 @@
-"""Users' text, made safe to show on a terminal or to put in XML and HTML."""
+"""Text for people: counts, and users' text made safe for a terminal, XML and HTML."""
 
 import re
 
@@ -10,3 +10,8 @@ def printable(text: str) -> str:
     """Drop escape sequences, and spell out what neither a terminal nor XML should be given."""
     text = _ESCAPE_SEQUENCE.sub("", text).replace("\r\n", "\n")
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 test`, `5,000 tests`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

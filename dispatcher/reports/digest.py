@@ -85,11 +85,6 @@ def reasons(view: CampaignView, verdict: Verdict) -> dict[str, list[str]]:
     return by_reason((test.name, test.reason) for test in view.tests if test.verdict == verdict)
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 test`, `5,000 tests`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def clock(seconds: float) -> str:
     """A time that ticks, in a steady width: `0:07`, `12:30`, `1:02:03`."""
     minutes, rest = divmod(max(0, int(seconds)), 60)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, CampaignView, TestView
 from dispatcher.reports import digest
 from dispatcher.reports.chart import lay_out
@@ -70,7 +71,7 @@ def _template() -> "Template":
     )
     environment.filters.update(
         spoken=spoken,
-        counted=digest.counted,
+        counted=counted,
         quoted=partial(quote, errors="replace"),
         line=digest.one_line,
         story=digest.story,

@@ -7,8 +7,7 @@ from dataclasses import asdict
 
 from rich.cells import cell_len
 
-from dispatcher.inputs.faults import counted
-from dispatcher.model.text import printable
+from dispatcher.model.text import counted, printable
 from dispatcher.simulation.study import Outcome, Setup
 from scheduler.wording import spoken
 

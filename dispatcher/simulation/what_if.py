@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice
 
-from dispatcher.inputs.faults import counted, quoted
+from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_UNITS
 from dispatcher.inputs.spelling import Names
 from dispatcher.model.errors import InputError
+from dispatcher.model.text import counted
 from scheduler.problem import Machine, Problem
 
 

@@ -8,8 +8,9 @@ from math import ceil
 from rich.cells import cell_len
 from rich.text import Text
 
+from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder, LabView, MachineView, ResourceView
-from dispatcher.reports.digest import MARKS, clock, counted, one_line, tally
+from dispatcher.reports.digest import MARKS, clock, one_line, tally
 from scheduler.wording import spoken
 
 STYLES = {

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from dispatcher.model.text import counted
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, LabView
 from dispatcher.reports import digest
-from dispatcher.reports.digest import counted, one_line
+from dispatcher.reports.digest import one_line
 from dispatcher.terminal.display import Line
 from scheduler.wording import spoken
 

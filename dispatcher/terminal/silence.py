@@ -1,8 +1,9 @@
 """What to say when a campaign has had no news for a long time."""
 
 from dispatcher.model.desk import Watch
+from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder
-from dispatcher.reports.digest import by_reason, counted, one_line
+from dispatcher.reports.digest import by_reason, one_line
 from scheduler.wording import spoken
 
 NAMED = 3

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.service_options import AsJson, Server, TokenFile, connect
+from dispatcher.cli.options import AsJson
+from dispatcher.cli.service_options import Server, TokenFile, connect
 
 
 def register(app: typer.Typer) -> None:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.options import DEFAULT_STATE, StateFolder
+from dispatcher.cli.options import StateFolder
 from dispatcher.model.errors import InputError
+from dispatcher.model.places import DEFAULT_STATE
 
 if TYPE_CHECKING:
     from dispatcher.importers.history.importing import Tally
@@ -171,9 +172,9 @@ def _samples(
 
 def _report(title: str, tally: "Tally", target: "Campaign | str") -> None:
     from dispatcher.cli.reading import tell
-    from dispatcher.inputs.faults import counted, quoted
+    from dispatcher.inputs.faults import quoted
     from dispatcher.inputs.spelling import listed
-    from dispatcher.model.text import printable
+    from dispatcher.model.text import counted, printable
 
     names, known = counted(len(tally.names), "name"), tally.samples - tally.added
     runs = f"{counted(tally.added, 'run')} added" + (

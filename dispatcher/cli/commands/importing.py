@@ -139,9 +139,9 @@ def _deliver(
 ) -> None:
     from dispatcher.cli.reading import show_warnings, tell
     from dispatcher.importers.writing import campaign_text, write_files
-    from dispatcher.inputs.faults import counted
     from dispatcher.inputs.loading import parse_campaign
     from dispatcher.inputs.spelling import listed
+    from dispatcher.model.text import counted
 
     show_warnings(suite.warnings)
     if not suite.tests:

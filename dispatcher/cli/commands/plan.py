@@ -6,17 +6,9 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.options import (
-    DEFAULT_STATE,
-    CampaignFile,
-    LabFile,
-    LastFailed,
-    Only,
-    Seed,
-    StateFolder,
-    Tags,
-)
+from dispatcher.cli.options import CampaignFile, LabFile, LastFailed, Only, Seed, StateFolder, Tags
 from dispatcher.model.errors import InputError, UserError
+from dispatcher.model.places import DEFAULT_STATE
 
 
 class Strategy(StrEnum):

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.service_options import AsJson, Server, TokenFile, connect
+from dispatcher.cli.options import AsJson
+from dispatcher.cli.service_options import Server, TokenFile, connect
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="A machine or a resource.")]
 

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from dispatcher.cli.options import (
-    DEFAULT_STATE,
     CampaignFile,
     HtmlReport,
     JsonReport,
@@ -18,6 +17,7 @@ from dispatcher.cli.options import (
 )
 from dispatcher.cli.service_options import TokenFile
 from dispatcher.model.errors import UserError
+from dispatcher.model.places import DEFAULT_STATE
 
 
 def register(app: typer.Typer) -> None:

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from dispatcher.api.address import DEFAULT_LISTEN
-from dispatcher.cli.options import DEFAULT_STATE, StateFolder
+from dispatcher.cli.options import StateFolder
+from dispatcher.model.places import DEFAULT_STATE
 
 
 def register(app: typer.Typer) -> None:

@@ -5,16 +5,8 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.options import (
-    DEFAULT_STATE,
-    CampaignFile,
-    LabFile,
-    LastFailed,
-    Only,
-    Seed,
-    StateFolder,
-    Tags,
-)
+from dispatcher.cli.options import CampaignFile, LabFile, LastFailed, Only, Seed, StateFolder, Tags
+from dispatcher.model.places import DEFAULT_STATE
 
 MAX_NOISE = 3
 """At this sigma one test in three is already off by a factor of twenty."""

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.machine_options import AsJson, MachineNames, RequiredLab, SshTimeout
+from dispatcher.cli.machine_options import MachineNames, RequiredLab, SshTimeout
+from dispatcher.cli.options import AsJson
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 

@@ -4,14 +4,8 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.service_options import (
-    AsJson,
-    OfflineState,
-    Server,
-    TokenFile,
-    connect,
-    offline_state,
-)
+from dispatcher.cli.options import AsJson
+from dispatcher.cli.service_options import OfflineState, Server, TokenFile, connect, offline_state
 
 
 def register(app: typer.Typer) -> None:

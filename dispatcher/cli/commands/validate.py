@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.options import DEFAULT_STATE, LabFile, LastFailed, Only, StateFolder, Tags
+from dispatcher.cli.options import LabFile, LastFailed, Only, StateFolder, Tags
 from dispatcher.model.errors import InputError
+from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.model.text import printable
 
 if TYPE_CHECKING:
@@ -41,8 +42,9 @@ def validate(
       tcsched validate lab.yaml
     """
     from dispatcher.cli.reading import read_inputs, tell
-    from dispatcher.inputs.faults import counted, quoted
+    from dispatcher.inputs.faults import quoted
     from dispatcher.inputs.loading import is_lab_file, is_planning_table, load_lab
+    from dispatcher.model.text import counted
 
     if file is not None and lab is None and is_lab_file(file):
         file, lab = None, file
@@ -63,6 +65,6 @@ def validate(
 
 
 def _size(lab: "Lab") -> str:
-    from dispatcher.inputs.faults import counted
+    from dispatcher.model.text import counted
 
     return f"{counted(len(lab.machines), 'machine')}, {counted(len(lab.resources), 'resource')}"
