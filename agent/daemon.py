@@ -53,7 +53,9 @@ class Daemon:
         while not self._quitting:
             self._peers = [peer for peer in self._peers if peer.open]
             unneeded = not self._peers and not self._jobs.any_running()
-            wait = min((each.until - now() for each in self._followers), default=None)
+            crews_due = self._jobs.crews.tend(wanted=bool(self._peers))
+            times = [each.until for each in self._followers] + ([crews_due] if crews_due else [])
+            wait = min(times) - now() if times else None
             ready = self._selector.select(self._linger if unneeded else wait)
             if unneeded and not ready and self._linger is not None:
                 return
@@ -116,7 +118,7 @@ class Daemon:
         return {"state": self._jobs.state(attempt)}
 
     def _op_ack(self, request: Message, _blob: bytes) -> Message:
-        return {"kept": self._jobs.acknowledge(request["attempts"], request["machine"])}
+        return {"kept": self._jobs.acknowledge(request["attempts"], request["machines"])}
 
     def _op_quit(self, _request: Message, _blob: bytes) -> Message:
         self._quitting = True

@@ -1,45 +1,91 @@
-"""Forks a job's two processes: the supervisor, and a guard that takes over if it is killed.
+"""A job's two processes: the supervisor, and a guard that takes over if that one is killed.
 
-Both hold the job's bell open, so the bell's end of file tells the daemon that both are gone.
+They are forked before they know their job, which comes over a socket with the descriptors of its
+bell and control FIFO. It is sent twice. The guard reads its copy only if it must take over; unread,
+it still holds the bell open. So the bell's end of file tells the daemon that both are gone.
 """
 
 from __future__ import annotations
 
+import array
+import json
 import os
+import select
 import signal
+import socket
+import subprocess
 import traceback
 from contextlib import suppress
 from typing import Callable
 
 from agent import tree
-from agent.journal import Entry
-from agent.protocol import Job
+from agent.journal import Entry, Journal
+from agent.protocol import Job, known_fields
 from agent.supervisor import Supervisor
 
+_ORDER_BYTES = 128
+_DESCRIPTORS = 2
 
-def launch(root: str, entry: Entry, job: Job, deadline: float, recover: bool) -> None:
-    """Start the job or, with `recover`, only clear up after it. Returns at once."""
-    # Opened for reading and writing, a FIFO neither blocks nor breaks when the daemon is away.
-    bell = os.open(entry.path("bell"), os.O_RDWR | os.O_NONBLOCK)
-    control = os.open(entry.path("control"), os.O_RDWR | os.O_NONBLOCK)
 
-    def supervisor() -> Supervisor:
-        return Supervisor(root, entry, job, bell, control, deadline)
+def fork_crew(root: str, journal: Journal) -> socket.socket:
+    """Start a guard and a supervisor. Closing the socket ends them, unless they have a job."""
+    ours, theirs = socket.socketpair()
 
     def guard() -> None:
-        _detach(bell, control)
-        if not recover:
-            tree.adopt_orphans()
-            if os.waitpid(_fork(lambda: supervisor().supervise()), 0)[1] == 0:
-                return
-        if entry.result() is None and os.path.isdir(entry.folder):
-            supervisor().recover(promptly=not recover)
+        _detach(theirs.fileno())
+        tree.adopt_orphans()
+        if os.waitpid(_fork(lambda: _work(root, journal, theirs, taking_over=False)), 0)[1]:
+            _work(root, journal, theirs, taking_over=True)
 
-    try:
+    with theirs:
         _fork(guard)
+    return ours
+
+
+def hand_over(crew: socket.socket, entry: Entry, deadline: float, recover: bool) -> None:
+    """Give a crew its job or, with `recover`, the clearing up after it."""
+    order = (
+        json.dumps([os.path.basename(entry.folder), deadline, recover]).encode().ljust(_ORDER_BYTES)
+    )
+    # Opened for reading and writing, a FIFO neither blocks nor breaks when the daemon is away.
+    fifos = [os.open(entry.path(name), os.O_RDWR | os.O_NONBLOCK) for name in ("bell", "control")]
+    rights = [(socket.SOL_SOCKET, socket.SCM_RIGHTS, array.array("i", fifos))]
+    try:
+        crew.sendmsg([order], rights)
+        with suppress(OSError):  # From the first copy on, the job must not be given to another.
+            crew.sendmsg([order], rights)
     finally:
-        os.close(bell)
-        os.close(control)
+        for descriptor in fifos:
+            os.close(descriptor)
+
+
+def _work(root: str, journal: Journal, orders: socket.socket, taking_over: bool) -> None:
+    if not select.select([orders], [], [], 0)[0]:
+        _warm_up()
+    fifos = array.array("i")
+    space = socket.CMSG_SPACE(_DESCRIPTORS * fifos.itemsize)
+    order, rights, _, _ = orders.recvmsg(_ORDER_BYTES, space, socket.MSG_WAITALL)
+    if not order:
+        return
+    fifos.frombytes(rights[0][2])
+    attempt, deadline, recover = json.loads(order)
+    entry = journal.entry(attempt)
+    if not entry or (taking_over and (entry.result() or not journal.entry(attempt))):
+        return
+    supervisor = Supervisor(root, entry, entry.job(), fifos[0], fifos[1], deadline)
+    if recover or taking_over:
+        supervisor.recover(promptly=not recover)
+    else:
+        supervisor.supervise()
+
+
+def _warm_up() -> None:
+    """A forked process copies each page as it first touches it. Do that before there is a hurry."""
+    tree.adopt_orphans()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    Job(**known_fields(Job, json.loads(json.dumps(Job("", "", "", [], {}, 0, 0, 0)._asdict()))))
+    with suppress(OSError):
+        subprocess.run(["sh", "-c", ""], env=dict(os.environb), stdout=subprocess.PIPE, check=False)
 
 
 def _fork(work: Callable[[], None]) -> int:
@@ -55,15 +101,12 @@ def _fork(work: Callable[[], None]) -> int:
     os._exit(0)
 
 
-def _detach(*kept: int) -> None:
+def _detach(kept: int) -> None:
     os.setsid()
     signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     # A handler, not SIG_IGN, which the test would inherit.
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)
-    first = 3
-    for descriptor in sorted(kept):
-        os.closerange(first, descriptor)
-        first = descriptor + 1
-    os.closerange(first, min(os.sysconf("SC_OPEN_MAX"), 65536))
+    os.closerange(3, kept)
+    os.closerange(kept + 1, min(os.sysconf("SC_OPEN_MAX"), 65536))

@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Callable, NamedTuple
 
-from agent import guard
 from agent.clock import now
+from agent.crew import Crews
 from agent.journal import Entry, Journal
 from agent.protocol import Job, Result
 from agent.supervisor import system_fault
@@ -32,8 +32,8 @@ class Jobs:
     def __init__(
         self, root: str, selector: selectors.BaseSelector, on_news: Callable[[str], None]
     ) -> None:
-        self._root = root
         self.journal = Journal(root)
+        self.crews = Crews(root, self.journal)
         self._selector = selector
         self._on_news = on_news
         self._running: dict[str, _Running] = {}
@@ -92,8 +92,8 @@ class Jobs:
             self.journal.close([attempt])
         self._tell(attempt, "stop")
 
-    def acknowledge(self, attempts: list[str], machine: str) -> list[str]:
-        """Forget these results, and list the machine's others."""
+    def acknowledge(self, attempts: list[str], machines: list[str]) -> list[str]:
+        """Forget these results, and list the machines' others."""
         ended = [attempt for attempt in set(attempts) if attempt in self._ended]
         if ended:
             self.journal.close(ended)
@@ -103,7 +103,7 @@ class Jobs:
         if self._closes >= _CLOSES_BETWEEN_PRUNES:
             self._closes = 0
             self.journal.prune()
-        return [attempt for attempt, (where, _) in self._ended.items() if where == machine]
+        return [attempt for attempt, (where, _) in self._ended.items() if where in machines]
 
     def _adopt(self, attempt: str) -> None:
         entry = self.journal.entry(attempt)
@@ -118,7 +118,7 @@ class Jobs:
 
     def _launch(self, entry: Entry, job: Job, deadline: float, recoveries: int) -> None:
         with suppress(OSError):  # With nobody at the bell, it is seen to have died.
-            guard.launch(self._root, entry, job, deadline, recover=recoveries > 0)
+            self.crews.hand(entry, deadline, recover=recoveries > 0)
         self._watch(entry, job, recoveries)
 
     def _watch(self, entry: Entry, job: Job, recoveries: int) -> None:

@@ -8,6 +8,7 @@ from typing import Iterable
 
 HEAD_BYTES = 4 * 1024 * 1024
 TAIL_BYTES = 1024 * 1024
+_ENDING_BYTES = 4096
 _MASK = b"***"
 
 
@@ -23,10 +24,13 @@ class Log:
         self._secrets = re.compile(b"|".join(map(re.escape, values))) if values else None
         self._longest_secret = len(values[0]) if values else 0
         self._held = b""
+        self.ending = b""
+        """The last output, unmasked."""
         self.error: OSError | None = None
 
     def write(self, data: bytes) -> None:
         """Add output."""
+        self.ending = (self.ending + data[-_ENDING_BYTES:])[-_ENDING_BYTES:]
         if self._secrets:
             # Hold back what might be the beginning of a secret whose end has not come yet.
             data = self._held + data

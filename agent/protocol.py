@@ -13,7 +13,7 @@ come in any order.
 | stop | attempt | stops the job, or makes sure that it never starts |
 | put | attempt, machine, offset, blob | stores a piece of the build that a deploy will unpack |
 | artifact | attempt, index, offset | gives a piece of an artifact |
-| ack | attempts, machine | forgets results that are on record; lists those it still keeps |
+| ack | attempts, machines | forgets results that are on record; lists those machines' others |
 | quit | | ends the daemon, but no job |
 
 A `deadline` is in the agent's clock, as read on the same connection.
@@ -55,6 +55,8 @@ class Job(NamedTuple):
     cleanup: list[str] | None = None
     health: list[str] | None = None
     artifacts: list[str] | None = None
+    skip_output: str | None = None
+    """A test that exits 0 has skipped itself if this regular expression is in its last output."""
     secrets: list[str] | None = None
     build: str | None = None
     """The build that a deploy puts on the machine, and that a test must find there."""
@@ -66,7 +68,7 @@ class Result(NamedTuple):
     """How a job ended."""
 
     outcome: str
-    """passed, failed, timeout, cancelled, or error for the lab's fault."""
+    """passed, skipped, failed, timeout, cancelled, or error for the lab's fault."""
     reason: str = ""
     fault: str = ""
     """For an error: lease, lost, busy, build, disk, health or system."""

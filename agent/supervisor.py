@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import signal
 
 from agent import artifacts, tree
@@ -78,6 +79,9 @@ class Supervisor:
         if result.outcome == "failed" and self._disk_is_full(cwd):
             result = result._replace(outcome="error", reason="the machine's disk is full")
             result = result._replace(fault="disk")
+        skips = result.outcome == "passed" and job.skip_output
+        if skips and re.search(skips, self._log.ending.decode(errors="replace"), re.MULTILINE):
+            result = result._replace(outcome="skipped", reason="it skipped itself")
         if patterns:
             after = artifacts.matching(cwd, patterns)
             kept = artifacts.collect(cwd, before, after, self._entry, self._log, self._has_lease)

@@ -9,6 +9,7 @@ from dispatcher.model.campaign import Test
 from dispatcher.model.observations import Faulted
 from dispatcher.model.records import Brief, CampaignRecord, Ruling
 from dispatcher.model.submission import Submission
+from dispatcher.model.text import counted
 from dispatcher.policy.estimates import estimate_all
 from dispatcher.record.record import Changes, StoredCampaign
 from scheduler.wording import spoken
@@ -33,7 +34,7 @@ def submit(state: State, campaign_id: str, submission: Submission, key: str | No
     record.commit(Changes(campaigns={campaign_id: (entry, None)}, briefs={campaign_id: brief}))
     state.runs[campaign_id] = run
     measured = sum(1 for name in ledger.tests if name in samples)
-    text = f"campaign {campaign_id}, {campaign.name}: {len(ledger.tests)} tests"
+    text = f"campaign {campaign_id}, {campaign.name}: {counted(len(ledger.tests), 'test')}"
     state.note("info", f"{text}, {measured or 'none'} with measured durations", campaign_id)
     planning.set_first_plan(state, ledger, run.agenda.first_plan, "heuristic")
     planning.ask(state, run)
@@ -61,18 +62,15 @@ def resume(state: State, campaign_id: str) -> None:
     unrun = [
         name
         for name, ruling in ledger.rulings.items()
-        if ruling.verdict in ("cancelled", "error", "skipped")
+        if ruling.verdict in ("cancelled", "error", "skipped") and ruling.attempt is None
     ]
     if not run and not ledger.verdicts["cancelled"] + ledger.verdicts["error"]:
         return
     for name in unrun:
         state.set_ruling(ledger, name, None)
     state.update_campaign(ledger, cancelled_by=None, finished_at=None, left_out={})
-    failed = [
-        name for name, each in ledger.rulings.items() if each.verdict in ("failed", "timeout")
-    ]
     run = restore(state, ledger)
-    for name in failed:
+    for name in ledger.not_passed():
         verdicts.skip_successors(state, run, name)
     for name in ledger.undecided():
         for attempt in ledger.attempts(name):  # Its result came after the campaign's end.

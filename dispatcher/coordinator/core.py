@@ -51,12 +51,14 @@ def step(state: State, news: Sequence[News] = ()) -> None:
     state.now = state.ports.clock()
     for each in news:
         _take_in(state, each)
-    if state.now >= state.tick_at:
+    ended = any(isinstance(each, Ended) for each in news)
+    # A hand-over does not wait for a tick, unless a flood of them would put it off for ever.
+    if state.now >= state.tick_at + TICK * ended:
         state.tick_at = state.now + TICK
         _tick(state)
     for _ in range(_MOST_ROUNDS):
         if state.rebuilt and not state.troubles:
-            starting.start_what_can_start(state, any(isinstance(each, Ended) for each in news))
+            starting.start_what_can_start(state, ended)
         for run in list(state.runs.values()):
             campaigns.finish_if_done(state, run)
         sync.save(state)
@@ -95,6 +97,7 @@ def _take_in_for_attempt(
     if tracked.follows_end and isinstance(news, Alive | Ended) and news.age is not None:
         tracked.follows_end = False
         state.ports.observe(HandedOver(max(0, state.now - news.age - tracked.attempt.created_at)))
+    tracked.launched_at = None
     match news:
         case Alive():
             leases.on_alive(state, tracked, news)

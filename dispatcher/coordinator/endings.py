@@ -86,7 +86,7 @@ def _test(state: State, attempt: Attempt, result: Result) -> None:
         _blame_machine(state, name, result)
     elif result.outcome != "cancelled":
         state.stations[name].strikes = 0
-        if run and result.duration is not None:
+        if run and result.duration is not None and result.outcome != "skipped":
             sample = Sample(result.duration, result.outcome, attempt.ended_at or state.now)
             state.changes.samples.append((run.ledger.campaign.name, attempt.test, sample))
             if result.outcome == "passed":

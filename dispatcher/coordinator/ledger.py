@@ -48,6 +48,12 @@ class Ledger:
         """The tests that wait or run."""
         return [name for name in self.tests if name not in self.rulings]
 
+    def not_passed(self) -> list[str]:
+        """The tests that have a verdict, and have not passed."""
+        return [
+            n for n, ruling in self.rulings.items() if ruling.verdict not in ("passed", "flaky")
+        ]
+
     def attempts(self, test: str | None) -> list[Attempt]:
         """A test's attempts, oldest first; for None, the deploys."""
         return list(self._attempts.get(test, {}).values())

@@ -72,6 +72,7 @@ def _job(attempt: Attempt, ledger: Ledger | None) -> Job:
         particulars = {
             "timeout": test.timeout or max(_DEFAULT_TIMEOUT, generous),
             "cwd": test.cwd,
+            "skip_output": test.skip_output,
             "artifacts": list(test.artifacts),
             "health": argv(machine.health),
         }

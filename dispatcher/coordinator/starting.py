@@ -85,12 +85,10 @@ def _tend_machines(state: State) -> None:
     """Probe, clean and check the machines on which nothing runs."""
     holders = {tracked.attempt.machine.name: tracked for tracked in state.open()}
     foreign = {each.grant.machine for each in state.neighbours.grants}
-    for name, machine in state.lab.machines.items():
-        station, holder = state.stations[name], holders.get(name)
-        if holder and holder.attempt.result is None:
-            continue
-        if state.now >= station.probe_at:
-            stations.probe(state, name)
+    unused = [n for n in state.lab.machines if n not in holders or holders[n].attempt.result]
+    stations.probe(state, [name for name in unused if state.now >= state.stations[name].probe_at])
+    for name in unused:
+        machine, station, holder = state.lab.machines[name], state.stations[name], holders.get(name)
         # A check may move the robot, so none runs while a person has the machine.
         hands_off = name in state.facts.reservations or name in state.facts.drained
         if hands_off or name in foreign or station.doubt or not station.reachable or state.closing:

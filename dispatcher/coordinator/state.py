@@ -33,6 +33,8 @@ class Tracked:
     changed: bool = True
     order_at: float = 0
     """When to send its order (again)."""
+    launched_at: float | None = None
+    """When its first order went out, until there is news of it."""
     silence: str = ""
     """Why there is no contact with it, if there is none."""
     misses: int = 0

@@ -1,5 +1,8 @@
 """A machine's standing: whether it answers, and whether it is well."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+
 from dispatcher.coordinator.orders import take_acks
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import Answered, ProbeOrder
@@ -19,16 +22,22 @@ def pause(state: State, misses: int) -> float:
     return state.lab.settings.probe_interval * min(doubled, _LONGEST_PAUSE_IN_INTERVALS)
 
 
-def probe(state: State, name: str) -> None:
-    """Ask a machine whether it answers."""
-    station, machine = state.stations[name], state.lab.machines[name]
-    if station.probing_since is None:
-        station.probing_since = state.now
-    elif state.now - station.probing_since > _PROBE_PATIENCE:
-        unreachable(state, name, no_worker(machine.network))
-        return
-    station.probe_at = state.now + _PROBE_RESEND
-    state.ports.post.probe(ProbeOrder(machine, state.lab.settings.lease, take_acks(state, name)))
+def probe(state: State, names: Iterable[str]) -> None:
+    """Ask whether these machines answer, with one order for each agent."""
+    by_agent: defaultdict[object, list[str]] = defaultdict(list)
+    for name in names:
+        station, machine = state.stations[name], state.lab.machines[name]
+        if station.probing_since is None:
+            station.probing_since = state.now
+        if state.now - station.probing_since > _PROBE_PATIENCE:
+            unreachable(state, name, no_worker(machine.network))
+        else:
+            station.probe_at = state.now + _PROBE_RESEND
+            by_agent[machine.ssh, machine.agent_dir, machine.python, machine.network].append(name)
+    for served in by_agent.values():
+        acks = tuple(attempt for name in served for attempt in take_acks(state, name))
+        machine, lease = state.lab.machines[served[0]], state.lab.settings.lease
+        state.ports.post.probe(ProbeOrder(machine, tuple(served), lease, acks))
 
 
 def no_worker(network: str) -> str:
@@ -38,8 +47,9 @@ def no_worker(network: str) -> str:
 
 def on_answered(state: State, news: Answered) -> None:
     """Also acknowledge this coordinator's results that the agent still keeps."""
-    reachable(state, news.machine)
-    state.stations[news.machine].acks += [
+    for name in news.machines:
+        reachable(state, name)
+    state.stations[news.machines[0]].acks += [
         attempt
         for attempt in news.kept
         if f"-{state.ports.owner}" in attempt and attempt not in state.tracked
@@ -53,7 +63,8 @@ def reachable(state: State, name: str) -> None:
         state.note("info", f"{name} answers again")
         station.check_due = True
     station.reachable, station.doubt, station.probing_since = True, False, None
-    station.probe_at = state.now + _IDLE_PROBE_INTERVAL
+    # On the beat, so that the machines of one agent fall due together.
+    station.probe_at = (state.now // _IDLE_PROBE_INTERVAL + 1) * _IDLE_PROBE_INTERVAL
     for run in state.runs.values():
         run.seen.add(name)
 

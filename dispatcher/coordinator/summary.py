@@ -39,4 +39,4 @@ def _exit_code(ledger: Ledger) -> int:
         return _INTERRUPTED
     if verdicts["error"]:
         return 3
-    return 0 if verdicts["passed"] + verdicts["flaky"] == len(ledger.tests) else 1
+    return 1 if verdicts["failed"] + verdicts["timeout"] else 0

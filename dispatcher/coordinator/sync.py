@@ -10,6 +10,12 @@ from dispatcher.model.observations import Faulted
 from dispatcher.model.records import Result
 from dispatcher.record.record import Changes
 
+_MOST_LAUNCHING = 4
+"""Further starts wait here, where a test that holds an instrument can overtake them. In a queue on
+the way, a burst of a hundred would keep the instrument idle for a second."""
+_LAUNCH_SECONDS = 0.1
+"""A start that takes longer is waiting for its machine, and no longer counts."""
+
 
 def save(state: State) -> None:
     """Commit what has changed. If that fails, it is kept for the next try, and nothing starts."""
@@ -76,12 +82,20 @@ def check_redis(state: State) -> None:
 
 
 def send_orders(state: State) -> None:
-    """For each attempt that has its locks and is due."""
-    for tracked in state.open() if state.rebuilt else ():
-        if tracked.granted and tracked.attempt.result is None and state.now >= tracked.order_at:
-            order = order_for(state, tracked)
-            tracked.order_at = state.now + resend_time(tracked.attempt)
-            state.ports.post.attempt(order)
+    """For each attempt that has its locks and is due; first those that others may wait for."""
+    unresolved = [each for each in state.open() if each.granted and each.attempt.result is None]
+    launching = sum(state.now - (each.launched_at or 0) < _LAUNCH_SECONDS for each in unresolved)
+    due = [each for each in unresolved if state.rebuilt and state.now >= each.order_at]
+    for tracked in sorted(due, key=lambda each: not each.attempt.resources):
+        attempt = tracked.attempt
+        if not tracked.order_at and attempt.started_at is None:
+            if launching >= _MOST_LAUNCHING and not attempt.resources and attempt.standing == "run":
+                tracked.heard_at = state.now
+                continue
+            launching, tracked.launched_at = launching + 1, state.now
+        order = order_for(state, tracked)
+        tracked.order_at = state.now + resend_time(attempt)
+        state.ports.post.attempt(order)
 
 
 def set_trouble(state: State, part: str, text: str) -> bool:

@@ -22,6 +22,8 @@ def on_test_ended(state: State, run: Run, test: str, attempt: Attempt, result: R
     elif result.outcome in ("error", "cancelled"):
         if awaited:
             let_go(state, run, test, f"on {attempt.machine.name}, {result.reason}")
+    elif ruling is None and result.outcome == "skipped":
+        rule(state, run, test, Ruling("skipped", result.reason, attempt.id), _where(attempt))
     elif ruling is None and ledger.failures(test) <= ledger.tests[test].retries:
         text = f"{test} failed on {attempt.machine.name} ({result.reason}) and is tried again"
         state.note("info", text, ledger.id, test)
@@ -108,9 +110,11 @@ def _give(state: State, run: Run, test: str, ruling: Ruling) -> None:
     state.set_ruling(run.ledger, test, ruling)
     if running := state.tracked.get(run.current.pop(test, "")):
         stop(state, running)
-    if known_to_agenda:
-        passed = ruling.verdict in ("passed", "flaky")
-        (run.agenda.finished if passed else run.agenda.dropped)(test, state.now)
+    if known_to_agenda and ruling.verdict in ("passed", "flaky"):
+        result = running.attempt.result if running else None
+        run.agenda.finished(test, state.now, result.duration if result else None)
+    elif known_to_agenda:
+        run.agenda.dropped(test, state.now)
 
 
 def _announce(state: State, run: Run, test: str, where: str = "") -> None:

@@ -27,6 +27,8 @@ class Test:
     tags: tuple[str, ...] = ()
     cwd: str | None = None
     """Where it runs; a relative path lies in the machine's working folder."""
+    skip_output: str | None = None
+    """A regular expression. If it is in the last output of a test that exits 0, that is a skip."""
 
     def eligible(self, lab: Lab) -> tuple[str, ...]:
         """The lab's machines that can run this test."""

@@ -44,9 +44,10 @@ class AttemptOrder:
 
 @dataclass(frozen=True, slots=True)
 class ProbeOrder:
-    """See whether this machine's agent answers."""
+    """See whether this machine's agent answers, for it and for the others that it serves."""
 
     machine: Machine
+    names: tuple[str, ...]
     lease: float
     acks: tuple[str, ...] = ()
 
@@ -99,7 +100,7 @@ class Unreachable:
 class Answered:
     """A probe got through."""
 
-    machine: str
+    machines: tuple[str, ...]
     kept: tuple[str, ...]
     """Attempts whose results the agent still keeps."""
     type: Literal["answered"] = "answered"

@@ -11,7 +11,7 @@ from typing import Literal
 from scheduler.plan import Slot, Status
 
 Verdict = Literal["passed", "flaky", "failed", "timeout", "skipped", "cancelled", "error"]
-Outcome = Literal["passed", "failed", "timeout", "cancelled", "error"]
+Outcome = Literal["passed", "skipped", "failed", "timeout", "cancelled", "error"]
 """How one attempt ended. `error` is the lab's fault."""
 Kind = Literal["test", "deploy", "health", "cleanup"]
 MachineState = Literal["unknown", "idle", "busy", "down", "quarantined", "drained", "reserved"]

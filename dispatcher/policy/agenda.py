@@ -76,9 +76,13 @@ class Agenda:
         if self.course:
             self.course.advance(number, machine)
 
-    def finished(self, test: str, now: float) -> None:
-        """A running or waiting test has passed, so its successors are free."""
-        self.backlog.finish(self._leaving(test, now), now)
+    def finished(self, test: str, now: float, seconds: float | None = None) -> None:
+        """A running or waiting test has passed, so its successors are free.
+
+        `seconds` is its own length, where that is known. Time spent on its way to the machine
+        says nothing of the estimates.
+        """
+        self.backlog.finish(self._leaving(test, now), now, seconds)
 
     def returned(self, test: str, now: float) -> None:
         """A running test waits again."""

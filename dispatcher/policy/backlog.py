@@ -83,10 +83,11 @@ class Backlog:
         if self.waiting.bit_count() < RESURVEY_SHARE * self._surveyed:
             self._survey()
 
-    def finish(self, number: int, now: float) -> None:
+    def finish(self, number: int, now: float, seconds: float | None) -> None:
         """A waiting or running test has passed."""
         if run := self.running.get(number):
-            self.pace = self.pace.after(self.catalog.tests[number].duration, now - run.since)
+            seconds = now - run.since if seconds is None else seconds
+            self.pace = self.pace.after(self.catalog.tests[number].duration, seconds)
         self.drop(number)
         if number not in self._passed:
             self._passed.add(number)

@@ -95,10 +95,7 @@ class LocalDesk:
             ledger = _ledger(state, campaign)
         if ledger.record.finished_at is None:
             raise ConflictError(f"campaign {campaign} has not finished")
-        failed = {
-            n for n, each in ledger.rulings.items() if each.verdict not in ("passed", "flaky")
-        }
-        if not failed:
+        if not (failed := ledger.not_passed()):
             raise ConflictError(f"every test of campaign {campaign} has passed")
         submission, build = ledger.brief.submission, self._files.build(campaign)
         uploads = bool(ledger.campaign.deploy and ledger.campaign.deploy.upload)

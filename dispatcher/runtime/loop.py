@@ -57,7 +57,7 @@ class Loop:
     @contextmanager
     def changing(self) -> Iterator[State]:
         """The state, to change. The change is acted on at once."""
-        with self.reading() as state:
+        with self.reading() as state, self._failing_for_good():
             yield state
             self._step(())
 
@@ -67,7 +67,7 @@ class Loop:
             self._changed.wait_for(lambda: self._closed.is_set() or condition(state), timeout)
 
     def _run(self) -> None:
-        try:
+        with suppress(LabError), self._failing_for_good():
             while not self._closed.is_set():
                 busy = self._state.runs or self._state.tracked or self._state.troubles
                 try:
@@ -79,11 +79,19 @@ class Loop:
                     if not self._closed.is_set():
                         self._do_chores()
                         self._step(news)
+
+    @contextmanager
+    def _failing_for_good(self) -> Iterator[None]:
+        """Going on from a state that may be half changed is not safe. The record is."""
+        try:
+            yield
+        except UserError:
+            raise
         except Exception as error:
-            # Going on from a state that may be half changed is not safe. The record is.
             logging.getLogger(__name__).exception("the coordinator has failed")
             self._failure = f"the coordinator has failed ({error!r}); restart it, or use --resume"
             self.close()
+            raise LabError(self._failure) from error
 
     def _step(self, news: Sequence[News]) -> None:
         core.step(self._state, news)

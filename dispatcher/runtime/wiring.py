@@ -122,8 +122,7 @@ def _wind_down(loop: Loop) -> None:
     with loop.reading() as state:
         owed = [name for name in state.lab.machines if state.stations[name].acks]
         told = [name for name in owed if state.stations[name].reachable and not state.troubles]
-        for name in told:
-            stations.probe(state, name)
+        stations.probe(state, told)
     loop.wait_for(
         lambda state: not any(state.stations[n].probing_since for n in told), _ACK_PATIENCE
     )

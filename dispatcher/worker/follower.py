@@ -57,7 +57,7 @@ class Follower:
         while True:
             reply, data = self._look(offset, wait=max(0, self._beat_at - time.monotonic()))
             if acks:
-                self.channel.send("ack", attempts=acks, machine=order.machine.name)
+                self.channel.send("ack", attempts=acks, machines=[])
                 acks = ()
             pieces = [Piece(order.attempt, LOG, offset, data)] if data else []
             offset += len(data)

@@ -34,7 +34,7 @@ class _Tasks:
         order = from_json(AttemptOrder, text)
         mailbox = Mailbox(self._redis, owner)
         with (
-            _reporting(mailbox, order.machine.name, order.attempt),
+            _reporting(mailbox, [order.machine.name], order.attempt),
             self._first((owner, order.attempt)) as first,
         ):
             channel = self._links.channel(order.machine, order.lease)
@@ -47,16 +47,16 @@ class _Tasks:
 
     def probe(self, owner: str, text: str) -> None:
         order = from_json(ProbeOrder, text)
-        name, mailbox = order.machine.name, Mailbox(self._redis, owner)
-        with _reporting(mailbox, name, None), self._first((owner, order.machine)) as first:
+        names, mailbox = order.names, Mailbox(self._redis, owner)
+        with _reporting(mailbox, names, None), self._first((owner, order.machine, names)) as first:
             if first:
                 channel = self._links.channel(order.machine, order.lease)
                 try:
-                    reply, _ = channel.ask("ack", attempts=order.acks, machine=name)
+                    reply, _ = channel.ask("ack", attempts=order.acks, machines=names)
                 except SshError:  # The connection may only be older than the machine's last boot.
                     channel = self._links.channel(order.machine, order.lease)
-                    reply, _ = channel.ask("ack", attempts=order.acks, machine=name)
-                mailbox.post(Answered(name, tuple(reply["kept"])))
+                    reply, _ = channel.ask("ack", attempts=order.acks, machines=names)
+                mailbox.post(Answered(names, tuple(reply["kept"])))
 
     @contextmanager
     def _first(self, key: Hashable) -> Iterator[bool]:
@@ -72,13 +72,13 @@ class _Tasks:
 
 
 @contextmanager
-def _reporting(mailbox: Mailbox, machine: str, attempt: str | None) -> Iterator[None]:
+def _reporting(mailbox: Mailbox, machines: Sequence[str], attempt: str | None) -> Iterator[None]:
     # Without Redis there is nobody to tell, and the coordinator will order it again.
     with suppress(RedisError, RedisAwayError):
         try:
             yield
         except (SshError, LookupError) as error:
-            mailbox.post(Unreachable(machine, attempt, printable(str(error))))
+            mailbox.post(*(Unreachable(name, attempt, printable(str(error))) for name in machines))
 
 
 def serve(redis_url: str, queues: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ import os
 import signal
 
 from tests.harness.mounts import small_disk
-from tests.harness.processes import is_alive, parent_of
+from tests.harness.processes import is_alive, parent_of, processes_of
 from tests.harness.waiting import wait_for
 
 GATED = "echo $$ > main; echo before; until [ -e gate ]; do sleep 0.02; done; echo after"
@@ -16,8 +16,8 @@ def test_a_repeated_start_runs_nothing_again(agent):
     agent.start(job)
     agent.start(job)
     assert agent.finish(job)["outcome"] == "passed"
-    assert agent.ask("ack", attempts=[], machine="m")[0]["kept"] == [job.attempt]
-    assert agent.ask("ack", attempts=[job.attempt], machine="m")[0]["kept"] == []
+    assert agent.ask("ack", attempts=[], machines=["m"])[0]["kept"] == [job.attempt]
+    assert agent.ask("ack", attempts=[job.attempt], machines=["m"])[0]["kept"] == []
     agent.daemon().kill()
     agent.connect()
     assert agent.start(job) == "ended"
@@ -126,3 +126,18 @@ def test_nonsense_gets_an_error_and_the_daemon_goes_on(agent):
 def test_only_the_owner_can_reach_the_daemon(agent):
     assert agent.root.stat().st_mode & 0o077 == 0
     assert (agent.root / "agent.sock").stat().st_mode & 0o077 == 0
+
+
+def test_a_job_starts_though_the_spare_supervisor_was_killed(agent):
+    def spares():
+        found = [each for each in processes_of(agent.root, "serve") if each != agent.daemon()]
+        return found if len(found) == 2 else None
+
+    agent.run("true")
+    for victim in (0, 1):
+        wait_for(spares)[victim].kill()
+        assert agent.run("echo x >> runs")["outcome"] in ("passed", "error")
+    assert agent.run("true")["outcome"] == "passed"
+    assert len((agent.folder / "runs").read_text().split()) in (1, 2)
+    agent.disconnect()
+    wait_for(lambda: len(processes_of(agent.root)) == 1, "the spares to leave")

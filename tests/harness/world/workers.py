@@ -85,7 +85,7 @@ class Worker:
     def probe(self, order):
         def task(channel):
             reply, _ = channel.ask("ack", attempts=order.acks)
-            self.post(Answered(order.machine.name, tuple(reply["kept"])))
+            self.post(Answered(order.names, tuple(reply["kept"])))
 
         self._run(task, order.machine.name, None)
 

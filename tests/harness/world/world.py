@@ -14,7 +14,7 @@ from dispatcher.coordinator import campaigns, core, operators
 from dispatcher.coordinator.ports import Ports
 from dispatcher.model.campaign import Campaign, Deploy, Test
 from dispatcher.model.errors import LabError
-from dispatcher.model.lab import Lab, Machine, Resource, Settings
+from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
 from dispatcher.model.submission import Submission
 from tests.harness.world import ports
 from tests.harness.world.table import Table
@@ -98,7 +98,7 @@ class World:
 
     def _machine(self, name):
         hooks = {hook: "x" for hook in ("cleanup", "health", "fence") if self.random.random() < 0.4}
-        return Machine(name, **hooks)
+        return Machine(name, SshTarget(name), **hooks)
 
     def _campaign(self, name):
         pick, tests = self.random, []
