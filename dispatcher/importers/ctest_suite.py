@@ -34,6 +34,7 @@ _NEEDING_CTEST = {
     "TIMEOUT_AFTER_MATCH",
 }
 """These decide a verdict in ways that only CTest knows exactly, so CTest runs such a test."""
+_SKIPPED = r"^\s+\d+ - .* \(Skipped\)"
 # As in CTest, a program that crashed or could not start (126 to 192 in sh) still fails.
 _INVERTED = (
     "sh",
@@ -119,7 +120,7 @@ def _judged(
         command = ["ctest", "--test-dir", build, *(["-C", config] if config else [])]
         # -FA keeps CTest from adding the fixtures, which are tests of the campaign.
         command += ["-R", pattern, "-FA", ".*", "--no-tests=error", "--verbose"]
-        return replace(test, command=tuple(command), env={}, cwd=build)
+        return replace(test, command=tuple(command), env={}, cwd=build, skip_output=_SKIPPED)
     for key in special:
         losses.add(f"{key} is not carried over (import the build folder to keep it)", test.name)
     if _is_on(entry, "WILL_FAIL"):

@@ -34,8 +34,6 @@ def with_markers(test: Test, markers: Sequence[Marker]) -> tuple[Test, list[str]
             lost.append(f"the marker {name} is not carried over ({error})")
         if name in _ORDERING:
             lost.append(f"the marker {name} is not carried over (use after, or --by file)")
-        elif name in ("skip", "skipif") and marker["args"][:1] not in ([False], [0]):
-            lost.append("a test that pytest skips exits 0, and so will count as passed")
     return test, lost
 
 

@@ -20,6 +20,8 @@ from dispatcher.model.campaign import Test
 from dispatcher.model.errors import InputError
 
 _PLUGIN = "tcsched_collect"
+ALL_SKIPPED = r"^(=+ )?\d+ skipped(, \d+ (deselected|warnings?))* in "
+"""pytest exits 0 when it has skipped every test, and only its last line tells."""
 
 
 def local_pytest() -> list[str]:
@@ -58,7 +60,7 @@ def import_pytest(
             losses.add("left out, as pytest cannot select a path with brackets", item["id"])
             continue
         command = (*base, f"{path}{separator}{inner}")
-        test = Test(f"{name or file}{separator}{inner}", command, cwd=cwd)
+        test = Test(f"{name or file}{separator}{inner}", command, cwd=cwd, skip_output=ALL_SKIPPED)
         test, lost = with_markers(test, item["markers"])
         for cause in lost:
             losses.add(cause, test.name)
@@ -127,4 +129,5 @@ def _joined(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files:
         retries=max(test.retries for test in tests),
         tags=tuple(dict.fromkeys(tag for test in tests for tag in test.tags)),
         cwd=tests[0].cwd,
+        skip_output=ALL_SKIPPED,
     )

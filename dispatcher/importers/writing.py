@@ -11,7 +11,7 @@ from dispatcher.model.errors import InputError
 
 # Only what every YAML parser takes for text goes without quotes.
 _PLAIN = re.compile(r"(?!(?:true|false|yes|no|on|off|null|y|n)\Z)[A-Za-z_/][\w./-]*", re.I | re.A)
-_HOISTED = ("cwd", "timeout", "env")
+_HOISTED = ("cwd", "timeout", "env", "skip_output")
 """Written once, under `defaults`, where all tests agree."""
 
 

@@ -18,6 +18,7 @@ DEFAULTS: Section = {
     "artifacts": Key(kinds.NAMES, "Patterns of files to keep from its folder."),
     "tags": Key(kinds.NAMES, "Labels to choose it by, with --tag."),
     "cwd": Key(kinds.NAME, "Where it runs. A relative path lies in the machine's working folder."),
+    "skip_output": Key(kinds.PATTERN, "A regular expression: output by which it skips itself."),
 }
 
 TEST: Section = {"name": Key(kinds.NAME, "Unique in the campaign."), **DEFAULTS}

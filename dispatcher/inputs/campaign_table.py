@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from dispatcher.inputs.cells import csv_original
 from dispatcher.inputs.durations import write_duration
-from dispatcher.inputs.faults import Faults, counted, quoted
+from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_TESTS, MAX_TEXT_BYTES
 from dispatcher.inputs.spelling import listed
@@ -13,6 +13,7 @@ from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, 
 from dispatcher.inputs.tables.lists import command_in, names_in, need_of, variables_in
 from dispatcher.inputs.tables.table import NONE, Column, read_table
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+from dispatcher.model.text import counted
 
 COLUMNS = Vocabulary(
     {
@@ -42,6 +43,7 @@ COLUMNS = Vocabulary(
         "artifacts": Topic("artifacts, artefacts, artifact, artefact", "list"),
         "tags": Topic("tags, tag, labels, label, markers", "list"),
         "cwd": Topic("cwd, working directory, working dir, workdir, working folder"),
+        "skip_output": Topic("skip output"),
     }
 )
 _ANY_MACHINE = frozenset({"any", "all", "*", "any machine", "all machines"})

@@ -66,6 +66,15 @@ def read_name(node: Node) -> str:
     return name
 
 
+def _read_pattern(node: Node) -> str:
+    pattern = read_name(node)
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise BadValueError(node, f"is not a regular expression: {error}") from None
+    return pattern
+
+
 def _read_variable(node: Node) -> str:
     name = read_name(node)
     if re.search(r"[=\s]|^\$", name):
@@ -192,6 +201,7 @@ _VARIABLE: Schema = {"type": "string", "pattern": r"^[^=\s$][^=\s]*$"}
 _DURATION: Schema = {"type": ["string", "number"], "pattern": r"^\s*[+.,0-9Pp]"}
 
 NAME = Kind(read_name, _NAME)
+PATTERN = Kind(_read_pattern, _NAME)
 NAMES = Kind(lambda node: _each(node, read_name), _one_or_many(_NAME))
 VARIABLE = Kind(_read_variable, _VARIABLE)
 VARIABLES = Kind(lambda node: _each(node, _read_variable), _one_or_many(_VARIABLE))

@@ -23,6 +23,8 @@ add_test(NAME crashed COMMAND sh -c "kill -9 $$")
 add_test(NAME hangs COMMAND sleep 100)
 add_test(NAME says+ok COMMAND sh -c "echo OK && false")
 add_test(NAME says-error COMMAND echo ERROR)
+add_test(NAME optional COMMAND sh -c "exit 77")
+set_tests_properties(optional PROPERTIES SKIP_RETURN_CODE 77)
 add_test(NAME unused COMMAND false)
 set_tests_properties(home PROPERTIES FIXTURES_SETUP arm PROCESSORS 2)
 set_tests_properties("ramp up" PROPERTIES FIXTURES_REQUIRED arm ENVIRONMENT "MODE=a=b c"
@@ -59,6 +61,7 @@ def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
     verdicts = lab_verdicts(build.parent)
     subprocess.run(["ctest", "--output-junit", "own.xml"], cwd=build, capture_output=True)
     expected = junit_verdicts(build / "own.xml")
+    assert verdicts.pop("optional") == "skipped"
     assert verdicts["hangs"] == "timeout"
     # Older CTest reports a timeout as a plain failure.
     assert verdicts | {"hangs": "failed"} == expected | {"hangs": "failed"}

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from dispatcher.importers.pytest_markers import with_markers
-from dispatcher.importers.pytest_suite import import_pytest
+from dispatcher.importers.pytest_suite import ALL_SKIPPED, import_pytest
 from dispatcher.inputs.loading import load
 from dispatcher.model.campaign import Test
 from dispatcher.model.errors import InputError
@@ -65,6 +65,14 @@ def test_an_imported_suite_gets_the_verdicts_that_pytest_gives(
     assert done.stdout == '3 of 3 names matched campaign "campaign"; 3 runs added\n'
 
 
+def test_what_pytest_skips_is_skipped_and_fails_nothing(project):
+    (project / "test_skips.py").write_text("import pytest\ndef test_a(): pytest.skip('no arm')\n")
+    tcsched("import", "pytest", "-o", "campaign.yaml", "test_skips.py")
+    done = tcsched("run", "campaign.yaml", "--junit", "-")
+    assert done.returncode == 0
+    assert 'skipped message="skipped: it skipped itself"' in done.stdout
+
+
 def test_a_file_needs_all_that_its_tests_need(project):
     (test,) = imported("-m", "not other", "my tests", by_file=True).tests
     assert test == Test(
@@ -74,6 +82,7 @@ def test_a_file_needs_all_that_its_tests_need(project):
         resources={"meter": 1, "licence": 2},
         tags=("slow",),
         cwd="d",
+        skip_output=ALL_SKIPPED,
     )
 
 
