@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,6 +41,11 @@ def row(measure, figure):
 
 def status_of(pid, field):
     return int(re.search(rf"^{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1])
+
+
+def cpu_times():
+    """The last is the time that was stolen from this virtual machine."""
+    return [int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]]
 
 
 def round_trip(arguments):
@@ -147,11 +152,14 @@ def idle_agent(_):
 
 
 def growth(_):
-    figures = {count: _generated_run(count) for count in (500, 5000)}
-    for index, (what, unit) in enumerate((("time", "ms"), ("coordinator's peak memory", "KB"))):
-        small, large = (figures[count][index] / count for count in figures)
+    (_, base), *runs = (_generated_run(count) for count in (5, 500, 5000))
+    times = [milliseconds for milliseconds, _ in runs]
+    memory = [kilobytes - base for _, kilobytes in runs]
+    above = f"coordinator's peak memory above a five-test run's {base / 1024:.0f} MB"
+    for what, (few, many), unit in (("time", times, "ms"), (above, memory, "KB")):
+        small, large = few / 500, many / 5000
         figure = f"{large:.1f} {unit} against {small:.1f} {unit}: {large / small:.2f} x"
-        row(f"{what} for each test, 5,000 tests against 500", figure)
+        row(f"{what}, for each test, at 5,000 tests against 500", figure)
 
 
 def _generated_run(count):
@@ -168,9 +176,10 @@ def _generated_run(count):
             )
         )
         run, peak = rig.start(), 0
-        while run.process.poll() is None and processes.is_alive(run.process.pid):
-            peak = status_of(run.process.pid, "VmHWM")
-            time.sleep(0.1)
+        while run.process.poll() is None:
+            with suppress(OSError, TypeError):  # It may end at any moment.
+                peak = status_of(run.process.pid, "VmHWM")
+            time.sleep(0.02)
         run.end(quietly=True)
         return 1000 * run.report["makespan"], peak
 
@@ -188,7 +197,11 @@ def main():
     print(f"| measure, on {os.cpu_count()} cores | figure |\n| --- | --- |")
     for section in SECTIONS:
         if section.__name__ in arguments.only:
+            before = cpu_times()
             section(arguments)
+            spent = [now - then for now, then in zip(cpu_times(), before, strict=True)]
+            if (stolen := spent[-1] / sum(spent)) > 0.02:
+                row("unreliable: meanwhile the hypervisor took", f"{stolen:.0%} of the CPU time")
 
 
 if __name__ == "__main__":

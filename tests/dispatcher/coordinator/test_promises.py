@@ -54,8 +54,8 @@ def check_verdicts(world, stored):
         assert all(sample.duration == world.durations[test.name] for sample in learnt)
 
 
-def storm(seed, empty):
-    world = World(seed, empty).run()
+def storm(seed, empty, stormy=True):
+    world = World(seed, empty).run(stormy)
     assert world.table.grants == {}
     assert world.record.open_attempts() == world.record.unfinished() == []
     for campaign in world.campaigns:
@@ -73,6 +73,13 @@ def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
         except Exception as error:
             error.add_note(f"replay it with TCSCHED_SEEDS={seed}")
             raise
+
+
+def test_without_faults_every_attempt_runs_to_its_end_and_no_test_is_left_unrun(empty):
+    for seed in range(20):
+        world = storm(seed, empty, stormy=False)
+        assert all(result.outcome in REAL for _, result, _ in world.witness.results.values())
+        assert not any(summary.verdicts.get("error") for summary in world.record.summaries(9))
 
 
 def test_a_seed_replays_exactly(empty):

@@ -46,13 +46,13 @@ class World:
         self.calm_at = self.time.now + STORM
         self._stormy = False
 
-    def run(self):
+    def run(self, stormy=True):
         with patch("dispatcher.worker.follower.time", self.time):
             self._boot()
-            self._stormy = True
+            self._stormy = stormy
             for number, campaign in enumerate(self.campaigns):
                 self.time.later(number * 6, self._submit, campaign)
-            for _ in range(self.random.randint(2, 9)):
+            for _ in range(self.random.randint(2, 9) * stormy):
                 self.time.later(self.random.uniform(0, STORM - 15), self._fault)
             self._tick()
             while not self._at_rest():

@@ -1,0 +1,139 @@
+"""Single situations, with the real lock table and a clock that the test moves."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from dispatcher.coordinator import campaigns, core, operators, views
+from dispatcher.coordinator.ports import Ports
+from dispatcher.locks.table import LockTable
+from dispatcher.model.campaign import Campaign, Test
+from dispatcher.model.errors import ConflictError
+from dispatcher.model.grants import Grant
+from dispatcher.model.lab import Lab, Machine, Resource
+from dispatcher.model.messages import Alive, Answered, Ended
+from dispatcher.model.records import Result
+from dispatcher.model.submission import Submission
+from dispatcher.record.database import open_database
+from dispatcher.record.files import Files
+from dispatcher.record.record import Record
+
+METER = {"meter": 1}
+THEIRS = Grant("theirs", 1, "run", {"far": 1, **METER}, "far", "their-test", 0)
+
+
+def lab_of(machines, resources=("meter",)):
+    return Lab({name: Machine(name) for name in machines}, {n: Resource(n) for n in resources})
+
+
+class Bench:
+    def __init__(self, folder, redis, machines):
+        self.now, self.orders = 1000.0, {}
+        post = SimpleNamespace(
+            attempt=lambda order: self.orders.setdefault(order.job["env"]["TCSCHED_TEST"], order),
+            **dict.fromkeys(("probe", "plan", "fence", "finished"), lambda *_: None),
+        )
+        wiring = (Record(open_database(folder)), Files(folder), LockTable(redis.client, "us"), post)
+        self.state = core.load(lab_of(machines), Ports(lambda: self.now, *wiring, print, "us", "0"))
+
+    def step(self, *news, after=1):
+        self.now += after
+        core.step(self.state, news)
+
+    def submit(self, *tests):
+        campaigns.submit(self.state, "1", Submission(Campaign("c", tests)), None)
+        self.ledger = self.state.runs["1"].ledger
+        self.step(Answered(tuple(self.state.lab.machines), ()))
+
+    def passes(self, test):
+        return Ended(self.orders[test].attempt, Result("passed", duration=1), 0, 1)
+
+
+@pytest.fixture
+def bench(tmp_path, redis):
+    return Bench(tmp_path, redis, "ab")
+
+
+@pytest.fixture
+def neighbour(redis):
+    table = LockTable(redis.client, "them", "their-host:/state")
+    table.rebuild([THEIRS], {})
+    return table
+
+
+def test_after_redis_restarts_nothing_starts_until_the_neighbours_are_back(bench, neighbour, redis):
+    bench.submit(Test("ramp", "x", resources=METER))
+    redis.restart()
+    for _ in range(5):
+        bench.step()
+    assert not bench.orders
+    neighbour.rebuild([THEIRS], {})
+    bench.step()
+    assert (bench.orders, bench.state.trouble) == ({}, "")
+    neighbour.apply(["theirs"], [], {})
+    bench.step()
+    assert list(bench.orders) == ["ramp"]
+
+
+def test_a_lock_that_a_neighbour_takes_first_leaves_no_attempt(bench, neighbour):
+    neighbour.apply(["theirs"], [], {})
+    bench.step()
+    neighbour.apply([], [THEIRS], {})
+    campaigns.submit(
+        bench.state, "1", Submission(Campaign("c", (Test("t", "x", resources=METER),))), None
+    )
+    bench.step(Answered(("a", "b"), ()), after=0)
+    (test,) = views.campaign_view(bench.state, bench.state.runs["1"].ledger).tests
+    assert (bench.state.token, bench.orders, test.attempts) == (1, {}, ())
+    assert "their-test" in test.reason
+
+
+def test_only_a_dead_neighbours_lock_can_be_forced(bench, neighbour):
+    bench.submit(Test("ramp", "x", resources=METER))
+    with pytest.raises(ConflictError):
+        operators.unlock(bench.state, "meter", "", "me")
+    neighbour.leave()
+    bench.step()
+    (holder,) = views.lab_view(bench.state).resources[0].holders
+    assert "has died" in holder.stuck
+    assert not bench.orders
+    operators.unlock(bench.state, "meter", "", "me")
+    bench.step()
+    assert list(bench.orders) == ["ramp"]
+
+
+def test_a_reload_that_takes_away_what_a_test_needs_ends_only_that_test(bench):
+    bench.submit(
+        Test("running", "x", machines=("a",), resources=METER),
+        Test("needs-meter", "x", resources=METER, after=("running",)),
+        Test("needs-a", "x", machines=("a",), after=("running",)),
+        Test("free", "x", after=("running",)),
+    )
+    operators.reload(bench.state, lab_of("b", resources=()))
+    assert [machine.name for machine in views.lab_view(bench.state).machines] == ["b", "a"]
+    bench.step(bench.passes("running"))
+    bench.step(bench.passes("free"))
+    bench.step()
+    bench.step(after=bench.state.lab.settings.lab_wait)
+    verdicts = {name: ruling.verdict for name, ruling in bench.ledger.rulings.items()}
+    assert verdicts == {
+        "running": "passed",
+        "free": "passed",
+        "needs-meter": "error",
+        "needs-a": "error",
+    }
+    assert list(bench.orders) == ["running", "free"]
+
+
+def test_in_a_burst_of_starts_an_instruments_test_is_never_held_back(tmp_path, redis):
+    bench = Bench(tmp_path, redis, [f"m{number}" for number in range(30)])
+    meter_tests = (Test(name, "x", 50, resources=METER) for name in ("one", "two"))
+    bench.submit(*(Test(f"t{number}", "x", 1) for number in range(25)), *meter_tests)
+    first, *others = bench.orders
+    assert first in ("one", "two")
+    assert len(others) < 10
+    bench.step(bench.passes(first), after=0)
+    assert {"one", "two"} <= bench.orders.keys()
+    for _ in range(25):
+        bench.step(*(Alive(order.attempt, 0) for order in bench.orders.values()), after=0)
+    assert len(bench.orders) == 27
