@@ -15,6 +15,8 @@ from agent.protocol import Job, Result
 from agent.supervisor import system_fault
 
 _MOST_RECOVERIES = 3
+_KEPT_RESULTS = 1000
+"""For coordinators that may never return. A count, since a target's date cannot be trusted."""
 _CLOSES_BETWEEN_PRUNES = 5000
 _NEVER_STARTED = Result("cancelled", "it was stopped before it started")
 
@@ -42,6 +44,7 @@ class Jobs:
         self.journal.prune()
         for attempt in self.journal.attempts():
             self._adopt(attempt)
+        self.acknowledge(self.journal.oldest_first(self._ended)[:-_KEPT_RESULTS], [])
 
     def any_running(self) -> bool:
         """Whether some job has no result yet."""
@@ -93,7 +96,12 @@ class Jobs:
         self._tell(attempt, "stop")
 
     def acknowledge(self, attempts: list[str], machines: list[str]) -> list[str]:
-        """Forget these results, and list the machines' others."""
+        """Forget these results, and list the machines' other attempts.
+
+        One that still runs has had its locks forced free, and is stopped.
+        """
+        for attempt in attempts:
+            self._tell(attempt, "stop")
         ended = [attempt for attempt in set(attempts) if attempt in self._ended]
         if ended:
             self.journal.close(ended)
@@ -103,7 +111,8 @@ class Jobs:
         if self._closes >= _CLOSES_BETWEEN_PRUNES:
             self._closes = 0
             self.journal.prune()
-        return [attempt for attempt, (where, _) in self._ended.items() if where in machines]
+        running = [name for name, each in self._running.items() if each.job.machine in machines]
+        return running + [name for name, (where, _) in self._ended.items() if where in machines]
 
     def _adopt(self, attempt: str) -> None:
         entry = self.journal.entry(attempt)

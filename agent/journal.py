@@ -105,6 +105,10 @@ class Journal:
         """Whether it was refused, or its result is on record elsewhere."""
         return os.path.exists(self._path("closed", attempt))
 
+    def oldest_first(self, attempts: Iterable[str]) -> list[str]:
+        """By the dates of their entries."""
+        return sorted(attempts, key=lambda attempt: os.path.getmtime(self._path("jobs", attempt)))
+
     def put_build(self, attempt: str, offset: int, piece: bytes) -> None:
         """Store a piece of the build for a job that is yet to start."""
         folder = self._path("incoming", attempt)

@@ -13,7 +13,7 @@ come in any order.
 | stop | attempt | stops the job, or makes sure that it never starts |
 | put | attempt, machine, offset, blob | stores a piece of the build that a deploy will unpack |
 | artifact | attempt, index, offset | gives a piece of an artifact |
-| ack | attempts, machines | forgets results that are on record; lists those machines' others |
+| ack | attempts, machines | forgets these results, or stops the jobs; lists the machines' rest |
 | quit | | ends the daemon, but no job |
 
 A `deadline` is in the agent's clock, as read on the same connection.

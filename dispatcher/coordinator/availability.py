@@ -27,11 +27,11 @@ def usage(state: State) -> Usage:
     for tracked in state.open():
         attempt = tracked.attempt
         held.update(attempt.holds)
-        if attempt.abandoned or attempt.result or attempt.kind == "cleanup":
+        if attempt.stuck:
             stuck.update(attempt.holds)
     for foreign in state.neighbours.grants:
         held.update(foreign.grant.holds)
-        if not foreign.owner_alive:
+        if foreign.stuck:
             stuck.update(foreign.grant.holds)
     return Usage(held, stuck)
 
@@ -61,6 +61,8 @@ def stuck_reason(state: State, tracked: Tracked, lock: str) -> str:
     machine, unlock = attempt.machine.name, "or `tcsched unlock`"
     if attempt.result:
         why = attempt.result.dirty or f"cleanup failed: {attempt.result.reason}"
+        if machine in state.facts.drained or machine in state.facts.reservations:
+            why += "; no cleanup runs while it is drained or reserved"
         return f"on {machine}, {why}; it waits for a cleanup that succeeds, {unlock}"
     if attempt.kind == "cleanup":
         return f"the cleanup of {machine} is being run again"

@@ -73,9 +73,9 @@ def resume(state: State, campaign_id: str) -> None:
     for name in ledger.not_passed():
         verdicts.skip_successors(state, run, name)
     for name in ledger.undecided():
-        for attempt in ledger.attempts(name):  # Its result came after the campaign's end.
-            if attempt.result and attempt.result.outcome == "passed" and name not in ledger.rulings:
-                verdicts.pass_test(state, run, attempt)
+        for attempt in reversed(ledger.attempts(name)):  # Its result may have come after the end.
+            if name not in ledger.rulings:
+                verdicts.decide_by(state, run, attempt)
     left = len(ledger.tests) - len(ledger.rulings)
     state.note("info", f"resumed, with {left} of {len(ledger.tests)} tests left", ledger.id)
 

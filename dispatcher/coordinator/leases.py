@@ -64,7 +64,8 @@ def watch(state: State, tracked: Tracked) -> None:
     """Act on the time that has passed, for an attempt without a result."""
     attempt = tracked.attempt
     overdue = state.now - tracked.heard_at > attempt.settings.lease / 2
-    if overdue and not tracked.silence and state.rebuilt:
+    unsaid = not tracked.silence or state.stations[attempt.machine.name].doubt
+    if overdue and unsaid and state.rebuilt:
         on_unreachable(state, tracked, stations.no_worker(attempt.machine.network))
     if not tracked.silence or tracked.revoked_at is None:
         return

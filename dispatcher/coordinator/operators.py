@@ -14,6 +14,10 @@ from dispatcher.model.views import Reservation
 from scheduler.wording import spoken
 
 
+class NotLockedError(ConflictError):
+    """There is nothing to unlock, as far as this state knows."""
+
+
 def drain(state: State, machine: str, drained: bool, by: str) -> None:
     """Start nothing more on a machine, or put it back to work."""
     _require(machine, state.lab.machines, "machine")
@@ -59,8 +63,8 @@ def unlock(state: State, name: str, note: str, by: str) -> None:
         if holders or foreign:
             raise ConflictError(f"{name} is held by a test that is running; cancel its campaign")
         _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
-        raise ConflictError(f"{name} is not locked")
-    state.evicted += orphans
+        raise NotLockedError(f"{name} is not locked")
+    state.evicted += [(attempt, name) for attempt in orphans]
     attempts = ", ".join([each.attempt.id for each in stuck] + orphans)
     state.note("operator", _noted(f"{by} has forced {name} free from attempt {attempts}", note))
     for tracked in stuck:

@@ -37,7 +37,7 @@ def order_for(state: State, tracked: Tracked) -> AttemptOrder:
         lease=attempt.settings.lease,
         started=attempt.started_at is not None,
         received={} if first else state.ports.outputs.sizes(attempt),
-        upload=attempt.campaign if deploy and deploy.upload and attempt.standing == "run" else None,
+        upload=attempt.campaign if deploy and deploy.upload else None,
         acks=take_acks(state, attempt.machine.name),
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from dispatcher.model.grants import Answer, Grant, Neighbours
+from dispatcher.model.grants import Answer, ForeignGrant, Grant, Neighbours
 from dispatcher.model.messages import AttemptOrder, Piece, ProbeOrder
 from dispatcher.model.observations import Observation
 from dispatcher.model.records import Attempt
@@ -15,8 +15,13 @@ from scheduler.problem import Problem
 class Locks(Protocol):
     """The lock table. Each method may raise RedisAwayError, having taken effect or not."""
 
-    def rebuild(self, grants: Sequence[Grant], capacities: Mapping[str, int]) -> Answer:
-        """Replace all of this coordinator's grants."""
+    def rebuild(
+        self, grants: Sequence[Grant], capacities: Mapping[str, int], seen: Sequence[ForeignGrant]
+    ) -> Answer:
+        """Replace all of this coordinator's grants, and put back those of absent neighbours."""
+
+    def evict(self, attempt: str, lock: str) -> None:
+        """Take a lock from a neighbour's attempt."""
 
     def apply(
         self, closed: Sequence[str], grants: Sequence[Grant], capacities: Mapping[str, int]

@@ -1,8 +1,9 @@
 """The coordinator's working memory. Each change to what must last also goes into `changes`."""
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 from dispatcher.coordinator.ledger import Ledger
@@ -17,6 +18,8 @@ from dispatcher.record.record import Changes
 
 CONTENDED = "contended"
 """The fault of an attempt whose locks another coordinator took first. It leaves no trace."""
+NEIGHBOURS = "neighbours"
+"""The one trouble that ends by itself, so no campaign gives up over it."""
 _RECENT_NOTICES = 2000
 
 
@@ -74,7 +77,7 @@ class Run:
     agenda: Agenda
     current: dict[str, str] = field(default_factory=dict)
     """The attempt that each running test is waiting for."""
-    lab_faults: Counter[str] = field(default_factory=Counter)
+    lab_faults: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
     seen: set[str] = field(default_factory=set)
     """Machines that have answered during the campaign, and so may come back."""
     offered: object = None
@@ -109,12 +112,12 @@ class State:
         self.awaited: frozenset[str] = frozenset()
         """Neighbours that have not put their locks back since Redis restarted."""
         self.awaited_until = 0.0
-        self.evicted: list[str] = []
-        """Attempts of dead neighbours whose locks an operator has forced free."""
+        self.evicted: list[tuple[str, str]] = []
+        """Dead neighbours' attempts, each with a lock that an operator has forced free."""
         self.rebuilt = False
         self.troubles: dict[str, str] = {}
         """Why nothing may start, by the part at fault."""
-        self.troubled_since = self.now
+        self.troubled_since: dict[str, float] = {}
         self.requests = 0
         self.tick_at = 0.0
         self.closing = False

@@ -10,6 +10,7 @@ from dispatcher.model.observations import Faulted
 
 _IDLE_PROBE_INTERVAL = 30
 _PROBE_RESEND = 2
+_LEFTOVER_PAUSE = 0.1
 _PROBE_PATIENCE = 45
 """Longer than a worker takes to give up on a host, so silence means that no worker is there."""
 _STRIKES_TO_QUARANTINE = 3
@@ -46,14 +47,15 @@ def no_worker(network: str) -> str:
 
 
 def on_answered(state: State, news: Answered) -> None:
-    """Also acknowledge this coordinator's results that the agent still keeps."""
+    """An agent that has attempts which are closed here is not used until it has dropped them."""
+    own = [attempt for attempt in news.kept if f"-{state.ports.owner}" in attempt]
+    closed = [attempt for attempt in own if attempt not in state.tracked]
+    state.stations[news.machines[0]].acks += closed
     for name in news.machines:
         reachable(state, name)
-    state.stations[news.machines[0]].acks += [
-        attempt
-        for attempt in news.kept
-        if f"-{state.ports.owner}" in attempt and attempt not in state.tracked
-    ]
+        if closed:
+            state.stations[name].doubt = True
+            state.stations[name].probe_at = state.now + _LEFTOVER_PAUSE
 
 
 def reachable(state: State, name: str) -> None:

@@ -3,7 +3,7 @@
 from dispatcher.coordinator import endings, verdicts
 from dispatcher.coordinator.leases import resend_time
 from dispatcher.coordinator.orders import order_for
-from dispatcher.coordinator.state import CONTENDED, State, Tracked
+from dispatcher.coordinator.state import CONTENDED, NEIGHBOURS, State, Tracked
 from dispatcher.model.errors import LabError
 from dispatcher.model.grants import Answer, Grant, RedisAwayError
 from dispatcher.model.observations import Faulted
@@ -63,9 +63,9 @@ def check_redis(state: State) -> None:
     """Look at the neighbours, which also shows whether Redis has restarted; rebuild if it has."""
     try:
         if state.rebuilt:
-            if state.evicted:
-                state.ports.locks.apply(state.evicted, [], {})
-                state.evicted = []
+            while state.evicted:
+                state.ports.locks.evict(*state.evicted[-1])
+                state.evicted.pop()
             state.neighbours = state.ports.locks.neighbours()
     except RedisAwayError as error:
         _lose_redis(state, error)
@@ -74,11 +74,14 @@ def check_redis(state: State) -> None:
             _rebuild(state)
     except RedisAwayError as error:
         _lose_redis(state, error)
-    if state.rebuilt and (
-        state.awaited <= state.neighbours.owners or state.now > state.awaited_until
-    ):
+        return
+    clear_trouble(state, "redis", "Redis is back, and the locks are rebuilt")
+    state.awaited -= state.neighbours.owners
+    if state.awaited and state.now < state.awaited_until:
+        set_trouble(state, NEIGHBOURS, "other runs on this Redis have yet to put their locks back")
+    else:
         state.awaited = frozenset()
-        clear_trouble(state, "redis", "Redis is back, and the locks are rebuilt")
+        clear_trouble(state, NEIGHBOURS, "the other runs' locks are back, or their leases are over")
 
 
 def send_orders(state: State) -> None:
@@ -89,7 +92,8 @@ def send_orders(state: State) -> None:
     for tracked in sorted(due, key=lambda each: not each.attempt.resources):
         attempt = tracked.attempt
         if not tracked.order_at and attempt.started_at is None:
-            if launching >= _MOST_LAUNCHING and not attempt.resources and attempt.standing == "run":
+            crowded = launching >= _MOST_LAUNCHING and not attempt.resources
+            if (crowded or state.awaited) and attempt.standing == "run":
                 tracked.heard_at = state.now
                 continue
             launching, tracked.launched_at = launching + 1, state.now
@@ -102,9 +106,7 @@ def set_trouble(state: State, part: str, text: str) -> bool:
     """Start nothing until this part is well again. True if that is news."""
     if part in state.troubles:
         return False
-    if not state.troubles:
-        state.troubled_since = state.now
-    state.troubles[part] = text
+    state.troubles[part], state.troubled_since[part] = text, state.now
     state.note("warning", f"nothing new starts for now: {text}")
     return True
 
@@ -118,7 +120,9 @@ def clear_trouble(state: State, part: str, text: str) -> None:
 def _rebuild(state: State) -> None:
     recorded = [each for each in state.tracked.values() if each.recorded]
     grants = [grant for each in recorded if (grant := _grant(each))]
-    answer = state.ports.locks.rebuild(grants, _capacities(state))
+    answer = state.ports.locks.rebuild(grants, _capacities(state), state.neighbours.grants)
+    for attempt in sorted(answer.refused):
+        verdicts.stop(state, state.tracked[attempt])
     # Neighbours may have tests running whose locks they have yet to put back.
     settings = state.lab.settings
     state.awaited |= state.neighbours.owners
@@ -128,8 +132,6 @@ def _rebuild(state: State) -> None:
     _settle(state, recorded)
     for tracked in state.open():
         tracked.heard_at, tracked.order_at = state.now, min(tracked.order_at, state.now)
-        if tracked.attempt.id in answer.refused:
-            verdicts.stop(state, tracked)
     for station in state.stations.values():
         station.probing_since = None
 
@@ -169,6 +171,7 @@ def _grant(tracked: Tracked) -> Grant | None:
         test=recorded.test,
         since_at=recorded.created_at,
         inherited=recorded.kind == "cleanup",
+        stuck=recorded.stuck,
     )
 
 

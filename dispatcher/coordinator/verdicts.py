@@ -1,55 +1,61 @@
 """From an attempt's outcome to its test's verdict, and what follows for other tests."""
 
+from fractions import Fraction
+
 from dispatcher.coordinator.state import Run, State, Tracked
 from dispatcher.model.records import Attempt, Result, Ruling
 from scheduler.wording import spoken
 
 MOST_LAB_FAULTS = 5
 """For one test. More would let a test that wrecks its machine take down every other."""
+_FAILURES = ("failed", "timeout")
 _PAST = {"flaky": "is flaky, and passed", "timeout": "timed out", "error": "could not be run"}
 _WHICH = {"timeout": "timed out", "skipped": "was skipped", "error": "the lab could not run"}
 
 
 def on_test_ended(state: State, run: Run, test: str, attempt: Attempt, result: Result) -> None:
     """The attempt may be the one that the test waits for, or one that was given up."""
-    ledger = run.ledger
-    awaited = run.current.get(test)
-    ruling = ledger.rulings.get(test)
-    if awaited not in (None, attempt.id):
+    awaited, ruling = run.current.get(test), run.ledger.rulings.get(test)
+    if awaited not in (None, attempt.id) or (
+        ruling and ruling.verdict not in ("cancelled", "error")
+    ):
         return
-    if result.outcome == "passed" and (ruling is None or ruling.verdict in ("cancelled", "error")):
-        pass_test(state, run, attempt)
-    elif result.outcome in ("error", "cancelled"):
-        if awaited:
-            let_go(state, run, test, f"on {attempt.machine.name}, {result.reason}")
-    elif ruling is None and result.outcome == "skipped":
-        rule(state, run, test, Ruling("skipped", result.reason, attempt.id), _where(attempt))
-    elif ruling is None and ledger.failures(test) <= ledger.tests[test].retries:
-        text = f"{test} failed on {attempt.machine.name} ({result.reason}) and is tried again"
-        state.note("info", text, ledger.id, test)
-        requeue(state, run, test)
-    elif ruling is None:
-        verdict = Ruling(result.outcome, result.reason, attempt.id)
-        rule(state, run, test, verdict, _where(attempt))
-        if ledger.brief.submission.fail_fast:
+    where = attempt.machine.name
+    if decide_by(state, run, attempt):
+        if run.ledger.rulings[test].verdict in _FAILURES and run.ledger.brief.submission.fail_fast:
             rule_the_rest(state, run, Ruling("cancelled", f"--fail-fast, after {test} failed"))
+    elif awaited and result.outcome in _FAILURES:
+        text = f"{test} failed on {where} ({result.reason}) and is tried again"
+        state.note("info", text, run.ledger.id, test)
+        requeue(state, run, test)
+    elif awaited:
+        ran = result.duration is not None or result.fault == "lost"
+        let_go(state, run, test, f"on {where}, {result.reason}", ran)
 
 
-def pass_test(state: State, run: Run, attempt: Attempt) -> None:
-    """The attempt has passed, and so has its test."""
-    assert attempt.test is not None
-    failures = run.ledger.failures(attempt.test)
-    ruling = Ruling("passed", attempt=attempt.id)
-    if failures:
+def decide_by(state: State, run: Run, attempt: Attempt) -> bool:
+    """Give the test its verdict, if the attempt's result settles that."""
+    test, result = attempt.test, attempt.result
+    if test is None or result is None or result.outcome in ("error", "cancelled"):
+        return False
+    failures = run.ledger.failures(test)
+    if result.outcome in _FAILURES and failures <= run.ledger.tests[test].retries:
+        return False
+    ruling = Ruling(result.outcome, result.reason, attempt.id)
+    if result.outcome == "passed" and failures:
         ruling = Ruling("flaky", f"it passed on try {failures + 1}", attempt.id)
-    rule(state, run, attempt.test, ruling, _where(attempt))
+    rule(state, run, test, ruling, _where(attempt))
+    return True
 
 
-def let_go(state: State, run: Run, test: str, reason: str) -> None:
-    """The lab has let a running test down. That is not one of the test's tries."""
-    run.lab_faults[test] += 1
+def let_go(state: State, run: Run, test: str, reason: str, ran: bool = True) -> None:
+    """The lab has let a test down. That is not one of the test's tries.
+
+    If it never `ran`, it cannot be the cause, and may meet the same on every machine in turn.
+    """
+    run.lab_faults[test] += Fraction(1, 1 if ran else len(state.lab.machines))
     if run.lab_faults[test] >= MOST_LAB_FAULTS:
-        reason = f"the lab failed it {MOST_LAB_FAULTS} times; the last time, {reason}"
+        reason = f"the lab failed it again and again; the last time, {reason}"
         rule(state, run, test, Ruling("error", reason))
     else:
         state.note(

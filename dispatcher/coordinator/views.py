@@ -148,7 +148,8 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
     for foreign in state.neighbours.grants:
         grant = foreign.grant
         dead = f"the run at {foreign.owner} has died; resume it there, or `tcsched unlock`"
-        stuck = "" if foreign.owner_alive else dead
+        stuck = f"it is stuck in the run at {foreign.owner}; see there" if grant.stuck else ""
+        stuck = stuck if foreign.owner_alive else dead
         for lock, units in grant.holds.items():
             where = (grant.test, grant.machine, units, grant.since_at)
             found[lock].append(Holder(grant.attempt, "test", None, *where, None, stuck))

@@ -6,7 +6,7 @@ from dispatcher.coordinator import verdicts
 from dispatcher.coordinator.availability import machine_fault, usage
 from dispatcher.coordinator.campaigns import is_awaited
 from dispatcher.coordinator.planning import fits
-from dispatcher.coordinator.state import Run, State
+from dispatcher.coordinator.state import NEIGHBOURS, Run, State
 from dispatcher.model.campaign import Test
 from dispatcher.model.records import Ruling
 from scheduler.wording import spoken
@@ -97,10 +97,7 @@ class Obstacles:
 def give_up_if_stranded(state: State, run: Run) -> None:
     """With nothing running and nothing able to, wait `lab_wait`; then the tests end as `error`."""
     ledger, patience = run.ledger, state.lab.settings.lab_wait
-    if (
-        state.trouble
-        and state.now - max(state.troubled_since, ledger.record.submitted_at) > patience
-    ):
+    if _hindered_for(state, run) > patience:
         reason = f"for {spoken(patience)} nothing could start: {state.trouble}"
         verdicts.rule_the_rest(state, run, Ruling("error", reason))
     stranded = _stranded(state, run)
@@ -118,6 +115,15 @@ def give_up_if_stranded(state: State, run: Run) -> None:
         waited = "" if hopeless else f"after a wait of {spoken(patience)}, "
         for name, obstacle in stranded.items():
             verdicts.rule(state, run, name, Ruling("error", waited + obstacle.text))
+
+
+def _hindered_for(state: State, run: Run) -> float:
+    """How long Redis or the disk has kept the campaign from starting or hearing anything."""
+    since = [state.troubled_since[part] for part in state.troubles if part != NEIGHBOURS]
+    if not since:
+        return 0
+    heard = [each.heard_at for each in state.open() if each.attempt.campaign == run.ledger.id]
+    return state.now - max(min(since), run.ledger.progress_at, *heard)
 
 
 def _stranded(state: State, run: Run) -> dict[str, Obstacle]:

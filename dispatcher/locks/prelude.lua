@@ -41,8 +41,8 @@ local function fits(grant, capacities)
   return true
 end
 
-local function put(grant)
-  grant.owner = owner
+local function put(grant, holder)
+  grant.owner = holder
   count(grant, 1)
   redis.call('HSET', GRANTS, grant.attempt, cjson.encode(grant))
 end

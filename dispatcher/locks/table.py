@@ -30,9 +30,22 @@ class LockTable:
         self._owner = owner
         self._label = label
 
-    def rebuild(self, grants: Sequence[Grant], capacities: Mapping[str, int]) -> Answer:
-        """Make this coordinator's part of the table equal to its record."""
-        return _answer(self._run("rebuild", _list(grants), json.dumps(capacities), self._label))
+    def rebuild(
+        self,
+        grants: Sequence[Grant],
+        capacities: Mapping[str, int],
+        seen: Sequence[ForeignGrant] = (),
+    ) -> Answer:
+        """Make this coordinator's part of the table equal to its record.
+
+        What it has `seen` of neighbours that have not rebuilt theirs is put back too.
+        """
+        arguments = (_list(grants), json.dumps(capacities), self._label, _list(seen))
+        return _answer(self._run("rebuild", *arguments))
+
+    def evict(self, attempt: str, lock: str) -> None:
+        """Take one lock from a neighbour's attempt; all of them, if that is its machine."""
+        self._run("evict", attempt, lock)
 
     def apply(
         self, closed: Sequence[str], grants: Sequence[Grant], capacities: Mapping[str, int]
@@ -48,7 +61,9 @@ class LockTable:
         return Neighbours(
             frozenset(owner.decode() for owner in alive),
             tuple(
-                ForeignGrant(from_json(Grant, grant), label.decode(), owner in alive)
+                ForeignGrant(
+                    from_json(Grant, grant), label.decode(), owner.decode(), owner in alive
+                )
                 for grant, owner, label in grants
             ),
         )
@@ -76,7 +91,7 @@ class LockTable:
             raise RedisAwayError(f"Redis does not answer: {error}") from error
 
 
-def _list(grants: Sequence[Grant]) -> str:
+def _list(grants: Sequence[Grant | ForeignGrant]) -> str:
     return f"[{','.join(map(to_json, grants))}]"
 
 

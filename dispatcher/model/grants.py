@@ -19,6 +19,8 @@ class Grant:
     since_at: float
     inherited: bool = False
     """It takes over the locks of an attempt that closes in the same step, so it always fits."""
+    stuck: bool = False
+    """No test's end and no lease's end will free it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,13 @@ class ForeignGrant:
     grant: Grant
     owner: str
     """That coordinator's host and state folder."""
+    owner_id: str
     owner_alive: bool
+
+    @property
+    def stuck(self) -> bool:
+        """Whether there is no telling when it will be free."""
+        return self.grant.stuck or not self.owner_alive
 
 
 @dataclass(frozen=True, slots=True)

@@ -102,7 +102,7 @@ class Answered:
 
     machines: tuple[str, ...]
     kept: tuple[str, ...]
-    """Attempts whose results the agent still keeps."""
+    """Attempts that the agent still runs, or whose results it keeps."""
     type: Literal["answered"] = "answered"
 
 

@@ -63,6 +63,11 @@ class Attempt:
         """Whether the lab is still waiting for something from it."""
         return self.result is None or bool(self.holds)
 
+    @property
+    def stuck(self) -> bool:
+        """Whether its locks wait for something other than its test's end or its lease's."""
+        return self.abandoned or self.result is not None or self.kind == "cleanup"
+
 
 @dataclass(frozen=True, slots=True)
 class Ruling:

@@ -57,9 +57,11 @@ class Loop:
     @contextmanager
     def changing(self) -> Iterator[State]:
         """The state, to change. The change is acted on at once."""
-        with self.reading() as state, self._failing_for_good():
-            yield state
-            self._step(())
+        with self.reading() as state:
+            with self._failing_for_good(UserError):  # A refusal has changed nothing.
+                yield state
+            with self._failing_for_good():
+                self._step(())
 
     def wait_for(self, condition: Callable[[State], object], timeout: float) -> None:
         """Sleep until the condition holds after some step, or the time is up."""
@@ -81,11 +83,11 @@ class Loop:
                         self._step(news)
 
     @contextmanager
-    def _failing_for_good(self) -> Iterator[None]:
+    def _failing_for_good(self, *harmless: type[Exception]) -> Iterator[None]:
         """Going on from a state that may be half changed is not safe. The record is."""
         try:
             yield
-        except UserError:
+        except harmless:
             raise
         except Exception as error:
             logging.getLogger(__name__).exception("the coordinator has failed")

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,20 +35,26 @@ def offline_campaign_view(state: Path, campaign: str) -> CampaignView:
 
 def request_unlock(state: Path, name: str, note: str, by: str) -> None:
     """Free a stuck lock: in the record, or through the run that is using the folder."""
-    with _loaded(state) as loaded:
-        operators.unlock(loaded, name, note, by)  # Only to find out whether it is refused.
+    _require_record(state)
     try:
         with folder.locked(state), _loaded(state) as loaded:
             operators.unlock(loaded, name, note, by)
             loaded.ports.record.commit(loaded.changes)
     except folder.FolderInUseError:
+        # A trial, to refuse at once what the run would. Only the run knows its neighbours' locks.
+        with _loaded(state) as loaded, suppress(operators.NotLockedError):
+            operators.unlock(loaded, name, note, by)
         folder.leave_request(state, folder.UnlockRequest(name, note, by))
+
+
+def _require_record(state: Path) -> None:
+    if not has_database(state):
+        raise NotFoundError(f"{state}: nothing has been run from this state folder")
 
 
 @contextmanager
 def _loaded(state: Path) -> Iterator[State]:
-    if not has_database(state):
-        raise NotFoundError(f"{state}: nothing has been run from this state folder")
+    _require_record(state)
     with closing(open_database(state)) as database:
         ports = Ports(
             time.time, Record(database), Files(state), _UNUSED, _UNUSED, lambda _: None, "", ""

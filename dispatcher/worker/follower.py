@@ -122,6 +122,8 @@ class Follower:
         return self.channel.ask("follow", attempt=self.order.attempt, offset=offset, wait=wait)
 
     def _upload(self, campaign: str) -> None:
+        if self.locks.claim(self.order.attempt, self.order.token) == "stop":
+            return
         give_up = time.monotonic() + _BUILD_PATIENCE
         while (pieces := self.builds.pieces(campaign)) is None:
             if self._look(0, wait=0)[0]["state"] != "unknown":

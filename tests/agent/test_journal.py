@@ -141,3 +141,9 @@ def test_a_job_starts_though_the_spare_supervisor_was_killed(agent):
     assert len((agent.folder / "runs").read_text().split()) in (1, 2)
     agent.disconnect()
     wait_for(lambda: len(processes_of(agent.root)) == 1, "the spares to leave")
+
+
+def test_a_job_that_is_acknowledged_while_it_runs_is_stopped(agent):
+    agent.start(job := agent.job(GATED))
+    assert agent.ask("ack", attempts=[job.attempt], machines=["m"])[0]["kept"] == [job.attempt]
+    assert agent.finish(job)["outcome"] == "cancelled"

@@ -82,3 +82,11 @@ def test_a_grant_may_hold_nothing(table):
     table.apply([], [grant("a")], {})
     assert table.claim("a", 7) == "run"
     assert table.apply(["a"], [], {}).refused == set()
+
+
+def test_a_refusal_holds_though_its_answer_is_lost(table, redis):
+    table.apply([], [grant("a", meter=1)], {})
+    other = LockTable(redis.client, "them")
+    for _ in range(2):
+        assert other.rebuild([grant("b", meter=1)], {}).refused == {"b"}
+        assert other.claim("b", 7) == "stop"

@@ -18,7 +18,7 @@ class Table:
         self.grants = {} if empty else dict(self._saved)
         self.up, self._rebuilt = True, False
 
-    def rebuild(self, grants, capacities):
+    def rebuild(self, grants, capacities, seen):
         self._require(True)
         self.grants = {grant.attempt: grant for grant in grants}
         self._claimed, self._rebuilt = set(self.grants), True

@@ -66,7 +66,7 @@ class Target:
                 if self.state(each) == "ended":
                     self.journal.pop(each, None)
                     self._closed.add(each)
-            return {"kept": [each for each in self.journal if self.state(each) == "ended"]}, b""
+            return {"kept": list(self.journal)}, b""
         return {}, b""
 
     def _start(self, job, deadline, lost):
