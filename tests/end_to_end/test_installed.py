@@ -4,14 +4,43 @@ import json
 import os
 import subprocess
 import sys
-import sysconfig
+import tomllib
 import zipfile
+from importlib.metadata import distribution
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from tests.harness import processes
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("agent", "dispatcher", "scheduler")
+IMPORT_ALL = f"""
+import importlib, pkgutil
+for package in map(importlib.import_module, {PACKAGES}):
+    for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+"""
+
+
+def link_dependencies(site):
+    """What pip would install for a user, without the network, and none of the tests' tools."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pending, seen = list(map(Requirement, project["dependencies"])), set()
+    while pending:
+        wanted = pending.pop()
+        found = distribution(wanted.name)
+        if (key := (found.name, frozenset(wanted.extras))) in seen:
+            continue
+        seen.add(key)
+        for top in {file.parts[0] for file in found.files} - {"..", "__pycache__"}:
+            if not (site / top).exists():
+                (site / top).symlink_to(found.locate_file(top))
+        for each in map(Requirement, found.requires or ()):
+            extras = ({"extra": extra} for extra in ("", *wanted.extras))
+            if not each.marker or any(map(each.marker.evaluate, extras)):
+                pending.append(each)
 
 
 def test_the_demo_runs_from_a_wheel_built_from_the_sdist(rig):
@@ -22,7 +51,6 @@ def test_the_demo_runs_from_a_wheel_built_from_the_sdist(rig):
     needed = {str(path.relative_to(ROOT)) for path in files if "__pycache__" not in path.parts}
     assert needed <= set(zipfile.ZipFile(wheel).namelist())
 
-    # The new environment borrows our dependencies, but not the link to the checkout.
     venv = rig.folder / "venv"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
@@ -30,7 +58,8 @@ def test_the_demo_runs_from_a_wheel_built_from_the_sdist(rig):
         [*pip, "install", "--no-deps", "--no-index", wheel], check=True, capture_output=True
     )
     (site,) = venv.glob("lib/*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    link_dependencies(site)
+    subprocess.run([venv / "bin/python", "-P", "-c", IMPORT_ALL], check=True)
     # A folder of the user's must not be taken for a package of ours.
     (rig.folder / "dispatcher").mkdir()
     (rig.folder / "dispatcher/__init__.py").write_text("raise SystemExit('the wrong one')")
