@@ -2,7 +2,6 @@
 
 import json
 import logging
-import threading
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -31,9 +30,12 @@ def serve(redis_url: str, queue: str) -> None:
         news = json.dumps({"type": "planned", "tag": tag, "plan": answer})
         with suppress(RedisError):
             append(redis, mailbox, [news], MAILBOX_SECONDS)
+        # Most campaigns are solved without ortools. After one that was not, load it, since a
+        # short contract has no time for that.
+        if answer and answer["status"] == "feasible":
+            preload()
 
     app.task(plan, name=PLAN_TASK)
-    threading.Thread(target=preload, name="preload", daemon=True).start()
     work(app, [queue], _SOLVERS)
 
 

@@ -8,7 +8,7 @@ from scheduler.answer import impossible
 from scheduler.auto import auto
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
-from scheduler.construct.baselines import at_random, greedy
+from scheduler.construct.baselines import at_random, first_descent, greedy
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, compile_problem
 from scheduler.plan import Plan
@@ -50,12 +50,13 @@ def solve(
 
 def _tc_sched(instance: Instance, budget: Budget, seed: int) -> Plan:
     bound = load_bound(instance)
-    if engines.available(engines.CP_SAT, budget):
+    if not budget.left():
+        why = "tc-sched found no plan in the time given; allow more, or use the strategy auto"
+        seconds = instance.scale.bound_seconds(bound.ticks)
+        return Plan("unknown", 0.0, seconds, budget.elapsed(), (), why)
+    best = Incumbent(instance, budget, bound, first_descent(instance), "first descent")
+    if best.open() and engines.available(engines.CP_SAT, budget):
         from scheduler.cpsat.splitting import tc_sched
 
-        if best := tc_sched(instance, bound, budget, seed):
-            return best.plan()
-    why = "tc-sched found no plan in the time given; allow more, or use the strategy auto"
-    return Plan(
-        "unknown", 0.0, instance.scale.bound_seconds(bound.ticks), budget.elapsed(), (), why
-    )
+        tc_sched(best, seed)
+    return best.plan()

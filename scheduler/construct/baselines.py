@@ -1,7 +1,8 @@
-"""The two simple methods that Mossige et al. compare with: greedy and random."""
+"""The methods of Mossige et al. that need no search: greedy, random, and TC-Sched's beginning."""
 
 from collections.abc import Callable, Sequence
 from heapq import heapify, heappop, heappush
+from itertools import count
 from random import Random
 
 from scheduler.bits import members
@@ -22,6 +23,19 @@ def greedy(instance: Instance) -> Schedule:
     return _one_by_one(instance, [-len(needs) for needs in instance.demands], first_able)
 
 
+def first_descent(instance: Instance) -> Schedule:
+    """TC-Sched with no backtracking: by resources, then duration; machines in rotation."""
+    turns, total = count(), len(instance.machine_free)
+
+    def in_turn(machines: list[int], free: list[int], ready: int) -> int:
+        turn = next(turns)
+        return min(machines, key=lambda m: (max(free[m], ready), (m - turn) % total))
+
+    longest = max(instance.duration) + 1
+    tests = zip(instance.demands, instance.duration, strict=True)
+    return _one_by_one(instance, [-len(needs) * longest - ticks for needs, ticks in tests], in_turn)
+
+
 def at_random(instance: Instance, random: Random) -> Schedule:
     """A random test, a random eligible machine, the earliest start there."""
     rank = [random.random() for _ in instance.duration]
@@ -35,7 +49,7 @@ def _one_by_one(
     earliest, free, units = list(instance.head), list(instance.machine_free), Units(instance)
     machines = {choice: list(members(choice)) for choice in set(instance.eligible)}
     waiting = [len(earlier) for earlier in instance.predecessors]
-    ready = [(rank[test], test) for test, count in enumerate(waiting) if not count]
+    ready = [(rank[test], test) for test, left in enumerate(waiting) if not left]
     heapify(ready)
     while ready:
         _, test = heappop(ready)

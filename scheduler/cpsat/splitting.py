@@ -3,27 +3,27 @@
 from ortools.sat.python import cp_model
 
 from scheduler.bounds.bound import Bound
-from scheduler.budget import Budget
 from scheduler.cpsat.improve import schedule_reader
 from scheduler.cpsat.model import add_choice, add_machine, add_starts, add_timing
 from scheduler.cpsat.run import Run
 from scheduler.incumbent import Incumbent
-from scheduler.instance import Instance, Schedule
+from scheduler.instance import Schedule
 
 MOST_CHOICES = 150_000
 """Tests times machines. A larger model takes gigabytes, and gives no plan in any useful time."""
 
 
-def tc_sched(instance: Instance, bound: Bound, budget: Budget, seed: int) -> Incumbent | None:
-    """None if the time ran out before the first plan.
+def tc_sched(best: Incumbent, seed: int) -> None:
+    """Offer each plan that the search finds.
 
     Phase 1 takes the tests by resources, then duration, both decreasing. It narrows each start to
     a window as wide as the duration, earliest first, and picks a machine round-robin. Phase 2
     gives every start its minimum.
     """
+    instance, bound, budget = best.instance, best.bound, best.budget
     duration, count = instance.duration, len(instance.machine_free)
     if sum(choice.bit_count() for choice in instance.eligible) > MOST_CHOICES:
-        return None
+        return
     model = cp_model.CpModel()
     tests = sorted(range(len(duration)), key=lambda t: (-len(instance.demands[t]), -duration[t]))
     horizon = sum(duration) + max(*instance.head, *instance.machine_free)
@@ -32,7 +32,7 @@ def tc_sched(instance: Instance, bound: Bound, budget: Budget, seed: int) -> Inc
     choices = {}
     for rank, test in enumerate(tests):
         if not budget.left():
-            return None
+            return
         window = model.new_int_var(0, horizon // duration[test], "")
         model.add_linear_constraint(start[test] - window * duration[test], 0, duration[test] - 1)
         rotated = ((rank + step) % count for step in range(count))
@@ -47,7 +47,7 @@ def tc_sched(instance: Instance, bound: Bound, budget: Budget, seed: int) -> Inc
     add_timing(model, instance, start, makespan)
     for machine in range(count):
         if not budget.left():
-            return None
+            return
         add_machine(model, instance, machine, start, choices)
     model.minimize(makespan)
 
@@ -61,10 +61,9 @@ def tc_sched(instance: Instance, bound: Bound, budget: Budget, seed: int) -> Inc
         linearization_level=0,
         random_seed=seed % 2**31,
     )
-    best = None
+    searched = False
     for schedule in run.solutions(model, budget):
-        best = best or Incumbent(instance, budget, bound, schedule, "tc-sched")
         best.offer(schedule, "tc-sched")
-    if best:
+        searched = True
+    if searched:
         best.prove(Bound(run.bound - run.bound % instance.scale.grain, "search"))
-    return best

@@ -120,6 +120,13 @@ def test_tc_sched_with_no_time_is_unknown():
     assert (plan.status, plan.tests, plan.lower_bound) == ("unknown", (), 11)
 
 
+def test_tc_sched_has_a_plan_for_500_tests_under_a_short_contract():
+    problem = generate(500, 100, 10, seed=0)
+    plan = solve(problem, 1, strategy="tc-sched")
+    assert plan.tests
+    assert check(problem, plan) == []
+
+
 def test_the_seed_changes_the_random_strategy():
     first, again, other = (solve(paper_example(), strategy="random", seed=s) for s in (1, 1, 2))
     assert first.tests == again.tests != other.tests
