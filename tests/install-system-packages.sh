@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that the tests run, where they are missing.
 set -eu
-packages="chromium cmake curl docker-compose dropbear-bin fonts-dejavu-core iproute2 libfaketime
+packages="chromium cmake curl docker-compose dropbear-bin fonts-dejavu-core gcc iproute2 libc6-dev
     libnss-wrapper mount openssh-client openssh-server openssl procps prometheus redis-server
     systemd util-linux"
 

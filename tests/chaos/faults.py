@@ -145,7 +145,7 @@ def fill_disk(storm):
 
 
 def jump_clock(storm):
-    (storm.some_cell().server.folder / "date").write_text(f"{storm.random.randint(-900, 900):+}d\n")
+    (storm.some_cell().server.folder / "date").write_text(str(storm.random.randint(-900, 900)))
     return True
 
 

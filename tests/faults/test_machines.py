@@ -95,7 +95,7 @@ def test_a_failed_cleanup_keeps_the_instrument_until_one_succeeds_even_in_a_late
 
 def test_a_targets_clock_may_be_wrong_and_jump(rig):
     python = python_with_wrong_clocks(rig.folder)
-    jump = f"date +%Y; echo +20y > {rig.path('date')}; sleep 7; date +%Y"
+    jump = f"date +%Y; echo 7300 > {rig.path('date')}; sleep 7; date +%Y"
     with openssh(rig.folder / "host") as server:
         rig.lab({"cell": server.machine(python=str(python))}, METER, lease=6)
         rig.campaign(rig.test("t", jump, resources=["meter"], timeout=100))
