@@ -82,6 +82,8 @@ class Result(NamedTuple):
     """Names and sizes."""
     started: float | None = None
     """When the command started, in the agent's clock."""
+    finished: float | None = None
+    """When its tree was dead and cleaned up after."""
 
 
 def known_fields(shape: type[Job] | type[Result], message: Message) -> Message:

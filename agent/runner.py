@@ -150,7 +150,8 @@ class Runner:
             os.close(output)
             if getattr(error, "errno", None) in _OUT_OF_MEANS:
                 raise
-            self._log.note(f"cannot run {command[0]} in {cwd}: {error}")
+            cause = getattr(error, "strerror", error) if os.path.isdir(cwd) else "no such folder"
+            self._log.note(f"cannot run {command[0]} in {cwd}: {cause}")
             return None
         finally:
             os.close(child_output)

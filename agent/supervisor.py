@@ -8,6 +8,7 @@ import re
 import signal
 
 from agent import artifacts, tree
+from agent.clock import now
 from agent.journal import Entry
 from agent.log import Log
 from agent.protocol import Job, Result
@@ -147,7 +148,7 @@ class Supervisor:
         if self._log.error and result.fault != "disk":
             note = f"the log is cut short: {system_fault(self._log.error).reason}"
             result = result._replace(reason="; ".join(filter(None, (result.reason, note))))
-        self._entry.store(result, self._runner.ring)
+        self._entry.store(result._replace(finished=now()), self._runner.ring)
 
     def _env(self, workdir: Workdir) -> dict[str, str]:
         return {**self._job.env, tree.MARKER: self._job.attempt, "TCSCHED_WORKDIR": workdir.path}

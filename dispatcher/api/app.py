@@ -67,7 +67,7 @@ async def _invalid_request(_: Request, error: RequestValidationError) -> Respons
 def _fault(found: dict[str, Any]) -> str:
     """Never quotes the value that was sent, as FastAPI would: it may be a secret."""
     place, *names = (part for part in found["loc"] if isinstance(part, str))
-    if "UploadFile" in found["msg"]:
+    if "UploadFile" in found["msg"] or (place == "body" and names == ["campaign"]):
         return f"{names[0]}: expected a file; with curl, write -F {names[0]}=@PATH"
     if place == "body" and not names:
         return "body: expected a JSON object, sent with `Content-Type: application/json`"

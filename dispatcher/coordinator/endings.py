@@ -38,9 +38,11 @@ def on_ended(state: State, tracked: Tracked, news: Ended) -> None:
         result = replace(result, outcome="error", reason="contact was lost before it started")
     started_at, ended_at = attempt.started_at, state.now
     if news.age is not None:
+        if started_at is None:
+            verdicts.announce_start(state, attempt)
         # The agent's stopwatch places it on the coordinator's clock, inside the time it held locks.
         started_at = max(attempt.created_at, min(state.now - news.age, started_at or state.now))
-        ended_at = min(started_at + (result.duration or 0), state.now)
+        ended_at = min(started_at + max(news.span, result.duration or 0), state.now)
     state.update(tracked, started_at=started_at, ended_at=ended_at)
     conclude(state, tracked, result)
 

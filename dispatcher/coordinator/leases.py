@@ -31,9 +31,7 @@ def on_alive(state: State, tracked: Tracked, news: Alive) -> None:
     stations.reachable(state, attempt.machine.name)
     if news.age is not None and attempt.started_at is None:
         state.update(tracked, started_at=max(attempt.created_at, state.now - news.age))
-        if attempt.kind == "test":
-            text = f"{attempt.test} started on {attempt.machine.name}"
-            state.note("started", text, attempt.campaign, attempt.test)
+        verdicts.announce_start(state, attempt)
     if attempt.standing == "revoked":
         _reinstate(state, tracked)
 

@@ -13,6 +13,13 @@ _PAST = {"flaky": "is flaky, and passed", "timeout": "timed out", "error": "coul
 _WHICH = {"timeout": "timed out", "skipped": "was skipped", "error": "the lab could not run"}
 
 
+def announce_start(state: State, attempt: Attempt) -> None:
+    """Once for each attempt of a test, even one that is over before there is news of its start."""
+    if attempt.kind == "test":
+        text = f"{attempt.test} started on {attempt.machine.name}"
+        state.note("started", text, attempt.campaign, attempt.test)
+
+
 def on_test_ended(state: State, run: Run, test: str, attempt: Attempt, result: Result) -> None:
     """The attempt may be the one that the test waits for, or one that was given up."""
     awaited, ruling = run.current.get(test), run.ledger.rulings.get(test)

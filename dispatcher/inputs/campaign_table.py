@@ -133,7 +133,9 @@ def _check_separators(tests: list[Fields], key: str, faults: Faults) -> None:
     spellings: dict[str, str] = {}
     for name, line in lines.items():
         parts = _OTHER_SEPARATORS.split(name)
-        if len(parts) > 1 and all(part in lines for part in parts):
+        # `1 2 3` and `r1 r2` are lists even if no part of them is seen alone.
+        alike = len({re.sub("[0-9]+", "0", part) for part in parts}) == 1
+        if len(parts) > 1 and (alike or all(part in lines for part in parts)):
             faults.add(
                 line,
                 f"{key} {quoted(name)} is ambiguous: it may be one name or {len(parts)}; "

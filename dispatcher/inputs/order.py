@@ -25,6 +25,8 @@ def check_order(draft: Draft, faults: Faults) -> None:
             if name not in places:
                 line, subject = draft.place(index, "after", name)
                 hint = names.hint(name, "the campaign has")
+                if names.nearest(name) == test.name:
+                    hint = "add that test, or remove it from after"
                 faults.add(line, f"{subject} comes after unknown test {quoted(name)}; {hint}")
     for cycle in _cycles({name: tests[index].after for name, index in places.items()}):
         steps = [quoted(name) for name in cycle]

@@ -83,6 +83,8 @@ class Ended:
     log_size: int
     age: float | None
     """Seconds since its command started."""
+    span: float = 0
+    """From then until it was stopped and cleaned up after."""
     type: Literal["ended"] = "ended"
 
 

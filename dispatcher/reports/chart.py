@@ -17,6 +17,8 @@ FULL_LANES = 6
 """A resource's row grows to this many lanes; more than that share the same height."""
 WINDOW_LETTERS = 150
 """About how many letters of a label fit across the chart at the first zoom."""
+LONGEST_PLAN = 4
+"""Times the run's length. A plan that is further off is cut, to leave the run room."""
 SHORTEST_LABEL = 9
 RIGHT_MARGIN = 1.02
 SHORTEST_SPAN = 0.01
@@ -98,6 +100,8 @@ def lay_out(view: CampaignView) -> Chart | None:
     now = summary.elapsed - origin
     end = max((now if one.end is None else one.end - origin for one in attempts), default=0)
     reach = max(end, planned_end or 0, now + (summary.remaining or 0) if live else 0)
+    if attempts and not live and reach > LONGEST_PLAN * end:
+        reach, planned_end = end, None
     frame = _Frame(origin, plan_origin, now, max(reach * RIGHT_MARGIN, SHORTEST_SPAN))
 
     machines: dict[str, list[tuple[Bar, int]]] = defaultdict(list)
@@ -131,7 +135,8 @@ def _bars(test: TestView, frame: _Frame) -> Iterator[tuple[str, Bar]]:
     if slot := test.planned:
         start, end = slot.start - frame.plan_origin, slot.end - frame.plan_origin
         plan = f"\nplanned on {one_line(slot.machine)} at {spoken(start)} for {spoken(end - start)}"
-        yield slot.machine, Bar("planned", start, end, name + plan)
+        if start < frame.span:
+            yield slot.machine, Bar("planned", start, min(end, frame.span), name + plan)
     for attempt in test.attempts:
         yield attempt.machine, _bar(attempt, attempt.verdict or "running", name, plan, frame)
 

@@ -63,8 +63,10 @@ class Embedded:
         if self._target:
             self._stop_agent()
 
-    def _keep(self, command: list[str], env: dict[str, str], fds: tuple[int, ...] = ()) -> None:
-        self._stack.callback(Keeper(command, env, self._log, fds).close)
+    def _keep(
+        self, command: list[str], env: dict[str, str], fds: tuple[int, ...] = (), scratch: str = ""
+    ) -> None:
+        self._stack.callback(Keeper(command, env, self._log, fds, scratch).close)
 
     def _start_part(self, role: str, queues: list[str]) -> None:
         env = {**os.environ, REDIS_VARIABLE: self.redis_url}
@@ -85,7 +87,7 @@ class Embedded:
         # It stores nothing on disk: its locks are rebuilt from the record.
         options = ["--port", "0", "--unixsocket", socket, "--save", "", "--loglevel", "warning"]
         options += ["--dir", folder, "--set-proc-title", "no"]
-        self._keep([_redis_server(), *options], dict(os.environ))
+        self._keep([_redis_server(), *options], dict(os.environ), scratch=folder)
         return f"unix://{socket}"
 
     def _start_simulated(self) -> SshTarget:

@@ -52,6 +52,17 @@ def locked(state: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
+def is_in_use(state: Path) -> bool:
+    """Whether the process that last took the lock is alive. Trying the lock could bar a run."""
+    try:
+        os.kill(int((state / "lock").read_text()), 0)
+    except (FileNotFoundError, ProcessLookupError, ValueError):
+        return False
+    except PermissionError:
+        pass
+    return True
+
+
 def fresh_start(state: Path) -> Path:
     """Exists from a run's start until its campaign is on record.
 

@@ -11,18 +11,30 @@ from pathlib import Path
 
 # The subshell reads a pipe that only this process can write to. So when this process ends, even by
 # kill -9, it reads end of file and ends the child's process group, which is the child's own.
-_TIED = 'exec 3<&0; (read -r _ <&3; kill -KILL 0) & exec "$@" </dev/null 3<&-'
+_TIED = """
+exec 3<&0
+(read -r _ <&3; [ -z "$0" ] || rm -rf -- "$0"; kill -KILL 0) &
+exec "$@" </dev/null 3<&-
+"""
 _STEADY_SECONDS = 5
 _LONGEST_PAUSE = 5
 
 
 class Keeper:
-    """A thread that starts the command, and starts it again whenever it ends."""
+    """A thread that starts the command, and starts it again whenever it ends.
+
+    The `scratch` folder is removed if this process is killed.
+    """
 
     def __init__(
-        self, command: Sequence[str], env: Mapping[str, str], log: Path, fds: Sequence[int] = ()
+        self,
+        command: Sequence[str],
+        env: Mapping[str, str],
+        log: Path,
+        fds: Sequence[int] = (),
+        scratch: str = "",
     ) -> None:
-        self._command = ["sh", "-c", _TIED, "tcsched-part", *command]
+        self._command = ["sh", "-c", _TIED, scratch, *command]
         self._env = env
         self._log = log
         self._fds = fds
@@ -64,6 +76,8 @@ class Keeper:
         while True:
             started = time.monotonic()
             self._process.wait()
+            with suppress(ProcessLookupError, PermissionError):  # Its subshell must remove nothing.
+                os.killpg(self._process.pid, signal.SIGKILL)
             assert self._process.stdin is not None
             self._process.stdin.close()
             steady = time.monotonic() - started > _STEADY_SECONDS

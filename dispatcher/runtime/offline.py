@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,11 @@ _UNUSED: Any = None
 def offline_lab_view(state: Path) -> LabView:
     """The lab as the record has it."""
     with _loaded(state) as loaded:
-        return views.lab_view(loaded)
+        view = views.lab_view(loaded)
+    if view.campaigns and not folder.is_in_use(state):
+        dead = "no tcsched runs on this folder, so this is what it last knew; go on with --resume"
+        return replace(view, trouble=dead)
+    return view
 
 
 def offline_campaign_view(state: Path, campaign: str) -> CampaignView:

@@ -38,8 +38,10 @@ def sentence(notice: Notice) -> str:
 class PlainDisplay:
     """One line a notice, with the time since submission and the count of finished tests."""
 
-    def __init__(self, stream: ForgivingStream) -> None:
+    def __init__(self, stream: ForgivingStream, earlier: int = 0) -> None:
+        """`earlier` tests had finished before the first notice that it will be shown."""
         self._stream = stream
+        self._earlier = earlier
         self._finished: set[str] = set()
 
     def update(self, summary: CampaignSummary, notices: Sequence[Notice]) -> None:
@@ -58,5 +60,6 @@ class PlainDisplay:
         # Tests that are cancelled together share one notice, so the count catches up at the end.
         ended = summary.finished_at is not None and notice.noted_at >= summary.finished_at
         total = str(summary.total)
-        done = f"{total if ended else len(self._finished):>{len(total)}}/{total}"
+        count = min(self._earlier + len(self._finished), sum(summary.verdicts.values()))
+        done = f"{total if ended else count:>{len(total)}}/{total}"
         return Line(f"[{clock(notice.noted_at - summary.submitted_at)} {done}] {sentence(notice)}")

@@ -105,7 +105,9 @@ def _stuck(lab: LabView) -> Iterator[Line]:
         user = f"{holder.test or holder.kind} on {holder.machine}"
         yield Line("  " + one_line(f"{name}, held by {user}: {holder.stuck}"))
     yield from _more(len(stuck) - ENTRIES)
-    yield Line("  Once it is safe, free one with: tcsched unlock NAME")
+    yield Line(
+        "  Once it is safe: tcsched unlock NAME --note WHY, with this run's --state or --server"
+    )
 
 
 def _more(count: int) -> Iterator[Line]:

@@ -30,17 +30,18 @@ def follow(
 
     Once `interrupted` is set, cancel and see it through.
     """
-    with closing(_display(watch)) as display:
+    earlier = sum(watch.summary(campaign).verdicts.values()) if after else 0
+    with closing(_display(watch, earlier)) as display:
         _show_progress(watch, campaign, interrupted, display, after)
     view = watch.campaign_view(campaign, output=True)
     display.say(ending(view, watch.lab_view()))
     return view
 
 
-def _display(watch: Watch) -> Display:
+def _display(watch: Watch, earlier: int) -> Display:
     stream = ForgivingStream(sys.stderr)
     if not stream.isatty() or os.environ.get("TERM", "").lower() in ("dumb", "unknown"):
-        return PlainDisplay(stream)
+        return PlainDisplay(stream, earlier)
     from dispatcher.terminal.live import LiveDisplay
 
     return LiveDisplay(stream, watch)

@@ -157,9 +157,10 @@ class Follower:
             survivors=tuple(reported["survivors"] or ()),
             artifacts=tuple(artifacts),
         )
-        started = reported["started"]
-        age = None if started is None else self.channel.reading[0] - started
-        self.mailbox.post(*pieces, Ended(attempt, result, log_size, age))
+        started, clock = reported["started"], self.channel.reading[0]
+        age = None if started is None else clock - started
+        span = 0 if started is None else (reported["finished"] or clock) - started
+        self.mailbox.post(*pieces, Ended(attempt, result, log_size, age, span))
 
     def _fetch(self, index: int, size: int) -> int:
         """Pass an artifact on, and give the size that it turned out to have."""

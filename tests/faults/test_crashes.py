@@ -65,6 +65,7 @@ def test_resume_adopts_what_was_running_and_repeats_nothing(rig):
     assert "in use" in second_run.said
     run.kill()
     wait_for(lambda: not processes.processes_of(rig.folder, "dispatcher."), "the parts to end")
+    assert "go on with --resume" in tcsched("status", "--state", rig.state).stdout
     run = rig.start("--resume")
     run.until_it_says("resumed")
     rig.open()

@@ -76,16 +76,16 @@ def run(
       tcsched run campaign.yaml --server https://lab.example:8470
     """
     import os
+    import sys
     from dataclasses import replace
 
     from dispatcher.cli.interruption import catch_interruptions
     from dispatcher.reports.files import check_writable, write_reports
 
-    if server and (lab or resume):
-        raise UserError(
-            "--lab and --resume are for an embedded lab: a service has its own lab, and --key "
-            "joins a campaign that runs there"
-        )
+    if server and resume:
+        raise UserError("--resume is for an embedded lab; on a service, --key joins a campaign")
+    if server and lab:
+        print("warning: --lab is not used, since the service has its own", file=sys.stderr)
     if not server and (key or token_file):
         raise UserError("--key and --token-file need --server")
     check_writable(json, junit, html)
