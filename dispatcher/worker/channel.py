@@ -98,7 +98,11 @@ class AgentChannel:
             if not (data := self._channel.recv(65536)) or len(seen) > _LONGEST_BANNER:
                 if not self._connection.transport.is_active():
                     raise EOFError
-                complaint = self._channel.recv_stderr(65536) if not data else b""
+                complaint = b""
+                if not data:
+                    # Dropbear closes a new channel if an earlier command ends while it is opened.
+                    self._channel.recv_exit_status()
+                    complaint = self._channel.recv_stderr(65536)
                 self._channel.close()
                 raise NoAgentError(last_line(complaint) or "the login shell did not run the agent")
             seen += data
