@@ -7,8 +7,7 @@ from pathlib import Path
 
 from dispatcher.inputs import selection
 from dispatcher.inputs.loading import Loaded, load
-from dispatcher.inputs.spelling import listed
-from dispatcher.model.text import counted, printable
+from dispatcher.model.text import counted, listed, printable
 from dispatcher.record.history import stored_samples
 
 

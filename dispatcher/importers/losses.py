@@ -1,6 +1,6 @@
 """Gathers what an import could not carry over, so that each cause is told once."""
 
-from dispatcher.inputs.spelling import listed
+from dispatcher.model.text import listed
 
 
 class Losses:

@@ -8,12 +8,11 @@ from dispatcher.inputs.durations import write_duration
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_TESTS, MAX_TEXT_BYTES
-from dispatcher.inputs.spelling import listed
 from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, Topic, Vocabulary
 from dispatcher.inputs.tables.lists import command_in, names_in, need_of, variables_in
 from dispatcher.inputs.tables.table import NONE, Column, read_table
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
-from dispatcher.model.text import counted
+from dispatcher.model.text import counted, listed
 
 COLUMNS = Vocabulary(
     {

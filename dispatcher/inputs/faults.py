@@ -4,19 +4,7 @@ from typing import NoReturn
 
 from dispatcher.inputs.limits import MAX_FAULTS
 from dispatcher.model.errors import InputError
-from dispatcher.model.text import printable
-
-QUOTED_CHARACTERS = 120
-"""Enough to know a name by, and a fault still fits on two lines."""
-
-
-def quoted(text: str) -> str:
-    """A user's text for a one-line message."""
-    if len(text) > QUOTED_CHARACTERS:
-        half = QUOTED_CHARACTERS // 2
-        text = f"{text[:half]}...{text[-half:]}"
-    spelled = text.replace("\x1b", "\\x1b").replace("\r", "\\r").replace("\n", "\\n")
-    return f'"{printable(spelled)}"'
+from dispatcher.model.text import quoted as quoted
 
 
 class Faults:

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from dispatcher.inputs.limits import MAX_FILE_BYTES, MEBIBYTE
-from dispatcher.inputs.spelling import Names
 from dispatcher.model.errors import InputError
+from dispatcher.model.spelling import Names, suggestion
 
 
 def read_file(path: Path) -> bytes:
@@ -36,4 +36,4 @@ def _similar_file(path: Path) -> str:
         return ""
     nearest = Names([Path(name).stem for name in others]).nearest(path.stem)
     found = sorted(name for name in others if Path(name).stem == nearest)
-    return f"; did you mean {path.with_name(found[0])}?" if found else ""
+    return f"; {suggestion(str(path.with_name(found[0])))}" if found else ""

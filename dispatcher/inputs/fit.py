@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from dispatcher.inputs.campaign_file import Draft
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.spelling import Names, listed
 from dispatcher.model.campaign import Test
 from dispatcher.model.lab import Lab
-from dispatcher.model.text import counted
+from dispatcher.model.spelling import Names
+from dispatcher.model.text import counted, listed
 
 _Misfit = tuple[str, str | None, str]
 """The key at fault, the name under it, and the cause."""

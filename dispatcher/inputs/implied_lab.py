@@ -6,10 +6,9 @@ from itertools import count, islice
 
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
-from dispatcher.inputs.spelling import listed
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.lab import Lab, Machine, Resource
-from dispatcher.model.text import counted
+from dispatcher.model.text import counted, listed
 
 DEFAULT_MACHINES = 4
 """Enough to show what resources cost, and light on a laptop. It is the same on every host, so that

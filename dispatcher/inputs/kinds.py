@@ -8,9 +8,9 @@ from typing import Any
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_NAME_CHARACTERS, MAX_PRIORITY, MAX_TEXT_BYTES, MAX_UNITS
-from dispatcher.inputs.spelling import Names
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null
 from dispatcher.model.lab import Command
+from dispatcher.model.spelling import Names
 
 Schema = Mapping[str, Any]
 

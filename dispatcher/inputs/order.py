@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from dispatcher.inputs.campaign_file import Draft
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.spelling import Names
+from dispatcher.model.spelling import Names
 
 SHOWN_STEPS = 20
 """Of a cycle. A longer one is cut in the middle."""

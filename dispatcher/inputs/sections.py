@@ -6,8 +6,8 @@ from typing import Any
 
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.kinds import BadValueError, Kind, Schema, described
-from dispatcher.inputs.spelling import Names
 from dispatcher.inputs.tree import Fields, Node, is_null
+from dispatcher.model.spelling import Names, suggestion
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,7 @@ def without_extensions(root: Fields) -> Fields:
 
 def _key_hint(name: str, node: Node, section: Section) -> str:
     if nearest := Names(section).nearest(name):
-        return f"did you mean {quoted(nearest)}?"
+        return suggestion(quoted(nearest))
     if is_null(node):
         return "inside braces, put text that holds a comma in quotes"
     return f"the keys are {', '.join(section)}"

@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from dispatcher.inputs.faults import quoted
-from dispatcher.inputs.spelling import Names
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Sample
+from dispatcher.model.spelling import Names
 
 
 def select(

@@ -3,12 +3,12 @@
 import codecs
 import itertools
 import sys
-from difflib import get_close_matches
 from typing import Literal
 
 from dispatcher.api.client import Client
 from dispatcher.api.notices import notice_line
 from dispatcher.model.errors import NotFoundError
+from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import printable
 from dispatcher.model.views import AttemptView, CampaignView
 from dispatcher.operating.output import print_json
@@ -75,9 +75,9 @@ def _attempts_of(view: CampaignView, name: str) -> tuple[tuple[AttemptView, ...]
     for attempt in (*view.deploys, *(each for test in view.tests for each in test.attempts)):
         if attempt.id == name:
             return (attempt,), attempt.verdict is not None
-    near = get_close_matches(name, [test.name for test in view.tests], n=1)
-    remedy = f'did you mean "{near[0]}"?' if near else "`tcsched status CAMPAIGN` lists them"
-    raise NotFoundError(f'campaign {view.summary.id} has no test or attempt "{name}"; {remedy}')
+    hint = did_you_mean(name, [test.name for test in view.tests])
+    remedy = hint or "; `tcsched status CAMPAIGN` lists them"
+    raise NotFoundError(f'campaign {view.summary.id} has no test or attempt "{name}"{remedy}')
 
 
 class _Printer:

@@ -6,8 +6,8 @@ from itertools import count, islice
 
 from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_UNITS
-from dispatcher.inputs.spelling import Names
 from dispatcher.model.errors import InputError
+from dispatcher.model.spelling import Names
 from dispatcher.model.text import counted
 from scheduler.problem import Machine, Problem
 

@@ -152,7 +152,7 @@ def _samples(
     state: Path, file: Path | None, name: str | None
 ) -> "dict[str, dict[str, list[Sample]]]":
     from dispatcher.inputs.faults import quoted
-    from dispatcher.inputs.spelling import Names
+    from dispatcher.model.spelling import Names
     from dispatcher.record.database import has_database
     from dispatcher.record.history import open_history, stored_samples
 
@@ -173,8 +173,7 @@ def _samples(
 def _report(title: str, tally: "Tally", target: "Campaign | str") -> None:
     from dispatcher.cli.reading import tell
     from dispatcher.inputs.faults import quoted
-    from dispatcher.inputs.spelling import listed
-    from dispatcher.model.text import counted, printable
+    from dispatcher.model.text import counted, listed, printable
 
     names, known = counted(len(tally.names), "name"), tally.samples - tally.added
     runs = f"{counted(tally.added, 'run')} added" + (

@@ -140,8 +140,7 @@ def _deliver(
     from dispatcher.cli.reading import show_warnings, tell
     from dispatcher.importers.writing import campaign_text, write_files
     from dispatcher.inputs.loading import parse_campaign
-    from dispatcher.inputs.spelling import listed
-    from dispatcher.model.text import counted
+    from dispatcher.model.text import counted, listed
 
     show_warnings(suite.warnings)
     if not suite.tests:

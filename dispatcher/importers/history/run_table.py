@@ -11,10 +11,10 @@ from dispatcher.importers.history.result import Outcome, Result, Results
 from dispatcher.inputs.cells import csv_original, csv_safe
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Row
-from dispatcher.inputs.spelling import Names
 from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, Topic, Vocabulary
 from dispatcher.inputs.tables.table import NONE, Column, read_table
 from dispatcher.model.history import Sample
+from dispatcher.model.spelling import Names
 
 EXPORTED = ("campaign", "test", "duration", "verdict", "ended_at")
 COLUMNS = Vocabulary(

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.spelling import Names
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+from dispatcher.model.spelling import Names
 
 _SKIPPED = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _ATOM = r"""'(?:[^'\\\n]++|''|\\.)*+'|"[^"\n]*+"|[\w.+-]++"""

@@ -11,8 +11,8 @@ from dispatcher.inputs.formats.delimited import DELIMITERS, split_rows
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
-from dispatcher.inputs.spelling import listed
 from dispatcher.inputs.tables.headings import Vocabulary
+from dispatcher.model.text import listed
 
 SEARCHED_ROWS = 50
 """Room for a title and notes above the header."""

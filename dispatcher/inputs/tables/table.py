@@ -8,9 +8,10 @@ from dispatcher.inputs.durations import UNITS, DecimalMark, parse_duration
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
-from dispatcher.inputs.spelling import listed
 from dispatcher.inputs.tables.headings import Meaning, Vocabulary
 from dispatcher.inputs.tables.search import Grid, find_grid
+from dispatcher.model.spelling import suggestion
+from dispatcher.model.text import listed
 
 NONE = frozenset({"", "-", "--", "\u2013", "\u2014", "\u2212", "n/a", "none"})
 NAMED_COLUMNS = 50
@@ -120,7 +121,7 @@ def _note_ignored(
             continue
         ignored.append(cell.text or f"column {index + 1}")
         if (slip := vocabulary.misspelled(cell.text)) and slip[0] not in keys:
-            faults.add(line, f"unknown column {quoted(cell.text)}; did you mean {quoted(slip[1])}?")
+            faults.add(line, f"unknown column {quoted(cell.text)}; {suggestion(quoted(slip[1]))}")
     if grid.delimiter is None:
         ignored += [f"column {index + 1}" for index in sorted(filled) if index >= len(grid.header)]
     if ignored:
