@@ -8,7 +8,7 @@ import stat
 from contextlib import suppress
 from typing import Callable, Dict, Tuple
 
-from agent.journal import Entry
+from agent.journal import JobFolder
 from agent.log import Log
 from agent.protocol import CHUNK
 
@@ -32,7 +32,7 @@ def matching(cwd: str, patterns: list[str]) -> Listing:
 
 
 def collect(
-    cwd: str, before: Listing, after: Listing, entry: Entry, log: Log, go_on: Callable[[], bool]
+    cwd: str, before: Listing, after: Listing, entry: JobFolder, log: Log, go_on: Callable[[], bool]
 ) -> list[tuple[str, int]]:
     """Keep the files that are new or changed, and give their names and sizes."""
     kept: list[tuple[str, int]] = []

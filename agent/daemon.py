@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 from agent import protocol, sources
 from agent.clock import now
+from agent.connection import Connection
 from agent.jobs import Jobs
-from agent.peer import Peer
 from agent.protocol import CHUNK, Job, Message, known_fields
 from agent.rendezvous import SOCKET, ZIPAPP
 from agent.supervisor import system_fault
 
 
 class _Follower(NamedTuple):
-    peer: Peer
+    client: Connection
     request: Message
     until: float
 
@@ -34,7 +34,7 @@ class Daemon:
         self._linger = linger
         self._digest = sources.digest()
         self._selector = selectors.DefaultSelector()
-        self._peers: list[Peer] = []
+        self._clients: list[Connection] = []
         self._followers: list[_Follower] = []
         self._quitting = False
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -51,10 +51,12 @@ class Daemon:
         """Until told to quit; or, with a `linger`, until nobody has needed it for that long."""
         gc.freeze()  # A collection in a forked supervisor would copy every page that it looks at.
         while not self._quitting:
-            self._peers = [peer for peer in self._peers if peer.open]
-            unneeded = not self._peers and not self._jobs.any_running()
-            crews_due = self._jobs.crews.tend(wanted=bool(self._peers))
-            times = [each.until for each in self._followers] + ([crews_due] if crews_due else [])
+            self._clients = [client for client in self._clients if client.open]
+            unneeded = not self._clients and not self._jobs.any_running()
+            launcher_due = self._jobs.launcher.tend(wanted=bool(self._clients))
+            times = [each.until for each in self._followers] + (
+                [launcher_due] if launcher_due else []
+            )
             wait = min(times) - now() if times else None
             ready = self._selector.select(self._linger if unneeded else wait)
             if unneeded and not ready and self._linger is not None:
@@ -65,21 +67,25 @@ class Daemon:
 
     def _accept(self, _events: int) -> None:
         with suppress(OSError):
-            self._peers.append(Peer(self._listener.accept()[0], self._selector, self._handle))
+            self._clients.append(
+                Connection(self._listener.accept()[0], self._selector, self._handle)
+            )
 
-    def _handle(self, peer: Peer, request: Message, blob: bytes) -> None:
+    def _handle(self, client: Connection, request: Message, blob: bytes) -> None:
         try:
             if request["op"] == "follow":
-                self._follow(peer, request)
+                self._follow(client, request)
             elif request["op"] == "artifact":
                 piece = self._read(request, f"artifact-{int(request['index'])}")
-                peer.reply(request, {}, piece)
+                client.reply(request, {}, piece)
             else:
-                peer.reply(request, getattr(self, f"_op_{request['op']}")(request, blob))
+                client.reply(request, getattr(self, f"_op_{request['op']}")(request, blob))
         except OSError as error:
-            peer.reply(request, {"error": system_fault(error).reason})
+            client.reply(request, {"error": system_fault(error).reason})
         except (AttributeError, KeyError, TypeError, ValueError) as error:
-            peer.reply(request, {"error": f"the agent does not understand the request: {error!r}"})
+            client.reply(
+                request, {"error": f"the agent does not understand the request: {error!r}"}
+            )
 
     def _op_hello(self, _request: Message, _blob: bytes) -> Message:
         disk = os.statvfs(self._root)
@@ -124,12 +130,12 @@ class Daemon:
         self._quitting = True
         return {}
 
-    def _follow(self, peer: Peer, request: Message) -> None:
+    def _follow(self, client: Connection, request: Message) -> None:
         running = self._jobs.state(request["attempt"]) == "running"
         if running and len(self._read(request, "log")) < CHUNK:
-            self._followers.append(_Follower(peer, request, now() + float(request["wait"])))
+            self._followers.append(_Follower(client, request, now() + float(request["wait"])))
         else:
-            self._report(peer, request)
+            self._report(client, request)
 
     def _on_news(self, attempt: str | None) -> None:
         """Answer those who follow this attempt, and those who have waited long enough."""
@@ -137,17 +143,17 @@ class Daemon:
         moment = now()
         for follower in followers:
             if follower.request["attempt"] == attempt or follower.until <= moment:
-                self._report(follower.peer, follower.request)
+                self._report(follower.client, follower.request)
             else:
                 self._followers.append(follower)
 
-    def _report(self, peer: Peer, request: Message) -> None:
+    def _report(self, client: Connection, request: Message) -> None:
         result = self._jobs.result(request["attempt"])
         answer = {
             "state": self._jobs.state(request["attempt"]),
             "result": result and result._asdict(),
         }
-        peer.reply(request, answer, self._read(request, "log"))
+        client.reply(request, answer, self._read(request, "log"))
 
     def _read(self, request: Message, name: str) -> bytes:
         entry = self._jobs.journal.entry(request["attempt"])

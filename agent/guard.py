@@ -19,7 +19,7 @@ from contextlib import suppress
 from typing import Callable
 
 from agent import tree
-from agent.journal import Entry, Journal
+from agent.journal import JobFolder, Journal
 from agent.protocol import Job, known_fields
 from agent.supervisor import Supervisor
 
@@ -27,7 +27,7 @@ _ORDER_BYTES = 128
 _DESCRIPTORS = 2
 
 
-def fork_crew(root: str, journal: Journal) -> socket.socket:
+def fork_pair(root: str, journal: Journal) -> socket.socket:
     """Start a guard and a supervisor. Closing the socket ends them, unless they have a job."""
     ours, theirs = socket.socketpair()
 
@@ -42,7 +42,7 @@ def fork_crew(root: str, journal: Journal) -> socket.socket:
     return ours
 
 
-def hand_over(crew: socket.socket, entry: Entry, deadline: float, recover: bool) -> None:
+def hand_over(pair: socket.socket, entry: JobFolder, deadline: float, recover: bool) -> None:
     """Give a crew its job or, with `recover`, the clearing up after it."""
     order = (
         json.dumps([os.path.basename(entry.folder), deadline, recover]).encode().ljust(_ORDER_BYTES)
@@ -51,9 +51,9 @@ def hand_over(crew: socket.socket, entry: Entry, deadline: float, recover: bool)
     fifos = [os.open(entry.path(name), os.O_RDWR | os.O_NONBLOCK) for name in ("bell", "control")]
     rights = [(socket.SOL_SOCKET, socket.SCM_RIGHTS, array.array("i", fifos))]
     try:
-        crew.sendmsg([order], rights)
+        pair.sendmsg([order], rights)
         with suppress(OSError):  # From the first copy on, the job must not be given to another.
-            crew.sendmsg([order], rights)
+            pair.sendmsg([order], rights)
     finally:
         for descriptor in fifos:
             os.close(descriptor)

@@ -9,22 +9,22 @@ from functools import partial
 from typing import Callable, NamedTuple
 
 from agent.clock import now
-from agent.crew import Crews
-from agent.journal import Entry, Journal
-from agent.protocol import Job, Result
+from agent.journal import JobFolder, Journal
+from agent.launcher import Launcher
+from agent.protocol import Job, JobResult
 from agent.supervisor import system_fault
 
 _MOST_RECOVERIES = 3
 _KEPT_RESULTS = 1000
 """For coordinators that may never return. A count, since a target's date cannot be trusted."""
 _CLOSES_BETWEEN_PRUNES = 5000
-_NEVER_STARTED = Result("cancelled", "it was stopped before it started")
+_NEVER_STARTED = JobResult("cancelled", "it was stopped before it started")
 
 
 class _Running(NamedTuple):
-    entry: Entry
+    entry: JobFolder
     job: Job
-    bell: int
+    news_fifo: int
     recoveries: int
 
 
@@ -35,11 +35,11 @@ class Jobs:
         self, root: str, selector: selectors.BaseSelector, on_news: Callable[[str], None]
     ) -> None:
         self.journal = Journal(root)
-        self.crews = Crews(root, self.journal)
+        self.launcher = Launcher(root, self.journal)
         self._selector = selector
         self._on_news = on_news
         self._running: dict[str, _Running] = {}
-        self._ended: dict[str, tuple[str, Result]] = {}
+        self._ended: dict[str, tuple[str, JobResult]] = {}
         self._closes = 0
         self.journal.prune()
         for attempt in self.journal.attempts():
@@ -56,7 +56,7 @@ class Jobs:
             return "running"
         return "ended" if self.result(attempt) else "unknown"
 
-    def result(self, attempt: str) -> Result | None:
+    def result(self, attempt: str) -> JobResult | None:
         """How the attempt ended, if it has."""
         if attempt in self._ended:
             return self._ended[attempt][1]
@@ -69,7 +69,7 @@ class Jobs:
         for other in self._running.values():
             if other.job.machine == job.machine and not lost:
                 reason = f"the machine is still running attempt {other.job.attempt}"
-                self.refuse(job.attempt, job.machine, Result("error", reason, "busy"))
+                self.refuse(job.attempt, job.machine, JobResult("error", reason, "busy"))
                 return
         try:
             entry = self.journal.add(job)
@@ -80,7 +80,7 @@ class Jobs:
         else:
             self._launch(entry, job, deadline, recoveries=int(lost))
 
-    def refuse(self, attempt: str, machine: str, result: Result) -> None:
+    def refuse(self, attempt: str, machine: str, result: JobResult) -> None:
         """End an attempt that has not started. Raises unless it is sure never to."""
         self.journal.close([attempt])
         self._ended[attempt] = (machine, result)
@@ -125,31 +125,31 @@ class Jobs:
         else:  # An earlier daemon died while it was closing this one.
             self.journal.close([attempt])
 
-    def _launch(self, entry: Entry, job: Job, deadline: float, recoveries: int) -> None:
+    def _launch(self, entry: JobFolder, job: Job, deadline: float, recoveries: int) -> None:
         with suppress(OSError):  # With nobody at the bell, it is seen to have died.
-            self.crews.hand(entry, deadline, recover=recoveries > 0)
+            self.launcher.hand(entry, deadline, recover=recoveries > 0)
         self._watch(entry, job, recoveries)
 
-    def _watch(self, entry: Entry, job: Job, recoveries: int) -> None:
-        bell = os.open(entry.path("bell"), os.O_RDONLY | os.O_NONBLOCK)
-        self._running[job.attempt] = _Running(entry, job, bell, recoveries)
-        self._selector.register(bell, selectors.EVENT_READ, partial(self._answer, job.attempt))
+    def _watch(self, entry: JobFolder, job: Job, recoveries: int) -> None:
+        news_fifo = os.open(entry.path("bell"), os.O_RDONLY | os.O_NONBLOCK)
+        self._running[job.attempt] = _Running(entry, job, news_fifo, recoveries)
+        self._selector.register(news_fifo, selectors.EVENT_READ, partial(self._answer, job.attempt))
         # A FIFO whose writers left before it was opened never selects as readable.
         self._answer(job.attempt)
 
     def _answer(self, attempt: str, _events: int = 0) -> None:
         if attempt not in self._running:
             return
-        entry, job, bell, recoveries = self._running[attempt]
+        entry, job, news_fifo, recoveries = self._running[attempt]
         deserted = False
         with suppress(BlockingIOError):
-            while os.read(bell, 4096):
+            while os.read(news_fifo, 4096):
                 pass
             deserted = True
         result = entry.result()
         if result or deserted:
-            self._selector.unregister(bell)
-            os.close(bell)
+            self._selector.unregister(news_fifo)
+            os.close(news_fifo)
             del self._running[attempt]
             if not result and recoveries < _MOST_RECOVERIES and os.path.isdir(entry.folder):
                 self._launch(entry, job, 0, recoveries + 1)
@@ -157,7 +157,7 @@ class Jobs:
             reason = "the agent could not clear up after the attempt's supervisor"
             self._ended[attempt] = (
                 job.machine,
-                result or Result("error", reason, "lost", dirty=reason),
+                result or JobResult("error", reason, "lost", dirty=reason),
             )
         self._on_news(attempt)
 

@@ -19,7 +19,7 @@ import time
 from contextlib import suppress
 from typing import Callable, Iterable
 
-from agent.protocol import Job, Result, known_fields
+from agent.protocol import Job, JobResult, known_fields
 
 VERSION = 1
 _RESULT_SPACE = 4096
@@ -30,7 +30,7 @@ _ABANDONED_UPLOAD_SECONDS = 86400
 _ATTEMPT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}")
 
 
-class Entry:
+class JobFolder:
     """One attempt's folder."""
 
     def __init__(self, folder: str) -> None:
@@ -45,16 +45,18 @@ class Entry:
         with open(self.path("job"), "rb") as file:
             return Job(**known_fields(Job, json.load(file)))
 
-    def result(self, final: bool = True) -> Result | None:
+    def result(self, final: bool = True) -> JobResult | None:
         """The result; without `final`, also one that still awaits the cleanup."""
         try:
             with open(self.path("result"), "rb") as file:
                 stored = json.loads(file.readline())
         except (OSError, ValueError):
             return None
-        return Result(**known_fields(Result, stored)) if stored["final"] or not final else None
+        return (
+            JobResult(**known_fields(JobResult, stored)) if stored["final"] or not final else None
+        )
 
-    def store(self, result: Result, announce: Callable[[], None] | None = None) -> None:
+    def store(self, result: JobResult, announce: Callable[[], None] | None = None) -> None:
         """Write the result over the reserved space. With `announce`, it is final.
 
         The announcement comes before the wait for the disk, which the next test need not share.
@@ -96,10 +98,10 @@ class Journal:
         """Those that have an entry."""
         return os.listdir(os.path.join(self._base, "jobs"))
 
-    def entry(self, attempt: str) -> Entry | None:
+    def entry(self, attempt: str) -> JobFolder | None:
         """The attempt's entry, if it has one."""
         folder = self._path("jobs", attempt)
-        return Entry(folder) if os.path.isdir(folder) else None
+        return JobFolder(folder) if os.path.isdir(folder) else None
 
     def is_closed(self, attempt: str) -> bool:
         """Whether it was refused, or its result is on record elsewhere."""
@@ -118,9 +120,9 @@ class Journal:
             file.seek(offset)
             file.write(piece)
 
-    def add(self, job: Job) -> Entry:
+    def add(self, job: Job) -> JobFolder:
         """Make the entry, whole and on disk, or not at all."""
-        draft = Entry(self._path("incoming", job.attempt))
+        draft = JobFolder(self._path("incoming", job.attempt))
         os.makedirs(draft.folder, exist_ok=True)
         for fifo in ("bell", "control"):
             with suppress(FileExistsError):
@@ -131,7 +133,7 @@ class Journal:
             file.write(json.dumps(job._asdict()).encode())
             file.flush()
             os.fsync(file.fileno())
-        entry = Entry(self._path("jobs", job.attempt))
+        entry = JobFolder(self._path("jobs", job.attempt))
         os.rename(draft.folder, entry.folder)
         _sync(os.path.dirname(entry.folder))
         return entry

@@ -64,7 +64,7 @@ class Job(NamedTuple):
     """Processes of an earlier attempt that must be gone before a cleanup counts."""
 
 
-class Result(NamedTuple):
+class JobResult(NamedTuple):
     """How a job ended."""
 
     outcome: str
@@ -86,7 +86,7 @@ class Result(NamedTuple):
     """When its tree was dead and cleaned up after."""
 
 
-def known_fields(shape: type[Job] | type[Result], message: Message) -> Message:
+def known_fields(shape: type[Job] | type[JobResult], message: Message) -> Message:
     """The message without the fields that a later release has added."""
     return {name: message[name] for name in shape._fields if name in message}
 

@@ -15,7 +15,7 @@ from agent.clock import now, pause
 from agent.log import Log
 from agent.protocol import Job
 
-_RING_INTERVAL = 0.25
+_ANNOUNCE_INTERVAL = 0.25
 """Output is announced no more often, so a chatty test costs few messages."""
 _LONGEST_SLEEP = 1.0
 """select() does not count time spent suspended, and the lease must."""
@@ -39,16 +39,16 @@ class Ending(NamedTuple):
 class Runner:
     """The supervisor's event loop: output, children, signals and the daemon's control FIFO."""
 
-    def __init__(self, job: Job, log: Log, bell: int, control: int, deadline: float) -> None:
+    def __init__(self, job: Job, log: Log, news_fifo: int, control: int, deadline: float) -> None:
         self._job = job
         self._log = log
-        self._bell = bell
+        self._news_fifo = news_fifo
         self._control = control
         self._lease_end = deadline if job.leased else float("inf")
         self._interruption = ""
         self._output: int | None = None
         self._exits: dict[int, int] = {}
-        self._ring_at: float | None = None
+        self._announce_at: float | None = None
         self._adopting = tree.adopt_orphans()
         self.survivors: list[str] = []
         self._wakeup, wake = os.pipe()
@@ -126,11 +126,11 @@ class Runner:
                 pass
             interval = min(2 * interval, 0.1)
 
-    def ring(self) -> None:
+    def announce(self) -> None:
         """Tell the daemon, if there is one, that there is news."""
-        self._ring_at = None
+        self._announce_at = None
         with suppress(BlockingIOError):
-            os.write(self._bell, b"!")
+            os.write(self._news_fifo, b"!")
 
     def _spawn(
         self, command: list[str], cwd: str, env: dict[str, str]
@@ -161,8 +161,8 @@ class Runner:
 
     def _wait(self, seconds: float) -> bool:
         """Handle whatever comes first, and say whether it was a signal."""
-        if self._ring_at is not None:
-            seconds = min(seconds, self._ring_at - now())
+        if self._announce_at is not None:
+            seconds = min(seconds, self._announce_at - now())
         sources = [self._wakeup, self._control] + ([] if self._output is None else [self._output])
         ready = select.select(sources, [], [], max(0, min(seconds, _LONGEST_SLEEP)))[0]
         if self._output in ready:
@@ -172,8 +172,8 @@ class Runner:
         if self._wakeup in ready:
             os.read(self._wakeup, 4096)
             self._reap()
-        if self._ring_at is not None and now() >= self._ring_at:
-            self.ring()
+        if self._announce_at is not None and now() >= self._announce_at:
+            self.announce()
         return self._wakeup in ready
 
     def _read_output(self) -> bool:
@@ -188,8 +188,8 @@ class Runner:
             self._output = None
             return False
         self._log.write(data)
-        if self._ring_at is None:
-            self._ring_at = now() + _RING_INTERVAL
+        if self._announce_at is None:
+            self._announce_at = now() + _ANNOUNCE_INTERVAL
         return True
 
     def _close_output(self) -> None:

@@ -9,39 +9,39 @@ import signal
 
 from agent import artifacts, tree
 from agent.clock import now
-from agent.journal import Entry
+from agent.journal import JobFolder
 from agent.log import Log
-from agent.protocol import Job, Result
+from agent.protocol import Job, JobResult
 from agent.runner import Ending, Runner
 from agent.workdir import Workdir
 
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 _INTERRUPTED = {
-    "stop": Result("cancelled", "it was stopped"),
-    "lease": Result("error", "its lease ended, so the supervisor stopped it", "lease"),
-    "shutdown": Result("error", "its supervisor was terminated, as in a shutdown", "lost"),
+    "stop": JobResult("cancelled", "it was stopped"),
+    "lease": JobResult("error", "its lease ended, so the supervisor stopped it", "lease"),
+    "shutdown": JobResult("error", "its supervisor was terminated, as in a shutdown", "lost"),
 }
-_LOST = Result("error", "the machine restarted, or the attempt's supervisor was killed", "lost")
+_LOST = JobResult("error", "the machine restarted, or the attempt's supervisor was killed", "lost")
 
 
-def system_fault(error: OSError) -> Result:
+def system_fault(error: OSError) -> JobResult:
     """The result of a job that the machine itself let down."""
     if error.errno in _FULL:
-        return Result("error", "the machine's disk is full", "disk")
-    return Result("error", f"the agent could not run it: {error}"[:500], "system")
+        return JobResult("error", "the machine's disk is full", "disk")
+    return JobResult("error", f"the agent could not run it: {error}"[:500], "system")
 
 
 class Supervisor:
     """Lives in a process of its own, which ends after `supervise` or `recover`."""
 
     def __init__(
-        self, root: str, entry: Entry, job: Job, bell: int, control: int, deadline: float
+        self, root: str, entry: JobFolder, job: Job, news_fifo: int, control: int, deadline: float
     ) -> None:
         self._root = root
         self._entry = entry
         self._job = job
         self._log = Log(entry.path("log"), job.secrets or ())
-        self._runner = Runner(job, self._log, bell, control, deadline)
+        self._runner = Runner(job, self._log, news_fifo, control, deadline)
 
     def supervise(self) -> None:
         """Run the job."""
@@ -52,7 +52,7 @@ class Supervisor:
             if halt:
                 return self._finish(_INTERRUPTED[halt])
             if job.kind == "test" and job.build and job.build != workdir.build():
-                return self._finish(Result("error", "the machine has another build", "build"))
+                return self._finish(JobResult("error", "the machine has another build", "build"))
             result = self._test(workdir) if job.kind == "test" else self._chore(workdir)
         except OSError as error:
             return self._finish(system_fault(error))
@@ -72,7 +72,7 @@ class Supervisor:
             result = result._replace(dirty="cleanup has not run")
         self._finish(result)
 
-    def _test(self, workdir: Workdir) -> Result:
+    def _test(self, workdir: Workdir) -> JobResult:
         job = self._job
         cwd, patterns = workdir.inside(job.cwd), job.artifacts or []
         before = artifacts.matching(cwd, patterns)
@@ -89,11 +89,11 @@ class Supervisor:
             result = result._replace(artifacts=kept)
         return result
 
-    def _chore(self, workdir: Workdir) -> Result:
+    def _chore(self, workdir: Workdir) -> JobResult:
         job = self._job
         left = tree.alive(job.survivors or [])
         if left:
-            return Result("failed", _survival(left))
+            return JobResult("failed", _survival(left))
         if job.kind == "deploy":
             workdir.unpack(self._entry.path("build"))
         result = self._command(workdir)
@@ -101,16 +101,16 @@ class Supervisor:
             workdir.stamp(job.build)
         return result
 
-    def _command(self, workdir: Workdir) -> Result:
+    def _command(self, workdir: Workdir) -> JobResult:
         job = self._job
         if not job.command:
-            return Result("passed", duration=0.0)
+            return JobResult("passed", duration=0.0)
         cwd = workdir.inside(job.cwd)
         return _judged(
             self._runner.run(job.command, cwd, self._env(workdir), job.timeout), job.timeout
         )
 
-    def _tidied(self, result: Result) -> Result:
+    def _tidied(self, result: JobResult) -> JobResult:
         """Run the cleanup; then, after a failure, ask the machine whether it was to blame."""
         job = self._job
         if job.cleanup or job.health:
@@ -140,7 +140,7 @@ class Supervisor:
             return system_fault(error).reason
         return _judged(ending, limit).reason
 
-    def _finish(self, result: Result) -> None:
+    def _finish(self, result: JobResult) -> None:
         survivors = self._runner.survivors[:20]
         if survivors:
             result = result._replace(dirty=_survival(survivors), survivors=survivors)
@@ -148,7 +148,7 @@ class Supervisor:
         if self._log.error and result.fault != "disk":
             note = f"the log is cut short: {system_fault(self._log.error).reason}"
             result = result._replace(reason="; ".join(filter(None, (result.reason, note))))
-        self._entry.store(result._replace(finished=now()), self._runner.ring)
+        self._entry.store(result._replace(finished=now()), self._runner.announce)
 
     def _env(self, workdir: Workdir) -> dict[str, str]:
         return {**self._job.env, tree.MARKER: self._job.attempt, "TCSCHED_WORKDIR": workdir.path}
@@ -164,22 +164,22 @@ class Supervisor:
         return disk is not None and disk.f_blocks > 0 and disk.f_bavail == 0
 
 
-def _judged(ending: Ending, limit: float) -> Result:
+def _judged(ending: Ending, limit: float) -> JobResult:
     if ending.cause == "timeout":
-        result = Result("timeout", f"it ran past its limit of {limit:g} s")
+        result = JobResult("timeout", f"it ran past its limit of {limit:g} s")
     elif ending.code is None:
         result = _INTERRUPTED[ending.cause]
     elif ending.code == 0:
-        result = Result("passed", exit_code=0)
+        result = JobResult("passed", exit_code=0)
     elif ending.code < 0:
         name = _signal_name(-ending.code)
-        result = Result("failed", f"killed by {name}", signal=name)
+        result = JobResult("failed", f"killed by {name}", signal=name)
     elif ending.code - 128 in set(signal.Signals):
         # This is how sh reports that its last command was killed.
         name = _signal_name(ending.code - 128)
-        result = Result("failed", f"exit code {ending.code} ({name})", exit_code=ending.code)
+        result = JobResult("failed", f"exit code {ending.code} ({name})", exit_code=ending.code)
     else:
-        result = Result("failed", f"exit code {ending.code}", exit_code=ending.code)
+        result = JobResult("failed", f"exit code {ending.code}", exit_code=ending.code)
     return result._replace(started=ending.started, duration=ending.duration)
 
 

@@ -8,7 +8,7 @@ from redis import Redis
 PREFIX = "tcsched:v1"
 """Starts every Redis key. The number is the version of the keys and of the messages in them."""
 PLAN_TASK = "tcsched.plan"
-MAILBOX_SECONDS = 86400
+EVENT_SECONDS = 86400
 """How long news waits in Redis for a coordinator that has gone."""
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from redis import Redis, RedisError
 
 from scheduler import Machine, Problem, Resource, Test, solve
-from scheduler.broker import MAILBOX_SECONDS, PLAN_TASK, append, make_app, work
+from scheduler.broker import EVENT_SECONDS, PLAN_TASK, append, make_app, work
 from scheduler.engines import preload
 
 _SOLVERS = 2
@@ -21,7 +21,7 @@ def serve(redis_url: str, queue: str) -> None:
     app = make_app(redis_url)
     redis = Redis.from_url(redis_url)
 
-    def plan(problem: dict[str, Any], time_limit: float | None, mailbox: str, tag: str) -> None:
+    def plan(problem: dict[str, Any], time_limit: float | None, event_queue: str, tag: str) -> None:
         try:
             answer = asdict(solve(_problem(problem), time_limit))
         except Exception:  # The coordinator goes on without a plan, but should hear so at once.
@@ -29,7 +29,7 @@ def serve(redis_url: str, queue: str) -> None:
             answer = None
         news = json.dumps({"type": "planned", "tag": tag, "plan": answer})
         with suppress(RedisError):
-            append(redis, mailbox, [news], MAILBOX_SECONDS)
+            append(redis, event_queue, [news], EVENT_SECONDS)
         # Most campaigns are solved without ortools. After one that was not, load it, since a
         # short contract has no time for that.
         if answer and answer["status"] == "feasible":

@@ -30,7 +30,7 @@ _T = TypeVar("_T")
 
 
 class Client:
-    """A `Watch` over HTTP that rides out restarts of the service, and can submit and operate."""
+    """A `ProgressApi` over HTTP that outlasts the service's restarts. It also submits."""
 
     def __init__(self, url: str, token_file: Path | None, patience: float = START_PATIENCE) -> None:
         self._transport = Transport(url, client_token(token_file), patience)
@@ -48,15 +48,15 @@ class Client:
         time_scale: float = 1,
     ) -> str:
         """Send a campaign with its build and secrets, print any warnings, and return its id."""
-        from dispatcher.api.parcel import read_parcel
+        from dispatcher.api.submission_files import read_submission_files
 
         with tempfile.TemporaryDirectory(prefix="tcsched-") as folder, ExitStack() as opened:
-            parcel = read_parcel(file, Path(folder), os.environ, time_scale)
-            files: dict[str, Any] = {"campaign": (printable(str(file)), parcel.campaign)}
-            if parcel.build:
-                files["build"] = ("build.tar", opened.enter_context(parcel.build.open("rb")))
+            submission = read_submission_files(file, Path(folder), os.environ, time_scale)
+            files: dict[str, Any] = {"campaign": (printable(str(file)), submission.campaign)}
+            if submission.build:
+                files["build"] = ("build.tar", opened.enter_context(submission.build.open("rb")))
             fields = {
-                "secrets": json.dumps(parcel.secrets),
+                "secrets": json.dumps(submission.secrets),
                 "only": [printable(pattern) for pattern in only],
                 "tag": [printable(tag) for tag in tags],
                 "last_failed": last_failed,

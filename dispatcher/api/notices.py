@@ -3,12 +3,12 @@
 import time
 from collections.abc import Sequence
 
-from dispatcher.model.desk import Watch
+from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import printable
 from dispatcher.model.views import Notice
 
 
-def latest_notices(watch: Watch, count: int) -> Sequence[Notice]:
+def latest_notices(watch: ProgressApi, count: int) -> Sequence[Notice]:
     """The notices with the `count` highest numbers, without reading a year of older ones."""
     newest, step = 0, 0
     while (found := watch.notices(None, newest + step)) or step:

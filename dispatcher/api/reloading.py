@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from dispatcher.inputs.loading import load_lab
-from dispatcher.model.desk import Desk
 from dispatcher.model.errors import UserError
+from dispatcher.model.lab_api import LabApi
 
 
 class LabFile:
@@ -21,15 +21,15 @@ class LabFile:
         before, self._seen = self._seen, self._stamp()
         return self._seen == before != self._tried
 
-    def reload(self, desk: Desk) -> None:
+    def reload(self, lab_api: LabApi) -> None:
         """Put the file in force; if it is bad, say so and keep the old lab."""
         self._tried = self._seen = self._stamp()
         try:
-            desk.reload(load_lab(self._path))
+            lab_api.reload(load_lab(self._path))
             self.refused = False
         except UserError as error:
             self.refused = True
-            desk.announce(f"the changed lab file is refused, and the old one stays: {error}")
+            lab_api.announce(f"the changed lab file is refused, and the old one stays: {error}")
 
     def _stamp(self) -> tuple[int, ...] | None:
         try:

@@ -18,8 +18,8 @@ from dispatcher.api.tokens import READ_ONLY_TOKEN_FILE, TOKEN_FILE, service_toke
 from dispatcher.inputs.loading import load_lab
 from dispatcher.metrics.registry import make_registry
 from dispatcher.metrics.tally import Tally
-from dispatcher.model.desk import Desk
 from dispatcher.model.errors import LabError
+from dispatcher.model.lab_api import LabApi
 from dispatcher.model.text import printable
 from dispatcher.runtime.launch import open_lab
 
@@ -65,25 +65,25 @@ def serve(options: Options) -> None:
             standing=True,
             parts=options.parts,
             observe=tally.observe,
-        ) as desk,
+        ) as lab_api,
     ):
         clear_incoming(options.state)
-        registry = make_registry(desk, tally, lambda: lab_file.refused)
-        context = Context(desk, options.state, registry, stopping)
+        registry = make_registry(lab_api, tally, lambda: lab_file.refused)
+        context = Context(lab_api, options.state, registry, stopping)
         app = create_app(context, service_tokens(options.state))
         exposed = not (options.tls or is_loopback(listener.getsockname()[0]))
         _greet(options, url_of(listener, options.tls), exposed)
-        logged = _last_notice_before(desk, started_at)
+        logged = _last_notice_before(lab_api, started_at)
         with serving(app, listener, options.tls) as http:
             while not stopping.is_set():
                 if not http.is_alive():
                     raise LabError("the HTTP server has failed; start the service again")
                 if lab_file.changed() or hung_up.is_set():
                     hung_up.clear()
-                    lab_file.reload(desk)
-                logged = _log_notices(desk, logged)
+                    lab_file.reload(lab_api)
+                logged = _log_notices(lab_api, logged)
                 time.sleep(_ROUND)
-        _log_notices(desk, logged)
+        _log_notices(lab_api, logged)
     _say("stopped; unfinished campaigns go on at the next start")
 
 
@@ -107,14 +107,14 @@ def _greet(options: Options, url: str, exposed: bool) -> None:
     _say(f"listening on {url}")
 
 
-def _last_notice_before(desk: Desk, moment: float) -> int:
-    recent = latest_notices(desk, 1000)
+def _last_notice_before(lab_api: LabApi, moment: float) -> int:
+    recent = latest_notices(lab_api, 1000)
     older = [notice.number for notice in recent if notice.noted_at < moment]
     return max(older, default=recent[0].number - 1 if recent else 0)
 
 
-def _log_notices(desk: Desk, after: int) -> int:
-    for notice in desk.notices(None, after):
+def _log_notices(lab_api: LabApi, after: int) -> int:
+    for notice in lab_api.notices(None, after):
         _say(notice_line(notice))
         after = notice.number
     return after

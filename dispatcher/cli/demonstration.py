@@ -25,10 +25,12 @@ def show(state: Path, interrupted: threading.Event) -> CampaignView:
         "\nThe tests are sleeps. Redis, Celery, SSH and the agent are real."
     )
     views = []
-    with open_lab(loaded.lab, state) as desk:
+    with open_lab(loaded.lab, state) as lab_api:
         for number, basis in enumerate(_ROUNDS, start=1):
             tell(f"\nRun {number} of {len(_ROUNDS)}, {basis}")
-            views.append(follow(desk, desk.submit(Submission(loaded.campaign), None), interrupted))
+            views.append(
+                follow(lab_api, lab_api.submit(Submission(loaded.campaign), None), interrupted)
+            )
             if views[-1].summary.exit_code:
                 return views[-1]
     tell("")

@@ -15,7 +15,7 @@ _COMMANDS = (
     *("demo", "init", "validate", "plan", "simulate", "run"),
     *("importing", "history", "generate", "schema"),
     *("trust", "doctor", "agent"),
-    *("serve", "parts"),
+    *("serve", "celery_processes"),
     *("status", "logs", "cancel", "drain", "reserve", "unlock"),
 )
 

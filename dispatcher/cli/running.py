@@ -5,8 +5,8 @@ from pathlib import Path
 
 from dispatcher.cli.reading import tell
 from dispatcher.inputs.build import pack_build
-from dispatcher.model.desk import Desk
 from dispatcher.model.lab import Lab
+from dispatcher.model.lab_api import LabApi
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignView
 from dispatcher.runtime.launch import open_lab
@@ -22,23 +22,23 @@ def run_embedded(
     interrupted: threading.Event,
 ) -> CampaignView:
     """Show its progress, and give its result."""
-    with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as desk:
-        for abandoned in desk.notices(None, desk.old_notices):
+    with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as lab_api:
+        for abandoned in lab_api.notices(None, lab_api.old_notices):
             if abandoned.kind == "operator":
                 tell(abandoned.text)
-        if desk.resumed is None:
+        if lab_api.resumed is None:
             if resume:
                 tell("there is nothing to resume, so the campaign starts from the beginning")
-            return follow(desk, _submit(desk, submission, state), interrupted)
-        if desk.summary(desk.resumed).state == "finished":
-            tell(f"campaign {desk.resumed} had finished, so nothing runs: this is its result")
-        return follow(desk, desk.resumed, interrupted, desk.old_notices)
+            return follow(lab_api, _submit(lab_api, submission, state), interrupted)
+        if lab_api.summary(lab_api.resumed).state == "finished":
+            tell(f"campaign {lab_api.resumed} had finished, so nothing runs: this is its result")
+        return follow(lab_api, lab_api.resumed, interrupted, lab_api.old_notices)
 
 
-def _submit(desk: Desk, submission: Submission, state: Path) -> str:
+def _submit(lab_api: LabApi, submission: Submission, state: Path) -> str:
     """Pack the campaign's uploads, and hand it in."""
     deploy, build = submission.campaign.deploy, None
     if deploy and deploy.upload:
         build = state / "build.draft"
         pack_build([Path(path) for path in deploy.upload], build)
-    return desk.submit(submission, build)
+    return lab_api.submit(submission, build)

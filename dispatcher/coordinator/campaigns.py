@@ -7,7 +7,7 @@ from dispatcher.coordinator.state import Run, State, Tracked
 from dispatcher.coordinator.summary import summarise
 from dispatcher.model.campaign import Test
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import Brief, CampaignRecord, Ruling
+from dispatcher.model.records import CampaignRecord, CampaignSpec, TestVerdict
 from dispatcher.model.submission import Submission
 from dispatcher.model.text import counted
 from dispatcher.policy.estimates import estimate_all
@@ -27,7 +27,9 @@ def submit(state: State, campaign_id: str, submission: Submission, key: str | No
     campaign, record = submission.campaign, state.ports.record
     samples = record.history.samples(campaign.name)
     build = f"{campaign_id}-{state.ports.owner}{state.ports.salt}" if campaign.deploy else None
-    brief = Brief(submission, estimate_all(campaign, samples, state.lab.settings.margin), build)
+    brief = CampaignSpec(
+        submission, estimate_all(campaign, samples, state.lab.settings.margin), build
+    )
     entry = CampaignRecord(campaign_id, state.now, key)
     ledger = Ledger(StoredCampaign(entry, brief, None, {}, []))
     run = Run(ledger, planning.new_agenda(state, ledger))
@@ -84,7 +86,7 @@ def cancel(state: State, run: Run, by: str) -> None:
     """Stop its tests and cancel the rest."""
     if not run.ledger.decided:
         state.update_campaign(run.ledger, cancelled_by=by)
-    verdicts.rule_the_rest(state, run, Ruling("cancelled", f"cancelled by {by}"))
+    verdicts.rule_the_rest(state, run, TestVerdict("cancelled", f"cancelled by {by}"))
 
 
 def is_awaited(state: State, tracked: Tracked) -> bool:
@@ -127,7 +129,7 @@ def finish_if_done(state: State, run: Run) -> None:
     counts = ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
     text = f"campaign {ledger.id} has finished after {spoken(summary.elapsed)}: {counts}"
     state.note("info", text, ledger.id)
-    state.ports.post.finished(ledger.id)
+    state.ports.orders.finished(ledger.id)
 
 
 def _kinds(ledger: Ledger) -> list[Test]:

@@ -21,8 +21,8 @@ from dispatcher.model.messages import (
     Alive,
     Answered,
     Ended,
+    Event,
     Fenced,
-    News,
     Piece,
     Planned,
     Unreachable,
@@ -46,7 +46,7 @@ def load(lab: Lab, ports: Ports) -> State:
     return state
 
 
-def step(state: State, news: Sequence[News] = ()) -> None:
+def step(state: State, news: Sequence[Event] = ()) -> None:
     """Call this with any news, after any request, and once a tick while there is work."""
     state.now = state.ports.clock()
     for each in news:
@@ -79,7 +79,7 @@ def _tick(state: State) -> None:
         waiting.give_up_if_stranded(state, run)
 
 
-def _take_in(state: State, news: News) -> None:
+def _take_in(state: State, news: Event) -> None:
     if isinstance(news, Planned):
         planning.on_planned(state, news)
     elif isinstance(news, Answered):

@@ -7,7 +7,7 @@ from dispatcher.coordinator.state import CONTENDED, State, Tracked
 from dispatcher.model.history import Sample
 from dispatcher.model.messages import LOG, Ended, Piece, artifact_file
 from dispatcher.model.observations import Faulted, Measured, Used
-from dispatcher.model.records import Attempt, Result
+from dispatcher.model.records import Attempt, AttemptResult
 from scheduler.wording import spoken
 
 _MOST_DEPLOY_FAULTS = 3
@@ -47,7 +47,7 @@ def on_ended(state: State, tracked: Tracked, news: Ended) -> None:
     conclude(state, tracked, result)
 
 
-def conclude(state: State, tracked: Tracked, result: Result) -> None:
+def conclude(state: State, tracked: Tracked, result: AttemptResult) -> None:
     """End an attempt, on evidence that none of it runs any more."""
     attempt = tracked.attempt
     name = attempt.machine.name
@@ -77,7 +77,7 @@ def _complete(state: State, attempt: Attempt, news: Ended) -> bool:
     return all(sizes.get(file, -1) >= size for file, size in wanted.items())
 
 
-def _test(state: State, attempt: Attempt, result: Result) -> None:
+def _test(state: State, attempt: Attempt, result: AttemptResult) -> None:
     assert attempt.test is not None
     run, name = state.run_of(attempt), attempt.machine.name
     if result.fault == CONTENDED:
@@ -98,7 +98,7 @@ def _test(state: State, attempt: Attempt, result: Result) -> None:
         verdicts.on_test_ended(state, run, attempt.test, attempt, result)
 
 
-def _deploy(state: State, attempt: Attempt, result: Result) -> None:
+def _deploy(state: State, attempt: Attempt, result: AttemptResult) -> None:
     run, name = state.run_of(attempt), attempt.machine.name
     if not run or result.outcome == "cancelled" or result.fault == CONTENDED:
         return
@@ -121,7 +121,7 @@ def _deploy(state: State, attempt: Attempt, result: Result) -> None:
     state.ports.observe(Faulted("deploy"))
 
 
-def _check(state: State, attempt: Attempt, result: Result) -> None:
+def _check(state: State, attempt: Attempt, result: AttemptResult) -> None:
     name = attempt.machine.name
     station = state.stations[name]
     if result.outcome == "passed" and attempt.kind == "health":
@@ -138,14 +138,14 @@ def _check(state: State, attempt: Attempt, result: Result) -> None:
     state.ports.outputs.discard(attempt)
 
 
-def _blame_machine(state: State, name: str, result: Result) -> None:
+def _blame_machine(state: State, name: str, result: AttemptResult) -> None:
     state.ports.observe(Faulted("disk" if result.fault == "disk" else "attempt"))
     if result.fault != "build":
         state.stations[name].check_due = True
         stations.strike(state, name, result.reason, grave=result.fault in _GRAVE_FAULTS)
 
 
-def _with_last_words(state: State, attempt: Attempt, result: Result) -> str:
+def _with_last_words(state: State, attempt: Attempt, result: AttemptResult) -> str:
     output = state.ports.outputs.last_output(attempt.campaign, attempt.id)
     line = output.strip().rpartition("\n")[2].strip()[:200]
     return f"{result.reason} ({line})" if line else result.reason

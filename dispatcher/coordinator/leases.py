@@ -72,7 +72,7 @@ def watch(state: State, tracked: Tracked) -> None:
             _abandon(state, tracked)
     elif attempt.machine.fence and len(attempt.holds) > 1 and state.now >= tracked.fence_at:
         tracked.fence_at = state.now + attempt.settings.hook_timeout + attempt.settings.lease
-        state.ports.post.fence(attempt)
+        state.ports.orders.fence(attempt)
 
 
 def _abandon(state: State, tracked: Tracked) -> None:

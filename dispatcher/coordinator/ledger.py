@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from dispatcher.model.records import Attempt, Ruling
+from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.views import Verdict
 from dispatcher.record.record import StoredCampaign
 
@@ -17,7 +17,7 @@ class Ledger:
         self.campaign = stored.brief.submission.campaign
         self.tests = {test.name: test for test in self.campaign.tests}
         self.successors: defaultdict[str, list[str]] = defaultdict(list)
-        self.rulings: dict[str, Ruling] = {}
+        self.rulings: dict[str, TestVerdict] = {}
         self.verdicts: Counter[Verdict] = Counter()
         self.demand: Counter[str] = Counter()
         """For each resource, the tests without a verdict that need it."""
@@ -63,7 +63,7 @@ class Ledger:
         results = (attempt.result for attempt in self.attempts(test))
         return sum(1 for result in results if result and result.outcome in ("failed", "timeout"))
 
-    def set_ruling(self, test: str, ruling: Ruling | None) -> None:
+    def set_ruling(self, test: str, ruling: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
         resources = self.tests[test].resources.keys()
         if old := self.rulings.pop(test, None):

@@ -8,7 +8,7 @@ from dispatcher.coordinator.availability import stuck_reason
 from dispatcher.coordinator.state import State, Tracked
 from dispatcher.model.errors import ConflictError, NotFoundError
 from dispatcher.model.lab import Lab
-from dispatcher.model.records import Result
+from dispatcher.model.records import AttemptResult
 from dispatcher.model.text import counted
 from dispatcher.model.views import Reservation
 from scheduler.wording import spoken
@@ -93,7 +93,7 @@ def _force(state: State, tracked: Tracked, name: str, by: str) -> None:
             verdicts.stop(state, tracked)
         return
     if attempt.result is None:
-        endings.conclude(state, tracked, Result("error", f"{by} forced its locks free"))
+        endings.conclude(state, tracked, AttemptResult("error", f"{by} forced its locks free"))
     state.update(tracked, holds={})
     stations.take_back(state, name)
     _hand_back(state, name)

@@ -11,7 +11,7 @@ from dispatcher.model.messages import Planned
 from dispatcher.model.observations import Faulted, Solved
 from dispatcher.model.records import FirstPlan
 from dispatcher.model.views import PlanView
-from dispatcher.policy.agenda import Agenda
+from dispatcher.policy.campaign_policy import CampaignPolicy
 from dispatcher.policy.problem import problem_of
 from scheduler import Plan, check
 from scheduler.wording import spoken
@@ -25,7 +25,7 @@ _OPEN_CONTRACT = 20.0
 """How long to allow a request that has no time limit."""
 
 
-def new_agenda(state: State, ledger: Ledger) -> Agenda:
+def new_agenda(state: State, ledger: Ledger) -> CampaignPolicy:
     """For the tests that have no verdict yet, on the lab as it is now."""
     lab = state.lab
     tests = []
@@ -38,7 +38,7 @@ def new_agenda(state: State, ledger: Ledger) -> Agenda:
             lab = replace(lab, machines={**state.lab.machines, _NOWHERE: Machine(_NOWHERE)})
         tests.append(test)
     problem = problem_of(replace(ledger.campaign, tests=tuple(tests)), lab, ledger.brief.estimates)
-    agenda = Agenda(
+    agenda = CampaignPolicy(
         ledger.id, problem, priority=ledger.campaign.priority, submitted=ledger.record.submitted_at
     )
     if ledger.brief.build:
@@ -66,7 +66,7 @@ def ask(state: State, run: Run) -> None:
         state.requests += 1
         tag = f"{state.ports.salt}-{state.requests}"
         run.asked = (tag, wish, state.now)
-        state.ports.post.plan(tag, wish.problem, wish.time_limit)
+        state.ports.orders.plan(tag, wish.problem, wish.time_limit)
 
 
 def on_planned(state: State, news: Planned) -> None:

@@ -32,7 +32,7 @@ class Locks(Protocol):
         """The other coordinators and their locks."""
 
 
-class Post(Protocol):
+class OrderSender(Protocol):
     """Sends hints. It never raises, and promises nothing."""
 
     def attempt(self, order: AttemptOrder) -> None:
@@ -76,7 +76,7 @@ class Ports:
     record: Record
     outputs: Outputs
     locks: Locks
-    post: Post
+    orders: OrderSender
     observe: Callable[[Observation], None]
     owner: str
     """Names this coordinator, across its restarts."""

@@ -8,7 +8,7 @@ from dispatcher.coordinator.availability import Usage, machine_fault, usage
 from dispatcher.coordinator.state import Run, State, Tracked
 from dispatcher.model.records import Attempt
 from dispatcher.model.views import Kind
-from dispatcher.policy.decide import Floor, Start, decide
+from dispatcher.policy.decide import LabSnapshot, Start, decide
 
 
 def start_what_can_start(state: State, after_an_end: bool) -> None:
@@ -47,7 +47,7 @@ def _offer(state: State, run: Run, usable: list[str], capacities: Mapping[str, i
         run.agenda.set_lab(machines, capacities, state.now)
 
 
-def _floor(state: State, usable: list[str], used: Usage) -> Floor:
+def _floor(state: State, usable: list[str], used: Usage) -> LabSnapshot:
     builds = {name: state.facts.builds.get(name) for name in usable}
     for tracked in state.open():
         if tracked.attempt.kind == "deploy" and tracked.attempt.machine.name in builds:
@@ -61,7 +61,7 @@ def _floor(state: State, usable: list[str], used: Usage) -> Floor:
         name: 0 if name in state.facts.reservations else max(0, resource.capacity - used.held[name])
         for name, resource in state.lab.resources.items()
     }
-    return Floor(state.now, idle, free, builds)
+    return LabSnapshot(state.now, idle, free, builds)
 
 
 def _start_test(state: State, run: Run, start: Start) -> Tracked:

@@ -10,10 +10,10 @@ from dispatcher.coordinator.ledger import Ledger
 from dispatcher.coordinator.ports import Ports
 from dispatcher.model.grants import Grant, Neighbours
 from dispatcher.model.lab import Lab
-from dispatcher.model.records import Attempt, Ruling
+from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.text import printable
 from dispatcher.model.views import Notice, Verdict
-from dispatcher.policy.agenda import Agenda, PlanRequest
+from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.record.record import Changes
 
 CONTENDED = "contended"
@@ -74,7 +74,7 @@ class Run:
     """An unfinished campaign."""
 
     ledger: Ledger
-    agenda: Agenda
+    agenda: CampaignPolicy
     current: dict[str, str] = field(default_factory=dict)
     """The attempt that each running test is waiting for."""
     lab_faults: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
@@ -145,7 +145,7 @@ class State:
         if run := self.run_of(attempt):
             (run.ledger.drop_attempt if contended else run.ledger.set_attempt)(attempt)
 
-    def set_ruling(self, ledger: Ledger, test: str, ruling: Ruling | None) -> None:
+    def set_ruling(self, ledger: Ledger, test: str, ruling: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
         ledger.set_ruling(test, ruling)
         self.changes.rulings[ledger.id, test] = ruling

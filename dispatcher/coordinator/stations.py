@@ -38,7 +38,7 @@ def probe(state: State, names: Iterable[str]) -> None:
     for served in by_agent.values():
         acks = tuple(attempt for name in served for attempt in take_acks(state, name))
         machine, lease = state.lab.machines[served[0]], state.lab.settings.lease
-        state.ports.post.probe(ProbeOrder(machine, tuple(served), lease, acks))
+        state.ports.orders.probe(ProbeOrder(machine, tuple(served), lease, acks))
 
 
 def no_worker(network: str) -> str:

@@ -7,7 +7,7 @@ from dispatcher.coordinator.state import CONTENDED, NEIGHBOURS, State, Tracked
 from dispatcher.model.errors import LabError
 from dispatcher.model.grants import Answer, Grant, RedisAwayError
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import Result
+from dispatcher.model.records import AttemptResult
 from dispatcher.record.record import Changes
 
 _MOST_LAUNCHING = 4
@@ -99,7 +99,7 @@ def send_orders(state: State) -> None:
             launching, tracked.launched_at = launching + 1, state.now
         order = order_for(state, tracked)
         tracked.order_at = state.now + resend_time(attempt)
-        state.ports.post.attempt(order)
+        state.ports.orders.attempt(order)
 
 
 def set_trouble(state: State, part: str, text: str) -> bool:
@@ -179,9 +179,9 @@ def _capacities(state: State) -> dict[str, int]:
     return {name: resource.capacity for name, resource in state.lab.resources.items()}
 
 
-def _never_started(tracked: Tracked, refused: bool) -> Result:
+def _never_started(tracked: Tracked, refused: bool) -> AttemptResult:
     if refused:
-        return Result("error", "another coordinator took its locks first", CONTENDED)
+        return AttemptResult("error", "another coordinator took its locks first", CONTENDED)
     if tracked.attempt.standing == "stop":
-        return Result("cancelled", "it was stopped before it started")
-    return Result("error", f"it could not be started: {tracked.silence}", "unreachable")
+        return AttemptResult("cancelled", "it was stopped before it started")
+    return AttemptResult("error", f"it could not be started: {tracked.silence}", "unreachable")

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from dispatcher.coordinator.state import Run, State, Tracked
-from dispatcher.model.records import Attempt, Result, Ruling
+from dispatcher.model.records import Attempt, AttemptResult, TestVerdict
 from scheduler.wording import spoken
 
 MOST_LAB_FAULTS = 5
@@ -20,7 +20,9 @@ def announce_start(state: State, attempt: Attempt) -> None:
         state.note("started", text, attempt.campaign, attempt.test)
 
 
-def on_test_ended(state: State, run: Run, test: str, attempt: Attempt, result: Result) -> None:
+def on_test_ended(
+    state: State, run: Run, test: str, attempt: Attempt, result: AttemptResult
+) -> None:
     """The attempt may be the one that the test waits for, or one that was given up."""
     awaited, ruling = run.current.get(test), run.ledger.rulings.get(test)
     if awaited not in (None, attempt.id) or (
@@ -30,7 +32,7 @@ def on_test_ended(state: State, run: Run, test: str, attempt: Attempt, result: R
     where = attempt.machine.name
     if decide_by(state, run, attempt):
         if run.ledger.rulings[test].verdict in _FAILURES and run.ledger.brief.submission.fail_fast:
-            rule_the_rest(state, run, Ruling("cancelled", f"--fail-fast, after {test} failed"))
+            rule_the_rest(state, run, TestVerdict("cancelled", f"--fail-fast, after {test} failed"))
     elif awaited and result.outcome in _FAILURES:
         text = f"{test} failed on {where} ({result.reason}) and is tried again"
         state.note("info", text, run.ledger.id, test)
@@ -48,9 +50,9 @@ def decide_by(state: State, run: Run, attempt: Attempt) -> bool:
     failures = run.ledger.failures(test)
     if result.outcome in _FAILURES and failures <= run.ledger.tests[test].retries:
         return False
-    ruling = Ruling(result.outcome, result.reason, attempt.id)
+    ruling = TestVerdict(result.outcome, result.reason, attempt.id)
     if result.outcome == "passed" and failures:
-        ruling = Ruling("flaky", f"it passed on try {failures + 1}", attempt.id)
+        ruling = TestVerdict("flaky", f"it passed on try {failures + 1}", attempt.id)
     rule(state, run, test, ruling, _where(attempt))
     return True
 
@@ -63,7 +65,7 @@ def let_go(state: State, run: Run, test: str, reason: str, ran: bool = True) -> 
     run.lab_faults[test] += Fraction(1, 1 if ran else len(state.lab.machines))
     if run.lab_faults[test] >= MOST_LAB_FAULTS:
         reason = f"the lab failed it again and again; the last time, {reason}"
-        rule(state, run, test, Ruling("error", reason))
+        rule(state, run, test, TestVerdict("error", reason))
     else:
         state.note(
             "warning", f"{test} waits again after a lab fault: {reason}", run.ledger.id, test
@@ -77,7 +79,7 @@ def requeue(state: State, run: Run, test: str) -> None:
         run.agenda.returned(test, state.now)
 
 
-def rule(state: State, run: Run, test: str, ruling: Ruling, where: str = "") -> None:
+def rule(state: State, run: Run, test: str, ruling: TestVerdict, where: str = "") -> None:
     """Give a verdict, and skip whatever needed this test to pass."""
     _give(state, run, test, ruling)
     _announce(state, run, test, where)
@@ -93,12 +95,12 @@ def skip_successors(state: State, run: Run, test: str) -> None:
         reason = f"it runs after {name}, which {_WHICH.get(ledger.rulings[name].verdict, 'failed')}"
         for successor in ledger.successors[name]:
             if successor not in ledger.rulings:
-                _give(state, run, successor, Ruling("skipped", reason))
+                _give(state, run, successor, TestVerdict("skipped", reason))
                 _announce(state, run, successor)
                 pending.append(successor)
 
 
-def rule_the_rest(state: State, run: Run, ruling: Ruling) -> None:
+def rule_the_rest(state: State, run: Run, ruling: TestVerdict) -> None:
     """Give one verdict to every test that has none, and stop what runs for the campaign."""
     rest = run.ledger.undecided()
     for name in rest:
@@ -118,7 +120,7 @@ def stop(state: State, tracked: Tracked) -> None:
         tracked.order_at = min(tracked.order_at, state.now)
 
 
-def _give(state: State, run: Run, test: str, ruling: Ruling) -> None:
+def _give(state: State, run: Run, test: str, ruling: TestVerdict) -> None:
     known_to_agenda = test not in run.ledger.rulings
     state.set_ruling(run.ledger, test, ruling)
     if running := state.tracked.get(run.current.pop(test, "")):

@@ -9,7 +9,7 @@ from dispatcher.coordinator.ports import Outputs
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.coordinator.waiting import Obstacles
-from dispatcher.model.records import Attempt, Result
+from dispatcher.model.records import Attempt, AttemptResult
 from dispatcher.model.views import (
     AttemptView,
     CampaignView,
@@ -21,7 +21,7 @@ from dispatcher.model.views import (
     TestView,
 )
 
-_UNHEARD = Result("error", "contact with its machine was lost")
+_UNHEARD = AttemptResult("error", "contact with its machine was lost")
 
 
 def lab_view(state: State) -> LabView:

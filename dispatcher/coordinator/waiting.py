@@ -8,7 +8,7 @@ from dispatcher.coordinator.campaigns import is_awaited
 from dispatcher.coordinator.planning import fits
 from dispatcher.coordinator.state import NEIGHBOURS, Run, State
 from dispatcher.model.campaign import Test
-from dispatcher.model.records import Ruling
+from dispatcher.model.records import TestVerdict
 from scheduler.wording import spoken
 
 _NAMES_SHOWN = 3
@@ -99,7 +99,7 @@ def give_up_if_stranded(state: State, run: Run) -> None:
     ledger, patience = run.ledger, state.lab.settings.lab_wait
     if _hindered_for(state, run) > patience:
         reason = f"for {spoken(patience)} nothing could start: {state.trouble}"
-        verdicts.rule_the_rest(state, run, Ruling("error", reason))
+        verdicts.rule_the_rest(state, run, TestVerdict("error", reason))
     stranded = _stranded(state, run)
     if not stranded:
         run.stranded_since = None
@@ -114,7 +114,7 @@ def give_up_if_stranded(state: State, run: Run) -> None:
     if hopeless or state.now - run.stranded_since >= patience:
         waited = "" if hopeless else f"after a wait of {spoken(patience)}, "
         for name, obstacle in stranded.items():
-            verdicts.rule(state, run, name, Ruling("error", waited + obstacle.text))
+            verdicts.rule(state, run, name, TestVerdict("error", waited + obstacle.text))
 
 
 def _hindered_for(state: State, run: Run) -> float:

@@ -1,1 +1,1 @@
-"""What lives in Redis: locks, mailboxes and builds on their way to workers."""
+"""The lock table in Redis."""

@@ -8,10 +8,10 @@ from typing import Any, cast
 
 from redis import Redis, RedisError
 
-from dispatcher.locks import keys
 from dispatcher.model.codec import from_json, to_json
 from dispatcher.model.grants import Answer, ForeignGrant, Grant, Neighbours, RedisAwayError
-from dispatcher.model.records import Standing
+from dispatcher.model.records import TokenState
+from dispatcher.redis_store import keys
 
 _NEIGHBOUR_SILENCE = 30
 """A live coordinator shows itself every second or so."""
@@ -68,10 +68,10 @@ class LockTable:
             ),
         )
 
-    def claim(self, attempt: str, token: int) -> Standing | None:
+    def claim(self, attempt: str, token: int) -> TokenState | None:
         """For a worker: what it may do for the attempt, if its token is in the table."""
         standing = self._run("claim", attempt, token)
-        return cast(Standing, standing.decode()) if standing else None
+        return cast(TokenState, standing.decode()) if standing else None
 
     def leave(self) -> None:
         """Sign off. Only for a coordinator that holds no lock."""

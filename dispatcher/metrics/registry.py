@@ -10,26 +10,26 @@ from prometheus_client.registry import Collector
 from dispatcher.metrics.campaigns import MAX_CAMPAIGNS, campaign_metrics
 from dispatcher.metrics.lab import machine_metrics, resource_metrics
 from dispatcher.metrics.tally import Tally
-from dispatcher.model.desk import Desk
+from dispatcher.model.lab_api import LabApi
 
 
 def make_registry(
-    desk: Desk, tally: Tally, lab_file_refused: Callable[[], bool]
+    lab_api: LabApi, tally: Tally, lab_file_refused: Callable[[], bool]
 ) -> CollectorRegistry:
-    """Gauges are read from the desk when asked for, so what has left the lab leaves no series."""
+    """Gauges are read from the lab when asked for, so what has left the lab leaves no series."""
     registry = CollectorRegistry()
-    registry.register(_LabCollector(desk, tally, lab_file_refused))
+    registry.register(_LabCollector(lab_api, tally, lab_file_refused))
     return registry
 
 
 @dataclass(frozen=True, eq=False)
 class _LabCollector(Collector):
-    desk: Desk
+    lab_api: LabApi
     tally: Tally
     lab_file_refused: Callable[[], bool]
 
     def collect(self) -> Iterator[Metric]:
-        lab = self.desk.lab_view()
+        lab = self.lab_api.lab_view()
         yield GaugeMetricFamily(
             "tcsched_lab_trouble",
             "1 while no test can start, because Redis is away or the disk is full.",
@@ -40,7 +40,7 @@ class _LabCollector(Collector):
             "1 while the lab file is bad and an older one is in force.",
             self.lab_file_refused(),
         )
-        yield from campaign_metrics(self.desk.summaries(MAX_CAMPAIGNS), lab.now_at)
+        yield from campaign_metrics(self.lab_api.summaries(MAX_CAMPAIGNS), lab.now_at)
         yield from machine_metrics(lab, self.tally)
         yield from resource_metrics(lab, self.tally)
         for family in self.tally.registry.collect():

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dispatcher.model.records import Standing
+from dispatcher.model.records import TokenState
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,7 +12,7 @@ class Grant:
 
     attempt: str
     token: int
-    standing: Standing
+    standing: TokenState
     holds: Mapping[str, int]
     machine: str
     test: str | None

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, TypeAdapter, with_config
 
 from dispatcher.model.lab import Machine
-from dispatcher.model.records import Result
+from dispatcher.model.records import AttemptResult
 from scheduler.plan import Plan
 
 LOG = "log"
@@ -79,7 +79,7 @@ class Ended:
     """The agent's result. Its files were sent before it."""
 
     attempt: str
-    result: Result
+    result: AttemptResult
     log_size: int
     age: float | None
     """Seconds since its command started."""
@@ -126,7 +126,7 @@ class Fenced:
     type: Literal["fenced"] = "fenced"
 
 
-News = Alive | Piece | Ended | Unreachable | Answered | Planned | Fenced
-NEWS: TypeAdapter[News] = TypeAdapter(
-    Annotated[News, Field(discriminator="type")], config=ConfigDict(defer_build=True)
+Event = Alive | Piece | Ended | Unreachable | Answered | Planned | Fenced
+EVENT: TypeAdapter[Event] = TypeAdapter(
+    Annotated[Event, Field(discriminator="type")], config=ConfigDict(defer_build=True)
 )

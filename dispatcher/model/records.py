@@ -9,12 +9,12 @@ from dispatcher.model.submission import Submission
 from dispatcher.model.views import Kind, Notice, Outcome, PlanView, Reservation, Verdict
 from scheduler.plan import Slot
 
-Standing = Literal["run", "revoked", "stop"]
+TokenState = Literal["run", "revoked", "stop"]
 """What a worker may do for an attempt: start it and renew its lease; only watch it; or stop it."""
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class AttemptResult:
     """How an attempt ended: the agent's word (see its protocol), or else the coordinator's."""
 
     outcome: Outcome
@@ -51,12 +51,12 @@ class Attempt:
     number: int = 1
     """One more than the test's failures so far."""
     survivors: tuple[str, ...] = ()
-    standing: Standing = "run"
+    standing: TokenState = "run"
     abandoned: bool = False
     """Its lease has run out with no word from the agent, and its test has been let go."""
     started_at: float | None = None
     ended_at: float | None = None
-    result: Result | None = None
+    result: AttemptResult | None = None
 
     @property
     def open(self) -> bool:
@@ -70,7 +70,7 @@ class Attempt:
 
 
 @dataclass(frozen=True, slots=True)
-class Ruling:
+class TestVerdict:
     """A test's verdict."""
 
     verdict: Verdict
@@ -80,7 +80,7 @@ class Ruling:
 
 
 @dataclass(frozen=True, slots=True)
-class Brief:
+class CampaignSpec:
     """All that is fixed when a campaign is submitted."""
 
     submission: Submission

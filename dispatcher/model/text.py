@@ -36,3 +36,9 @@ def listed(names: Collection[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 test`, `5,000 tests`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def last_line(output: str | bytes) -> str:
+    """The last line of a command's output, which most often says why it failed."""
+    text = output.decode(errors="replace") if isinstance(output, bytes) else output
+    return text.strip().rpartition("\n")[2].strip()[:300]

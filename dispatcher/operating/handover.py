@@ -4,14 +4,14 @@ import sys
 import time
 
 from dispatcher.api.lookup import LockView, lock_view
-from dispatcher.model.desk import Watch
 from dispatcher.model.errors import ConflictError
+from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import printable
 
 _PAUSE = 0.5
 
 
-def hand_over(watch: Watch, view: LockView | None, *, wait: bool) -> LockView | None:
+def hand_over(watch: ProgressApi, view: LockView | None, *, wait: bool) -> LockView | None:
     """Warn if a test still holds what was reserved, since a robot may be moving; or wait for it."""
     if view is None or not view.holders:
         return view

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from dispatcher.policy.agenda import Agenda
-from dispatcher.policy.board import Board
+from dispatcher.policy.campaign_decision import CampaignDecision
+from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.decision_state import DecisionState
 from dispatcher.policy.deploys import deploy_for_one_test, deploy_on_spare, deploy_where_needed
-from dispatcher.policy.floor import Deploy, Floor, Start
-from dispatcher.policy.turn import Turn
+from dispatcher.policy.lab_snapshot import Deploy, LabSnapshot, Start
 
-__all__ = ["Deploy", "Floor", "Start", "decide"]
+__all__ = ["Deploy", "LabSnapshot", "Start", "decide"]
 
 PATIENCE = 10
 """A campaign that has run nothing for this many typical tests and deploys goes first for one
@@ -20,13 +20,15 @@ SHORTEST_TEST = 0.1
 """Seconds. No test holds a machine for much less, whatever its estimate."""
 
 
-def decide(agendas: Sequence[Agenda], floor: Floor) -> list[Start | Deploy]:
+def decide(agendas: Sequence[CampaignPolicy], floor: LabSnapshot) -> list[Start | Deploy]:
     """Actions that can all be carried out together. No agenda is changed."""
     if not floor.idle:
         return []
-    board = Board(floor)
+    board = DecisionState(floor)
     ranked = sorted(agendas, key=lambda agenda: (-agenda.priority, agenda.submitted))
-    turns = [turn for turn in [Turn(agenda, board) for agenda in ranked] if turn.waiting]
+    turns = [
+        turn for turn in [CampaignDecision(agenda, board) for agenda in ranked] if turn.waiting
+    ]
     if len(turns) > 1:
         _share(turns)
     elif turns and not turns[0].follow_course():
@@ -36,7 +38,7 @@ def decide(agendas: Sequence[Agenda], floor: Floor) -> list[Start | Deploy]:
     return board.actions
 
 
-def _share(turns: Sequence[Turn]) -> None:
+def _share(turns: Sequence[CampaignDecision]) -> None:
     """Each campaign takes what it can use, and claims what it needs next, before the next does."""
     for turn, lateness in _overdue(turns):
         if not turn.start_tests(limit=1):
@@ -50,7 +52,7 @@ def _share(turns: Sequence[Turn]) -> None:
             turn.claim()
 
 
-def _overdue(turns: Sequence[Turn]) -> list[tuple[Turn, float]]:
+def _overdue(turns: Sequence[CampaignDecision]) -> list[tuple[CampaignDecision, float]]:
     """Campaigns whose patience has run out, and how many times over; the longest wait first."""
     typical = fmean(map(_turn_length, turns))
     stalled = [turn for turn in turns if not turn.backlog.running]
@@ -66,7 +68,7 @@ def _overdue(turns: Sequence[Turn]) -> list[tuple[Turn, float]]:
     return [(turn, lateness) for _, turn, lateness in overdue]
 
 
-def _turn_length(turn: Turn) -> float:
+def _turn_length(turn: CampaignDecision) -> float:
     """The seconds of a machine that one test of the campaign takes, with its deploy."""
     test = max(turn.backlog.pace.typical * turn.scale, SHORTEST_TEST)
     return test + (turn.agenda.deploy_cost or 0)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dispatcher.policy.backlog import ROUNDING
-from dispatcher.policy.turn import Turn
+from dispatcher.policy.campaign_decision import CampaignDecision
 from scheduler.bits import lowest
 
 BUSY_SHARE = 0.5
@@ -11,7 +11,7 @@ BUSY_SHARE = 0.5
 work would fill the others beyond this share. Below that, one more would not end it sooner."""
 
 
-def deploy_where_needed(turn: Turn, turns: Sequence[Turn]) -> None:
+def deploy_where_needed(turn: CampaignDecision, turns: Sequence[CampaignDecision]) -> None:
     """Take the idle machines that the campaign has work for now. `turns` are all, by rank."""
     board, catalog = turn.board, turn.catalog
     if not (foreign := _foreign(turn)):
@@ -53,7 +53,7 @@ def deploy_where_needed(turn: Turn, turns: Sequence[Turn]) -> None:
             earmark(machine)
 
 
-def deploy_for_one_test(turn: Turn) -> None:
+def deploy_for_one_test(turn: CampaignDecision) -> None:
     """Take one machine, from anyone, if the most pressing test has none with the build."""
     if not (ready := turn.ready):
         return
@@ -65,14 +65,14 @@ def deploy_for_one_test(turn: Turn) -> None:
                 return
 
 
-def deploy_on_spare(turn: Turn, turns: Sequence[Turn]) -> None:
+def deploy_on_spare(turn: CampaignDecision, turns: Sequence[CampaignDecision]) -> None:
     """Take every idle machine that the campaign could use and whose build nobody needs."""
     for machine in _foreign(turn):
         if turn.waiting & turn.catalog.runnable_on([machine]) and not _owner(machine, turns):
             turn.board.deploy(turn.agenda.campaign_id, machine)
 
 
-def _foreign(turn: Turn) -> list[str]:
+def _foreign(turn: CampaignDecision) -> list[str]:
     """Idle, unclaimed machines that lack only the campaign's build."""
     if turn.agenda.deploy_cost is None:
         return []
@@ -85,7 +85,7 @@ def _foreign(turn: Turn) -> list[str]:
     ]
 
 
-def _owner(machine: str, turns: Sequence[Turn]) -> Turn | None:
+def _owner(machine: str, turns: Sequence[CampaignDecision]) -> CampaignDecision | None:
     """The campaign whose build is on the machine, if it still has a test that could run there."""
     for turn in turns:
         if turn.agenda.campaign_id == turn.board.builds.get(machine):
@@ -94,11 +94,13 @@ def _owner(machine: str, turns: Sequence[Turn]) -> Turn | None:
     return None
 
 
-def _cost(turn: Turn) -> float:
+def _cost(turn: CampaignDecision) -> float:
     return turn.agenda.deploy_cost or 0
 
 
-def _is_short(turn: Turn, machine: str, others: Sequence[str], round_trip: float) -> bool:
+def _is_short(
+    turn: CampaignDecision, machine: str, others: Sequence[str], round_trip: float
+) -> bool:
     """Whether the machine, beside the others, gains more than deploying there and back costs."""
     tests = turn.waiting & turn.catalog.runnable_on([machine])
     pins = set(turn.catalog.tests[lowest(tests)].machines)
@@ -107,7 +109,7 @@ def _is_short(turn: Turn, machine: str, others: Sequence[str], round_trip: float
     return turn.outlook.work > max(enough_for, peers * round_trip / turn.scale)
 
 
-def _keeps(owner: Turn, machine: str, round_trip: float) -> bool:
+def _keeps(owner: CampaignDecision, machine: str, round_trip: float) -> bool:
     """Whether a campaign that leaves its machine idle would soon have to take it back."""
     board, catalog = owner.board, owner.catalog
     others = [name for name in owner.own(board.builds) if name != machine]

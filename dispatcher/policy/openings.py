@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
-from dispatcher.policy.board import Board
-from dispatcher.policy.route import Route
+from dispatcher.policy.decision_state import DecisionState
+from dispatcher.policy.plan_order import PlanOrder
 from scheduler.bits import members
 
 GUARDED_TESTS = 6
@@ -34,10 +34,10 @@ class Openings:
 def find_openings(
     backlog: Backlog,
     outlook: Outlook,
-    board: Board,
+    board: DecisionState,
     started: int,
     machines: Sequence[str],
-    route: Route | None,
+    route: PlanOrder | None,
 ) -> Openings:
     """Honour earlier campaigns' claims, and guard the tests that this campaign needs next.
 
@@ -77,7 +77,7 @@ def find_openings(
     return Openings(tests, kept)
 
 
-def _unclaimed(backlog: Backlog, board: Board) -> int:
+def _unclaimed(backlog: Backlog, board: DecisionState) -> int:
     """Tests that leave claimed units alone, or should give them back in time."""
     catalog = backlog.catalog
     tests = catalog.everything
@@ -90,7 +90,7 @@ def _unclaimed(backlog: Backlog, board: Board) -> int:
     return tests
 
 
-def _waits(backlog: Backlog, board: Board, blocked: int) -> dict[int, float]:
+def _waits(backlog: Backlog, board: DecisionState, blocked: int) -> dict[int, float]:
     """Estimated seconds until running tests free the resources of the tests to be guarded."""
     catalog = backlog.catalog
     guarded = islice(members(blocked & (catalog.pinned | catalog.insistent)), GUARDED_TESTS)
@@ -98,7 +98,7 @@ def _waits(backlog: Backlog, board: Board, blocked: int) -> dict[int, float]:
     return {n: seconds / backlog.pace.scale for n, seconds in waits.items() if seconds < math.inf}
 
 
-def _not_overtaking(backlog: Backlog, board: Board, deadlines: Mapping[int, float]) -> int:
+def _not_overtaking(backlog: Backlog, board: DecisionState, deadlines: Mapping[int, float]) -> int:
     """Tests that would keep no insistent test with a longer tail from its resources."""
     catalog = backlog.catalog
     tests = catalog.everything
@@ -112,7 +112,7 @@ def _not_overtaking(backlog: Backlog, board: Board, deadlines: Mapping[int, floa
 
 
 def _machines_to_keep(
-    backlog: Backlog, board: Board, idle: Sequence[str], deadlines: Mapping[int, float]
+    backlog: Backlog, board: DecisionState, idle: Sequence[str], deadlines: Mapping[int, float]
 ) -> dict[str, float]:
     """Idle machines, and until when, for the tests that no busy machine will be free for."""
     kept: dict[str, float] = {}

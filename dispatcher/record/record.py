@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from dispatcher.model.codec import from_json, to_json
 from dispatcher.model.errors import LabError, NotFoundError
 from dispatcher.model.history import Sample
-from dispatcher.model.records import Attempt, Brief, CampaignRecord, FirstPlan, LabFacts, Ruling
+from dispatcher.model.records import (
+    Attempt,
+    CampaignRecord,
+    CampaignSpec,
+    FirstPlan,
+    LabFacts,
+    TestVerdict,
+)
 from dispatcher.model.views import CampaignSummary, Notice
 from dispatcher.record.history import History
 
@@ -21,9 +28,9 @@ class Changes:
     campaigns: dict[str, tuple[CampaignRecord, CampaignSummary | None]] = field(
         default_factory=dict
     )
-    briefs: dict[str, Brief] = field(default_factory=dict)
+    briefs: dict[str, CampaignSpec] = field(default_factory=dict)
     plans: dict[str, FirstPlan] = field(default_factory=dict)
-    rulings: dict[tuple[str, str], Ruling | None] = field(default_factory=dict)
+    rulings: dict[tuple[str, str], TestVerdict | None] = field(default_factory=dict)
     attempts: dict[int, Attempt | None] = field(default_factory=dict)
     samples: list[tuple[str, str, Sample]] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -39,9 +46,9 @@ class StoredCampaign:
     """Everything on record about one campaign."""
 
     record: CampaignRecord
-    brief: Brief
+    brief: CampaignSpec
     plan: FirstPlan | None
-    rulings: dict[str, Ruling]
+    rulings: dict[str, TestVerdict]
     attempts: list[Attempt]
 
 
@@ -132,9 +139,9 @@ class Record:
         )
         return StoredCampaign(
             record,
-            from_json(Brief, brief),
+            from_json(CampaignSpec, brief),
             from_json(FirstPlan, plans[0]) if plans else None,
-            {test: from_json(Ruling, body) for test, body in rulings},
+            {test: from_json(TestVerdict, body) for test, body in rulings},
             [from_json(Attempt, body) for body in attempts],
         )
 

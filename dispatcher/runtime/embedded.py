@@ -13,8 +13,8 @@ from pathlib import Path
 from agent.rendezvous import PATIENCE, SOCKET, ZIPAPP
 from dispatcher.model.errors import LabError
 from dispatcher.model.lab import Machine, SshTarget
-from dispatcher.runtime.keeper import Keeper
-from dispatcher.runtime.part import REDIS_VARIABLE
+from dispatcher.runtime.celery_process import REDIS_VARIABLE
+from dispatcher.runtime.child_process import ChildProcess
 from dispatcher.runtime.queues import Queues
 
 LOG_NAME = "parts.log"
@@ -41,11 +41,11 @@ class Embedded:
         self.has_own_redis = redis_url is None
         self.redis_url = redis_url or self._start_redis()
 
-    def start_parts(self) -> None:
+    def start_celery_processes(self) -> None:
         """The worker and the scheduler, unless they run elsewhere."""
         if self._parts:
             self._start_worker()
-            self._start_part("scheduler", [self._queues.plans])
+            self._start_celery_process("scheduler", [self._queues.plans])
 
     def real(self, machine: Machine) -> Machine:
         """A machine as a worker can reach it. Simulated ones share one SSH server and one agent."""
@@ -66,16 +66,16 @@ class Embedded:
     def _keep(
         self, command: list[str], env: dict[str, str], fds: tuple[int, ...] = (), scratch: str = ""
     ) -> None:
-        self._stack.callback(Keeper(command, env, self._log, fds, scratch).close)
+        self._stack.callback(ChildProcess(command, env, self._log, fds, scratch).close)
 
-    def _start_part(self, role: str, queues: list[str]) -> None:
+    def _start_celery_process(self, role: str, queues: list[str]) -> None:
         env = {**os.environ, REDIS_VARIABLE: self.redis_url}
-        self._keep([*_PYTHON, "dispatcher.runtime.part", role, *queues], env)
+        self._keep([*_PYTHON, "dispatcher.runtime.celery_process", role, *queues], env)
 
     def _start_worker(self) -> None:
         if not self._has_worker:
             self._has_worker = True
-            self._start_part("worker", self._queues.embedded(real_machines=self._parts))
+            self._start_celery_process("worker", self._queues.embedded(real_machines=self._parts))
 
     def _start_redis(self) -> str:
         plain = tempfile.gettempdir()

@@ -7,6 +7,7 @@ import tempfile
 
 from dispatcher.coordinator.orders import argv, environment
 from dispatcher.model.records import Attempt
+from dispatcher.model.text import last_line
 
 
 def run_fence(attempt: Attempt) -> str:
@@ -29,7 +30,7 @@ def run_fence(attempt: Attempt) -> str:
                 process.wait()
                 return f"it ran past its limit of {limit:g} s"
             output.seek(max(0, output.tell() - 200))
-            last_words = output.read().decode(errors="replace").strip().rpartition("\n")[2]
+            last_words = last_line(output.read())
     except OSError as error:
         return f"it could not be run: {error}"
     return f"exit code {code} {last_words and f'({last_words})'}".strip() if code else ""

@@ -15,7 +15,7 @@ from dispatcher.runtime.embedded import Embedded
 from dispatcher.runtime.queues import Queues
 
 if TYPE_CHECKING:
-    from dispatcher.runtime.desk import LocalDesk
+    from dispatcher.runtime.local_api import LocalLabApi
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def open_lab(
     parts: bool = True,
     resume: Campaign | None = None,
     observe: Callable[[Observation], None] | None = None,
-) -> Iterator["LocalDesk"]:
+) -> Iterator["LocalLabApi"]:
     """A `standing` lab goes on with every unfinished campaign, and leaves tests running on exit.
 
     Any other cancels them, except the one to `resume`.
@@ -44,7 +44,7 @@ def open_lab(
         record = Record(stack.enter_context(closing(open_database(state))))
         queues = Queues(folder.owner(state, record.identity()), standing and redis_url is not None)
         embedded = stack.enter_context(closing(Embedded(state, redis_url, queues, parts)))
-        embedded.start_parts()
+        embedded.start_celery_processes()
         for machine in lab.machines.values():
             embedded.real(machine)
         folder.store_lab(state, lab)

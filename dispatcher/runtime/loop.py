@@ -11,10 +11,10 @@ from redis import RedisError
 
 from dispatcher.coordinator import core, operators
 from dispatcher.coordinator.state import State
-from dispatcher.locks.mailbox import Mailbox
 from dispatcher.model.errors import LabError, UserError
-from dispatcher.model.messages import News
+from dispatcher.model.messages import Event
 from dispatcher.record.files import Files
+from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.runtime import folder
 
 _IDLE_WAIT = 1.0
@@ -25,9 +25,9 @@ _PRUNE_INTERVAL = 600
 class Loop:
     """Blocks on the mailbox, and takes a step whenever news or a tick comes."""
 
-    def __init__(self, state: State, mailbox: Mailbox, path: Path) -> None:
+    def __init__(self, state: State, event_queue: EventQueue, path: Path) -> None:
         self._state = state
-        self._mailbox = mailbox
+        self._event_queue = event_queue
         self._path = path
         self._changed = threading.Condition()
         self._closed = threading.Event()
@@ -73,7 +73,7 @@ class Loop:
             while not self._closed.is_set():
                 busy = self._state.runs or self._state.tracked or self._state.troubles
                 try:
-                    news = self._mailbox.take(core.TICK if busy else _IDLE_WAIT)
+                    news = self._event_queue.take(core.TICK if busy else _IDLE_WAIT)
                 except (RedisError, ValueError):  # The step finds out for itself.
                     news = []
                     self._closed.wait(core.TICK)
@@ -95,7 +95,7 @@ class Loop:
             self.close()
             raise LabError(self._failure) from error
 
-    def _step(self, news: Sequence[News]) -> None:
+    def _step(self, news: Sequence[Event]) -> None:
         core.step(self._state, news)
         self._changed.notify_all()
 

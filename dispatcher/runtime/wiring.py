@@ -11,8 +11,6 @@ from redis import Redis, RedisError
 from dispatcher.coordinator import campaigns, core, stations
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
-from dispatcher.locks import keys
-from dispatcher.locks.mailbox import Mailbox
 from dispatcher.locks.table import LockTable
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import LabError, UserError
@@ -20,11 +18,13 @@ from dispatcher.model.lab import Lab
 from dispatcher.model.observations import Observation
 from dispatcher.record.files import Files
 from dispatcher.record.record import Record
+from dispatcher.redis_store import keys
+from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.runtime import folder
-from dispatcher.runtime.desk import LocalDesk
 from dispatcher.runtime.embedded import LOG_NAME, Embedded
+from dispatcher.runtime.local_api import LocalLabApi
 from dispatcher.runtime.loop import Loop
-from dispatcher.runtime.post import CeleryPost
+from dispatcher.runtime.order_sender import CeleryOrderSender
 from dispatcher.runtime.queues import Queues
 
 _OWN_REDIS_PATIENCE = 20
@@ -42,28 +42,28 @@ def coordinate(
     standing: bool,
     resume: Campaign | None,
     observe: Callable[[Observation], None] | None,
-) -> Iterator[LocalDesk]:
+) -> Iterator[LocalLabApi]:
     """See `open_lab`."""
     redis, files = _reach_redis(embedded, path), Files(path)
     locks = LockTable(redis, queues.owner, folder.label(path).encode(errors="replace").decode())
-    with closing(CeleryPost(redis, embedded, queues, files)) as post:
+    with closing(CeleryOrderSender(redis, embedded, queues, files)) as orders:
         ports = Ports(
             clock=steady_clock(),
             record=record,
             outputs=files,
             locks=locks,
-            post=post,
+            orders=orders,
             observe=observe or (lambda _: None),
             owner=queues.owner,
             salt=secrets.token_hex(2),
         )
         state = core.load(lab, ports)
-        with closing(Loop(state, Mailbox(redis, queues.owner), path)) as loop:
-            desk = LocalDesk(loop, path)
+        with closing(Loop(state, EventQueue(redis, queues.owner), path)) as loop:
+            lab_api = LocalLabApi(loop, path)
             if not standing:
-                desk.resumed = _take_over(state, resume)
+                lab_api.resumed = _take_over(state, resume)
             loop.start()
-            yield desk
+            yield lab_api
             if not standing:
                 _wind_down(loop)
         if not state.tracked:

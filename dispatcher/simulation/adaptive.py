@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 
-from dispatcher.policy.agenda import Agenda, PlanRequest
-from dispatcher.policy.decide import Floor, Start, decide
+from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
+from dispatcher.policy.decide import LabSnapshot, Start, decide
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 
@@ -20,7 +20,7 @@ class Adaptive:
     """
 
     def __init__(self, problem: Problem, planner: Planner) -> None:
-        self._agenda = Agenda("simulated", problem, priority=0, submitted=0)
+        self._agenda = CampaignPolicy("simulated", problem, priority=0, submitted=0)
         self._builds = dict.fromkeys(machine.name for machine in problem.machines)
         self._planner = planner
         self._request: PlanRequest | None = None
@@ -33,7 +33,7 @@ class Adaptive:
         if request and now >= self.alarm(now):
             agenda.adopt(request, self._planner(request.problem, request.time_limit), now)
             self._request = None
-        actions = decide([agenda], Floor(now, idle, free, self._builds))
+        actions = decide([agenda], LabSnapshot(now, idle, free, self._builds))
         starts = [(action.test, action.machine) for action in actions if isinstance(action, Start)]
         for test, machine in starts:
             agenda.started(test, machine, now)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from dispatcher.model.desk import Watch
+from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.views import CampaignSummary, Notice
 from dispatcher.reports.digest import FAILURES, MARKS
 from dispatcher.terminal.board import STYLES, draw_board
@@ -22,7 +22,7 @@ REDRAW_SECONDS = 0.25
 class LiveDisplay:
     """Lines are held back until the next redraw, since printing one redraws the board too."""
 
-    def __init__(self, stream: ForgivingStream, watch: Watch) -> None:
+    def __init__(self, stream: ForgivingStream, watch: ProgressApi) -> None:
         self._watch = watch
         self._console = Console(file=cast(IO[str], stream), force_terminal=True, highlight=False)
         self._board = Text()

@@ -7,7 +7,7 @@ import threading
 import time
 from contextlib import closing
 
-from dispatcher.model.desk import Watch
+from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.views import CampaignView
 from dispatcher.terminal.display import Display, Line, PlainDisplay
 from dispatcher.terminal.ending import ending
@@ -24,7 +24,7 @@ LONGEST_SILENCE = 240.0
 
 
 def follow(
-    watch: Watch, campaign: str, interrupted: threading.Event, after: int = 0
+    watch: ProgressApi, campaign: str, interrupted: threading.Event, after: int = 0
 ) -> CampaignView:
     """Show progress, from the notice numbered `after` on, and then the ending.
 
@@ -38,7 +38,7 @@ def follow(
     return view
 
 
-def _display(watch: Watch, earlier: int) -> Display:
+def _display(watch: ProgressApi, earlier: int) -> Display:
     stream = ForgivingStream(sys.stderr)
     if not stream.isatty() or os.environ.get("TERM", "").lower() in ("dumb", "unknown"):
         return PlainDisplay(stream, earlier)
@@ -48,7 +48,7 @@ def _display(watch: Watch, earlier: int) -> Display:
 
 
 def _show_progress(
-    watch: Watch, campaign: str, interrupted: threading.Event, display: Display, after: int
+    watch: ProgressApi, campaign: str, interrupted: threading.Event, display: Display, after: int
 ) -> None:
     cancelled = False
     patience = FIRST_SILENCE

@@ -1,6 +1,6 @@
 """What to say when a campaign has had no news for a long time."""
 
-from dispatcher.model.desk import Watch
+from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder
 from dispatcher.reports.digest import by_reason, one_line
@@ -9,7 +9,7 @@ from scheduler.wording import spoken
 NAMED = 3
 
 
-def explain_silence(watch: Watch, summary: CampaignSummary) -> str:
+def explain_silence(watch: ProgressApi, summary: CampaignSummary) -> str:
     """What still runs, or else why nothing does."""
     lab = watch.lab_view()
     holders = [

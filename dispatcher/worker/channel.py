@@ -10,6 +10,7 @@ from typing import Any
 import paramiko
 
 from agent.protocol import GREETING, Message, encode, take_frame
+from dispatcher.model.text import last_line
 from dispatcher.ssh.connect import Connection
 from dispatcher.ssh.errors import SshError
 
@@ -134,8 +135,3 @@ class AgentChannel:
                 future = self._due.pop(frame[0]["n"], None)
             if future:
                 future.set_result(frame)
-
-
-def last_line(output: bytes) -> str:
-    """What a failed command has to say."""
-    return output.decode(errors="replace").strip().rpartition("\n")[2][:300]

@@ -8,8 +8,6 @@ import time
 from dataclasses import dataclass
 
 from agent.protocol import CHUNK, Message
-from dispatcher.locks.builds import Builds
-from dispatcher.locks.mailbox import Mailbox
 from dispatcher.locks.table import LockTable
 from dispatcher.model.messages import (
     LOG,
@@ -20,8 +18,10 @@ from dispatcher.model.messages import (
     artifact_file,
     beat_of,
 )
-from dispatcher.model.records import Result, Standing
+from dispatcher.model.records import AttemptResult, TokenState
 from dispatcher.model.text import printable
+from dispatcher.redis_store.builds import Builds
+from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.worker.channel import AgentChannel
 
 _BUILD_PATIENCE = 120
@@ -38,7 +38,7 @@ class Follower:
     order: AttemptOrder
     channel: AgentChannel
     locks: LockTable
-    mailbox: Mailbox
+    event_queue: EventQueue
     builds: Builds
     _beat_at: float = 0
     _found_at: float | None = None
@@ -65,7 +65,7 @@ class Follower:
                 self._end(reply, pieces, offset)
                 return
             if pieces:
-                self.mailbox.post(*pieces)
+                self.event_queue.put(*pieces)
             if reply["state"] == "unknown" or not self._beat():
                 return
 
@@ -93,7 +93,7 @@ class Follower:
             self._renew(deadline)
         return str(reply["state"])
 
-    def _standing(self) -> tuple[Standing | None, float]:
+    def _standing(self) -> tuple[TokenState | None, float]:
         if time.monotonic() - self.channel.reading[1] > beat_of(self.order.lease):
             self.channel.ask("hello")
         deadline = self.channel.reading[0] + self.order.lease
@@ -110,7 +110,7 @@ class Follower:
             self._renew(deadline)
         if standing:
             now = time.monotonic()
-            self.mailbox.post(Alive(self.order.attempt, self._found_at and now - self._found_at))
+            self.event_queue.put(Alive(self.order.attempt, self._found_at and now - self._found_at))
             self._beat_at = now + beat_of(self.order.lease)
         return standing is not None
 
@@ -146,7 +146,7 @@ class Follower:
         artifacts = []
         for index, (name, size) in enumerate(reported["artifacts"] or ()):
             artifacts.append((printable(name), self._fetch(index, size)))
-        result = Result(
+        result = AttemptResult(
             outcome=reported["outcome"],
             reason=printable(reported["reason"]),
             fault=reported["fault"],
@@ -160,7 +160,7 @@ class Follower:
         started, clock = reported["started"], self.channel.reading[0]
         age = None if started is None else clock - started
         span = 0 if started is None else (reported["finished"] or clock) - started
-        self.mailbox.post(*pieces, Ended(attempt, result, log_size, age, span))
+        self.event_queue.put(*pieces, Ended(attempt, result, log_size, age, span))
 
     def _fetch(self, index: int, size: int) -> int:
         """Pass an artifact on, and give the size that it turned out to have."""
@@ -168,7 +168,7 @@ class Follower:
         offset = self.order.received.get(file, 0)
         while True:
             _, data = self.channel.ask("artifact", attempt=attempt, index=index, offset=offset)
-            self.mailbox.post(Piece(attempt, file, offset, data))
+            self.event_queue.put(Piece(attempt, file, offset, data))
             offset += len(data)
             if not data or offset >= size:
                 return offset

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from agent import protocol, sources
 from agent.protocol import Message
 from dispatcher.model.lab import Machine, SshTarget
+from dispatcher.model.text import last_line
 from dispatcher.ssh.connect import Connection, connect
 from dispatcher.ssh.errors import SshError
 from dispatcher.worker import zipapp
-from dispatcher.worker.channel import AgentChannel, AgentError, NoAgentError, last_line
+from dispatcher.worker.channel import AgentChannel, AgentError, NoAgentError
 
 __all__ = ["AgentError", "Link", "Links", "open_link"]
 

@@ -6,14 +6,14 @@ from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
-from dispatcher.locks import keys
-from dispatcher.locks.builds import Builds
-from dispatcher.locks.mailbox import Mailbox
 from dispatcher.locks.table import LockTable
 from dispatcher.model.codec import from_json
 from dispatcher.model.grants import RedisAwayError
 from dispatcher.model.messages import Answered, AttemptOrder, ProbeOrder, Unreachable
 from dispatcher.model.text import printable
+from dispatcher.redis_store import keys
+from dispatcher.redis_store.builds import Builds
+from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.ssh.errors import SshError
 from dispatcher.worker.follower import Follower
 from dispatcher.worker.link import Links
@@ -32,14 +32,14 @@ class _Tasks:
 
     def attempt(self, owner: str, text: str) -> None:
         order = from_json(AttemptOrder, text)
-        mailbox = Mailbox(self._redis, owner)
+        event_queue = EventQueue(self._redis, owner)
         with (
-            _reporting(mailbox, [order.machine.name], order.attempt),
+            _reporting(event_queue, [order.machine.name], order.attempt),
             self._first((owner, order.attempt)) as first,
         ):
             channel = self._links.channel(order.machine, order.lease)
             locks, builds = LockTable(self._redis, owner), Builds(self._redis, owner)
-            follower = Follower(order, channel, locks, mailbox, builds)
+            follower = Follower(order, channel, locks, event_queue, builds)
             if first:
                 follower.follow()
             else:
@@ -47,8 +47,11 @@ class _Tasks:
 
     def probe(self, owner: str, text: str) -> None:
         order = from_json(ProbeOrder, text)
-        names, mailbox = order.names, Mailbox(self._redis, owner)
-        with _reporting(mailbox, names, None), self._first((owner, order.machine, names)) as first:
+        names, event_queue = order.names, EventQueue(self._redis, owner)
+        with (
+            _reporting(event_queue, names, None),
+            self._first((owner, order.machine, names)) as first,
+        ):
             if first:
                 channel = self._links.channel(order.machine, order.lease)
                 try:
@@ -56,7 +59,7 @@ class _Tasks:
                 except SshError:  # The connection may only be older than the machine's last boot.
                     channel = self._links.channel(order.machine, order.lease)
                     reply, _ = channel.ask("ack", attempts=order.acks, machines=names)
-                mailbox.post(Answered(names, tuple(reply["kept"])))
+                event_queue.put(Answered(names, tuple(reply["kept"])))
 
     @contextmanager
     def _first(self, key: Hashable) -> Iterator[bool]:
@@ -72,13 +75,17 @@ class _Tasks:
 
 
 @contextmanager
-def _reporting(mailbox: Mailbox, machines: Sequence[str], attempt: str | None) -> Iterator[None]:
+def _reporting(
+    event_queue: EventQueue, machines: Sequence[str], attempt: str | None
+) -> Iterator[None]:
     # Without Redis there is nobody to tell, and the coordinator will order it again.
     with suppress(RedisError, RedisAwayError):
         try:
             yield
         except (SshError, LookupError) as error:
-            mailbox.post(*(Unreachable(name, attempt, printable(str(error))) for name in machines))
+            event_queue.put(
+                *(Unreachable(name, attempt, printable(str(error))) for name in machines)
+            )
 
 
 def serve(redis_url: str, queues: Sequence[str]) -> None:

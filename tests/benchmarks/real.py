@@ -64,12 +64,12 @@ def _our_round_trip(loaded):
     """From submission to the last verdict, on a lab that a one-test campaign has warmed up."""
     first = replace(loaded.campaign.tests[0], command="sleep 3")
     warm_up = replace(loaded.campaign, name="warm-up", tests=(first,))
-    with new_rig() as rig, open_lab(loaded.lab, rig.state) as desk:
+    with new_rig() as rig, open_lab(loaded.lab, rig.state) as lab_api:
         for campaign in (warm_up, loaded.campaign):
-            began, number = time.monotonic(), desk.submit(Submission(campaign), None)
+            began, number = time.monotonic(), lab_api.submit(Submission(campaign), None)
             seen = 0
-            while (summary := desk.summary(number)).state != "finished":
-                seen = max((each.number for each in desk.notices(number, seen, 1)), default=seen)
+            while (summary := lab_api.summary(number)).state != "finished":
+                seen = max((each.number for each in lab_api.notices(number, seen, 1)), default=seen)
             assert summary.exit_code == 0
         return time.monotonic() - began
 

@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from dispatcher.locks import keys
+from dispatcher.redis_store import keys
 from tests.chaos.storm import Storm
 from tests.harness import processes
 from tests.harness.rig import Rig

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-from dispatcher.locks import keys
+from dispatcher.redis_store import keys
 from tests.chaos.faults import FAULTS
 from tests.harness.clocks import python_with_wrong_clocks
 from tests.harness.mounts import small_disk

@@ -7,7 +7,7 @@ from base64 import b64decode
 
 import pytest
 
-from dispatcher.locks import keys
+from dispatcher.redis_store import keys
 from scheduler.broker import queue_key
 from tests.harness import processes
 from tests.harness.cli import tcsched
@@ -182,7 +182,7 @@ def test_an_invalid_plan_is_not_used(rig, redis):
     run = rig.start("--redis", redis.url)
     rig.part("part scheduler").kill(signal.SIGSTOP)
     (queue,) = wait_for(lambda: redis.client.keys(queue_key("plan.*")))
-    _, _, mailbox, tag = json.loads(b64decode(json.loads(redis.client.rpop(queue))["body"]))[0]
+    _, _, event_queue, tag = json.loads(b64decode(json.loads(redis.client.rpop(queue))["body"]))[0]
     slots = [{"name": n, "machine": "a", "start": 0, "end": 1} for n in ("done", "first", "second")]
     plan = {
         "status": "optimal",
@@ -191,7 +191,7 @@ def test_an_invalid_plan_is_not_used(rig, redis):
         "solve_seconds": 0,
         "tests": slots,
     }
-    redis.client.rpush(mailbox, json.dumps({"type": "planned", "tag": tag, "plan": plan}))
+    redis.client.rpush(event_queue, json.dumps({"type": "planned", "tag": tag, "plan": plan}))
     run.until_it_says("returned an invalid plan")
     rig.open()
     assert_undisturbed(rig, run.end())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from redis import RedisError
 
-from dispatcher.locks import keys
+from dispatcher.redis_store import keys
 from tests.harness.sshd import program
 from tests.harness.waiting import wait_for
 

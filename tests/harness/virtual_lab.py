@@ -5,8 +5,8 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 
-from dispatcher.policy.agenda import Agenda
-from dispatcher.policy.decide import Floor, Start, decide
+from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.decide import LabSnapshot, Start, decide
 from scheduler import Machine, Problem, Resource, Test, check
 from scheduler.quick import quick_plan
 
@@ -33,7 +33,7 @@ def random_tests(rng, count, machines, capacities):
 
 @dataclass
 class Campaign:
-    agenda: Agenda
+    agenda: CampaignPolicy
     tests: dict
     deploy: float | None
     waiting: set
@@ -71,7 +71,7 @@ class VirtualLab:
             tuple(map(Machine, self.machines)),
             tuple(Resource(*item) for item in self.capacities.items()),
         )
-        agenda = Agenda(name, problem, priority=priority, submitted=self.now)
+        agenda = CampaignPolicy(name, problem, priority=priority, submitted=self.now)
         agenda.set_deploy_cost(deploy)
         by_name = {test.name: test for test in tests}
         self.campaigns[name] = campaign = Campaign(agenda, by_name, deploy, set(by_name))
@@ -95,7 +95,7 @@ class VirtualLab:
             campaign.agenda.set_lab(usable, units, self.now)
         builds = {name: self.builds[name] for name in usable}
         idle = {name: build for name, build in builds.items() if name not in self.busy}
-        floor = Floor(self.now, idle, self._free(), builds)
+        floor = LabSnapshot(self.now, idle, self._free(), builds)
         for action in decide([campaign.agenda for campaign in live], floor):
             assert action.machine in usable
             assert action.machine not in self.busy

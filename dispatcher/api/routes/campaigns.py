@@ -16,19 +16,19 @@ def list_campaigns(
     service: Service, limit: Annotated[int, Query(ge=0, le=1000)] = 50
 ) -> list[CampaignSummary]:
     """Every unfinished campaign and the latest `limit` finished ones, newest first."""
-    return list(service.desk.summaries(limit))
+    return list(service.lab_api.summaries(limit))
 
 
 @router.get("/{campaign}")
 def show_campaign(service: Service, campaign: str) -> CampaignSummary:
     """How far a campaign has come. `exit_code` is set once it is finished."""
-    return service.desk.summary(campaign)
+    return service.lab_api.summary(campaign)
 
 
 @router.get("/{campaign}/tests")
 def list_tests(service: Service, campaign: str, output: bool = False) -> CampaignView:
     """Every test and attempt; with `output`, also the last output of those that did not pass."""
-    return service.desk.campaign_view(campaign, output)
+    return service.lab_api.campaign_view(campaign, output)
 
 
 @router.post("/{campaign}/cancel")
@@ -36,11 +36,11 @@ def cancel(
     service: Service, campaign: str, by: Annotated[Person, Body(embed=True)] = ANONYMOUS
 ) -> CampaignSummary:
     """Stop its running tests and cancel the rest. A finished campaign is left as it is."""
-    service.desk.cancel(campaign, by)
-    return service.desk.summary(campaign)
+    service.lab_api.cancel(campaign, by)
+    return service.lab_api.summary(campaign)
 
 
 @router.post("/{campaign}/rerun-failures", status_code=201)
 def rerun_failures(service: Service, campaign: str, key: IdempotencyKey = None) -> Accepted:
     """Start a new campaign of a finished one's tests that did not pass, on the same build."""
-    return Accepted(service.desk.rerun_failures(campaign, key), ())
+    return Accepted(service.lab_api.rerun_failures(campaign, key), ())

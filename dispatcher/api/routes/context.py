@@ -9,14 +9,14 @@ from fastapi import Depends, Header, Request
 from prometheus_client import CollectorRegistry
 from pydantic import StringConstraints
 
-from dispatcher.model.desk import Desk
+from dispatcher.model.lab_api import LabApi
 
 
 @dataclass(frozen=True, slots=True)
 class Context:
     """The running service."""
 
-    desk: Desk
+    lab_api: LabApi
     state: Path
     registry: CollectorRegistry
     stopping: threading.Event

@@ -29,7 +29,7 @@ def latest_events(
     service: Service, count: Annotated[int, Query(ge=1, le=1000)] = 50
 ) -> list[Notice]:
     """The lab's newest notices, oldest first."""
-    return list(latest_notices(service.desk, count))
+    return list(latest_notices(service.lab_api, count))
 
 
 @router.get("/campaigns/{campaign}/events")
@@ -44,8 +44,8 @@ def _awaited(service: Context, campaign: str | None, after: int, wait: float) ->
     deadline = time.monotonic() + wait
     while True:
         left = max(0, deadline - time.monotonic())
-        notices = service.desk.notices(campaign, after, min(left, _SLICE))
+        notices = service.lab_api.notices(campaign, after, min(left, _SLICE))
         if notices or left <= _SLICE or service.stopping.is_set():
             return list(notices)
-        if campaign is not None and service.desk.summary(campaign).state == "finished":
-            return list(service.desk.notices(campaign, after))
+        if campaign is not None and service.lab_api.summary(campaign).state == "finished":
+            return list(service.lab_api.notices(campaign, after))

@@ -39,51 +39,51 @@ router = APIRouter(tags=["lab"])
 @router.get("/lab")
 def show_lab(service: Service) -> LabView:
     """Machines, resources and unfinished campaigns, at one moment."""
-    return service.desk.lab_view()
+    return service.lab_api.lab_view()
 
 
 @router.get("/machines")
 def list_machines(service: Service) -> list[MachineView]:
     """Each machine's state, and what runs on it."""
-    return list(service.desk.lab_view().machines)
+    return list(service.lab_api.lab_view().machines)
 
 
 @router.get("/resources")
 def list_resources(service: Service) -> list[ResourceView]:
     """Who holds each resource, and how many tests wait for it."""
-    return list(service.desk.lab_view().resources)
+    return list(service.lab_api.lab_view().resources)
 
 
 @router.post("/lab/drain")
 def drain(service: Service, action: Action) -> LockView | None:
     """Start nothing more on a machine. Its running test goes on."""
-    service.desk.drain(action.name, True, action.by)
-    return lock_view(service.desk.lab_view(), action.name)
+    service.lab_api.drain(action.name, True, action.by)
+    return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/undrain")
 def undrain(service: Service, action: Action) -> LockView | None:
     """Put a drained machine back to work."""
-    service.desk.drain(action.name, False, action.by)
-    return lock_view(service.desk.lab_view(), action.name)
+    service.lab_api.drain(action.name, False, action.by)
+    return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/reserve")
 def reserve(service: Service, action: TimedAction) -> LockView | None:
     """Take a machine or a whole resource for a time. It is yours once `holders` is empty."""
-    service.desk.reserve(action.name, action.seconds, action.note, action.by)
-    return lock_view(service.desk.lab_view(), action.name)
+    service.lab_api.reserve(action.name, action.seconds, action.note, action.by)
+    return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/release")
 def release(service: Service, action: Action) -> LockView | None:
     """End a reservation early."""
-    service.desk.release(action.name, action.by)
-    return lock_view(service.desk.lab_view(), action.name)
+    service.lab_api.release(action.name, action.by)
+    return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/unlock")
 def unlock(service: Service, action: NotedAction) -> LockView | None:
     """Free a machine or resource from its stuck holders, on your word that they have stopped."""
-    service.desk.unlock(action.name, action.note, action.by)
-    return lock_view(service.desk.lab_view(), action.name)
+    service.lab_api.unlock(action.name, action.note, action.by)
+    return lock_view(service.lab_api.lab_view(), action.name)

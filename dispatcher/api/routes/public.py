@@ -26,7 +26,7 @@ router = APIRouter(tags=["public"])
 @router.get("/healthz", openapi_extra={"security": []})
 def health(service: Service) -> Response:
     """200 if the coordinator answers and can start tests; 503 while Redis or the disk stops it."""
-    if service.desk.lab_view().trouble:
+    if service.lab_api.lab_view().trouble:
         return JSONResponse({"status": "trouble"}, 503)
     return JSONResponse({"status": "ok"})
 

@@ -23,21 +23,21 @@ router = APIRouter(prefix="/campaigns/{campaign}", tags=["results"])
 @router.get("/report.json", response_class=Response)
 def json_report(service: Service, campaign: str) -> Response:
     """What `tcsched run --json` writes."""
-    report = render_json(service.desk.campaign_view(campaign, output=True))
+    report = render_json(service.lab_api.campaign_view(campaign, output=True))
     return Response(report, media_type="application/json")
 
 
 @router.get("/report.xml", response_class=Response)
 def junit_report(service: Service, campaign: str) -> Response:
     """What `tcsched run --junit` writes."""
-    report = render_junit(service.desk.campaign_view(campaign, output=True))
+    report = render_junit(service.lab_api.campaign_view(campaign, output=True))
     return Response(report, media_type="application/xml")
 
 
 @router.get("/report.html", response_class=Response)
 def html_report(service: Service, campaign: str) -> Response:
     """What `tcsched run --html` writes."""
-    report = render_html(service.desk.campaign_view(campaign, output=True))
+    report = render_html(service.lab_api.campaign_view(campaign, output=True))
     headers = {"Content-Security-Policy": _REPORT_POLICY}
     return Response(report, media_type="text/html", headers=headers)
 
@@ -50,14 +50,14 @@ def log(
     offset: Annotated[int, Query(ge=0, lt=2**40, description="Bytes that you have already.")] = 0,
 ) -> Response:
     """An attempt's output so far, byte for byte. Empty before its first output, and once pruned."""
-    path = service.desk.log_path(campaign, attempt)
+    path = service.lab_api.log_path(campaign, attempt)
     return StreamingResponse(_chunks(path, offset), media_type="text/plain")
 
 
 @router.get("/attempts/{attempt}/artifacts/{name:path}", response_class=Response)
 def artifact(service: Service, campaign: str, attempt: str, name: str) -> Response:
     """One of the files that the attempt's `artifacts` names, always as a download."""
-    path = service.desk.artifact_path(campaign, attempt, name)
+    path = service.lab_api.artifact_path(campaign, attempt, name)
     if not path.is_file():
         raise NotFoundError(f'artifact "{name}" has been pruned')
     return FileResponse(

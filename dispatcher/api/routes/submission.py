@@ -67,7 +67,7 @@ def submit(
     """Check a campaign against the lab, and start it."""
     data = campaign.file.read(MAX_FILE_BYTES + 1)
     name = campaign.filename or "campaign.yaml"
-    loaded = parse_campaign(data, name, service.desk.lab(), time_scale=time_scale)
+    loaded = parse_campaign(data, name, service.lab_api.lab(), time_scale=time_scale)
     whole = loaded.campaign
     failed = failed_last_time(stored_samples(service.state, whole.name)) if last_failed else None
     chosen = select(whole, only=only or (), tags=tag or (), failed=failed)
@@ -75,7 +75,7 @@ def submit(
         chosen = replace(chosen, priority=priority)
     submission = Submission(chosen, _secret_values(chosen, secrets), fail_fast)
     with _stored_build(service.state, chosen, build, file or []) as tar:
-        return Accepted(service.desk.submit(submission, tar, key), loaded.warnings)
+        return Accepted(service.lab_api.submit(submission, tar, key), loaded.warnings)
 
 
 def _secret_values(campaign: Campaign, text: str) -> dict[str, str]:

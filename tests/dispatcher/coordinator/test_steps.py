@@ -7,18 +7,18 @@ import pytest
 
 from dispatcher.coordinator import campaigns, core, operators, views
 from dispatcher.coordinator.ports import Ports
-from dispatcher.locks import keys
 from dispatcher.locks.table import LockTable
 from dispatcher.model.campaign import Campaign, Deploy, Test
 from dispatcher.model.errors import ConflictError, LabError
 from dispatcher.model.grants import Grant
 from dispatcher.model.lab import Lab, Machine, Resource
 from dispatcher.model.messages import Alive, Answered, Ended, Unreachable
-from dispatcher.model.records import Result
+from dispatcher.model.records import AttemptResult
 from dispatcher.model.submission import Submission
 from dispatcher.record.database import open_database
 from dispatcher.record.files import Files
 from dispatcher.record.record import Record
+from dispatcher.redis_store import keys
 
 METER = {"meter": 1}
 THEIRS = Grant("theirs", 1, "run", {"far": 1, **METER}, "far", "their-test", 0)
@@ -54,7 +54,7 @@ class Bench:
         return order.attempt
 
     def passes(self, test):
-        return Ended(self.orders[test].attempt, Result("passed", duration=1), 0, 1)
+        return Ended(self.orders[test].attempt, AttemptResult("passed", duration=1), 0, 1)
 
 
 @pytest.fixture
@@ -186,7 +186,7 @@ def test_a_failure_that_ends_after_an_interruption_stays_a_failure(bench):
     bench.step()
     bench.step(after=20)
     assert bench.ledger.record.finished_at
-    bench.step(Ended(bench.orders["t"].attempt, Result("failed", duration=1), 0, 1))
+    bench.step(Ended(bench.orders["t"].attempt, AttemptResult("failed", duration=1), 0, 1))
     campaigns.resume(bench.state, "1")
     bench.step()
     assert (bench.state.ports.record.summary("1").exit_code, bench.state.token) == (1, 1)

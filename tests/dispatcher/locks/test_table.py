@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from dispatcher.locks import keys
 from dispatcher.locks.table import LockTable
 from dispatcher.model.grants import Grant, RedisAwayError
+from dispatcher.redis_store import keys
 
 CAPACITIES = {"licence": 3}
 

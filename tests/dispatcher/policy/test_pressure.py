@@ -1,8 +1,8 @@
 """The rule that dispatches when no plan holds."""
 
-from dispatcher.policy.agenda import Agenda
+from dispatcher.policy.campaign_policy import CampaignPolicy
 from dispatcher.policy.catalog import MAX_RUNGS, Ladder, numbers
-from dispatcher.policy.decide import Floor, decide
+from dispatcher.policy.decide import LabSnapshot, decide
 from scheduler import Machine, Problem, Resource, Test
 
 
@@ -14,7 +14,7 @@ def started(tests, machines, capacities=None, running=()):
         tuple(map(Machine, machines)),
         tuple(Resource(*item) for item in free.items()),
     )
-    agenda = Agenda("c", problem, priority=0, submitted=0)
+    agenda = CampaignPolicy("c", problem, priority=0, submitted=0)
     agenda.dropped("dropped", 0)
     idle = dict.fromkeys(machines)
     for test, machine in running:
@@ -22,7 +22,7 @@ def started(tests, machines, capacities=None, running=()):
         del idle[machine]
         for name, units in test.resources.items():
             free[name] -= units
-    actions = decide([agenda], Floor(0, idle, free, dict.fromkeys(machines)))
+    actions = decide([agenda], LabSnapshot(0, idle, free, dict.fromkeys(machines)))
     return {action.test: action.machine for action in actions}
 
 

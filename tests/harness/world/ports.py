@@ -58,7 +58,7 @@ class Outputs:
         pass
 
 
-class Post:
+class OrderSender:
     def __init__(self, world):
         self._world = world
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from agent.protocol import Result
+from agent.protocol import JobResult
 
 
 @dataclass
@@ -11,7 +11,7 @@ class Process:
     started: float
     lease_end: float
     stopping: bool = False
-    result: Result | None = None
+    result: JobResult | None = None
     log: bytes = b""
 
 
@@ -35,7 +35,7 @@ class Target:
         for process in self.journal.values():
             if not process.result:
                 dirty = "cleanup has not run" if process.job["cleanup"] else ""
-                self._finish(process, Result("error", "it rebooted", "lost", dirty=dirty))
+                self._finish(process, JobResult("error", "it rebooted", "lost", dirty=dirty))
 
     def power_on(self):
         self.off, self._offset = False, self.world.random.uniform(-1e6, 1e6)
@@ -52,13 +52,13 @@ class Target:
             self._start(fields["job"], fields["deadline"], fields["lost"])
             return {"state": self.state(fields["job"]["attempt"])}, b""
         if op == "follow":
-            result = process.result if process else Result("cancelled", "never started")
+            result = process.result if process else JobResult("cancelled", "never started")
             log = process.log[fields["offset"] :] if process else b""
             return {"state": self.state(attempt), "result": result and result._asdict()}, log
         if op == "renew" and process:
             process.lease_end = max(process.lease_end, fields["deadline"])
         elif op == "stop" and process:
-            self._end(process, Result("cancelled", "stopped"), grace=True)
+            self._end(process, JobResult("cancelled", "stopped"), grace=True)
         elif op == "stop":
             self._closed.add(attempt)
         elif op == "ack":
@@ -90,13 +90,13 @@ class Target:
         fails = job["kind"] != "deploy" and world.time.now < self.sick_until
         if job["kind"] == "cleanup" and not fails:
             self.dirty = False
-        return 0.3, Result("failed", "exit code 1") if fails else Result("passed")
+        return 0.3, JobResult("failed", "exit code 1") if fails else JobResult("passed")
 
     def _watch_lease(self, process):
         if process.stopping or process.result:
             return
         if self.clock() >= process.lease_end:
-            self._end(process, Result("error", "its lease ended", "lease"), grace=True)
+            self._end(process, JobResult("error", "its lease ended", "lease"), grace=True)
         else:
             self.world.time.later(
                 process.lease_end - self.clock() + 1e-6, self._watch_lease, process

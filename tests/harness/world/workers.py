@@ -57,7 +57,7 @@ class Worker:
         self.dead = False
         self._following = set()
 
-    def post(self, *news):
+    def put(self, *news):
         if not self.world.table.up:
             raise RedisAwayError("away")
         for each in news:
@@ -85,7 +85,7 @@ class Worker:
     def probe(self, order):
         def task(channel):
             reply, _ = channel.ask("ack", attempts=order.acks)
-            self.post(Answered(order.names, tuple(reply["kept"])))
+            self.put(Answered(order.names, tuple(reply["kept"])))
 
         self._run(task, order.machine.name, None)
 
@@ -95,7 +95,7 @@ class Worker:
                 try:
                     task(Channel(self, self.world.targets[machine]))
                 except SshError as error:
-                    self.post(Unreachable(machine, attempt, str(error)))
+                    self.put(Unreachable(machine, attempt, str(error)))
 
         if not self.dead:
             self.world.time.spawn(run)

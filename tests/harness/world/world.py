@@ -9,7 +9,7 @@ import sqlite3
 from dataclasses import replace
 from unittest.mock import patch
 
-from agent.protocol import Result
+from agent.protocol import JobResult
 from dispatcher.coordinator import campaigns, core, operators
 from dispatcher.coordinator.ports import Ports
 from dispatcher.model.campaign import Campaign, Deploy, Test
@@ -85,7 +85,9 @@ class World:
         name = job["env"]["TCSCHED_TEST"]
         failed = sum(each.outcome == "failed" for each in self.witness.outcomes(name))
         passes = failed >= self.failures[name]
-        return self.durations[name], Result("passed") if passes else Result("failed", "exit code 1")
+        return self.durations[name], JobResult("passed") if passes else JobResult(
+            "failed", "exit code 1"
+        )
 
     def runs_away(self, job):
         """With `on_lost: hold`, exclusion must not depend on the supervisor."""
@@ -122,7 +124,7 @@ class World:
 
     def _boot(self):
         self.lives += 1
-        wiring = (self.record, self.outputs, ports.FrailLocks(self), ports.Post(self))
+        wiring = (self.record, self.outputs, ports.FrailLocks(self), ports.OrderSender(self))
         self.state = core.load(
             self.lab, Ports(self.time.monotonic, *wiring, lambda _: None, "sim", f"{self.lives:x}")
         )

@@ -61,9 +61,9 @@ def scheduler(redis: Redis) -> None:
 def _serve(role: str, redis_url: str, queues: list[str]) -> None:
     import sys
 
-    from dispatcher.locks import keys
-    from dispatcher.runtime.part import run_part
+    from dispatcher.redis_store import keys
+    from dispatcher.runtime.celery_process import run_celery_process
 
     keys.reach(redis_url).close()
     print(f"{role} ready on {keys.shown(redis_url)}: {', '.join(queues)}", file=sys.stderr)
-    run_part(role, redis_url, queues)
+    run_celery_process(role, redis_url, queues)

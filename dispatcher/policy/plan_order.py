@@ -10,7 +10,7 @@ from dispatcher.policy.catalog import Catalog
 Lane = tuple[Literal["machine", "resource"], str]
 
 
-class Route:
+class PlanOrder:
     """The waiting tests of one plan. It knows no clock: a test is due when it heads its queues.
 
     Every queue follows one order that respects `after`, so the first test left is always due.

@@ -1,4 +1,4 @@
-"""The `Desk` of a coordinator in this process."""
+"""The `LabApi` of a coordinator in this process."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -22,8 +22,8 @@ from dispatcher.runtime import folder
 from dispatcher.runtime.loop import Loop
 
 
-class LocalDesk:
-    """Each method is described in `dispatcher.model.desk`."""
+class LocalLabApi:
+    """Each method is described in `dispatcher.model.lab_api`."""
 
     def __init__(self, loop: Loop, path: Path) -> None:
         self._loop = loop

@@ -22,7 +22,7 @@ PROBE_TASK = "tcsched.probe"
 _TIMEOUT = 5
 
 
-def mailbox(owner: str) -> str:
+def event_queue(owner: str) -> str:
     """A list: news for one coordinator."""
     return f"{PREFIX}:news:{owner}"
 

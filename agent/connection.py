@@ -10,14 +10,14 @@ from agent.clock import now
 from agent.protocol import Message, encode, take_frame
 
 
-class Peer:
+class Connection:
     """Turns bytes into requests for `serve`, and buffers replies."""
 
     def __init__(
         self,
         connection: socket.socket,
         selector: selectors.BaseSelector,
-        serve: Callable[[Peer, Message, bytes], None],
+        serve: Callable[[Connection, Message, bytes], None],
     ) -> None:
         self._connection = connection
         self._selector = selector

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from dispatcher.policy.agenda import Agenda
-from dispatcher.policy.decide import Floor, Start, decide
+from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.decide import LabSnapshot, Start, decide
 from scheduler import Machine, Plan, Problem, Resource, Slot, Test
 from tests.harness.virtual_lab import VirtualLab
 
@@ -17,12 +17,12 @@ METER = {"meter": 1}
 def agenda_of(tests, machines="ab", **capacities):
     resources = tuple(Resource(*item) for item in capacities.items())
     problem = Problem(tuple(tests), tuple(map(Machine, machines)), resources)
-    return Agenda("c", problem, priority=0, submitted=0)
+    return CampaignPolicy("c", problem, priority=0, submitted=0)
 
 
 def step(agenda, now, idle, machines="ab", **free):
     """Decide and carry out; gives each started test's machine."""
-    actions = decide([agenda], Floor(now, dict.fromkeys(idle), free, dict.fromkeys(machines)))
+    actions = decide([agenda], LabSnapshot(now, dict.fromkeys(idle), free, dict.fromkeys(machines)))
     for action in actions:
         agenda.started(action.test, action.machine, now)
     return {action.test: action.machine for action in actions}
@@ -47,7 +47,7 @@ def test_an_empty_campaign_asks_for_nothing():
 
 def test_deciding_twice_gives_the_same_answer():
     agenda = agenda_of([Test("x", 5, resources=METER), Test("y", 3, resources=METER)], meter=1)
-    floor = Floor(0, dict.fromkeys("ab"), METER, dict.fromkeys("ab"))
+    floor = LabSnapshot(0, dict.fromkeys("ab"), METER, dict.fromkeys("ab"))
     assert len(decide([agenda], floor)) == 1
     assert decide([agenda], floor) == decide([agenda], floor)
 
@@ -144,7 +144,7 @@ def test_a_test_found_running_on_an_unknown_machine_can_be_retried():
     agenda.started("x", "retired", 0)
     assert step(agenda, 1, "ab") == {}
     agenda.returned("x", 2)
-    floor = Floor(2, dict.fromkeys("ab"), {}, dict.fromkeys("ab"))
+    floor = LabSnapshot(2, dict.fromkeys("ab"), {}, dict.fromkeys("ab"))
     assert decide([agenda], floor) == [Start("c", "x", "b")]
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 REDIS_VARIABLE = "TCSCHED_REDIS"
 
 
-def run_part(role: str, redis_url: str, queues: Sequence[str]) -> None:
+def run_celery_process(role: str, redis_url: str, queues: Sequence[str]) -> None:
     """Never returns. Neither part keeps anything, so a signal may simply end it."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
@@ -33,4 +33,4 @@ def _without_traceback(entry: logging.LogRecord) -> bool:
 
 
 if __name__ == "__main__":
-    run_part(sys.argv[1], os.environ[REDIS_VARIABLE], sys.argv[2:])
+    run_celery_process(sys.argv[1], os.environ[REDIS_VARIABLE], sys.argv[2:])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from dispatcher.policy.agenda import Agenda
-from dispatcher.policy.decide import Floor, decide
+from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.decide import LabSnapshot, decide
 from scheduler import Improvement, Machine, Plan, Problem, Resource, Slot, Test
 
 METER = {"meter": 1}
@@ -27,7 +27,7 @@ SLOTS = (
 def planned(unsearched, *, whole_lab=True):
     """An agenda at time 0, with a plan that search improved from `unsearched`."""
     problem = Problem(TESTS, tuple(map(Machine, "abc")), (Resource("meter"),))
-    agenda = Agenda("c", problem, priority=0, submitted=0)
+    agenda = CampaignPolicy("c", problem, priority=0, submitted=0)
     request = agenda.replan_request(0)
     agenda.set_lab("ab" if whole_lab else "a", METER, 0)
     steps = (Improvement(0, unsearched, "simple"), Improvement(1, 1020, "search"))
@@ -36,7 +36,7 @@ def planned(unsearched, *, whole_lab=True):
 
 
 def step(agenda, now, idle, free):
-    floor = Floor(now, dict.fromkeys(idle), {"meter": free}, dict.fromkeys("ab"))
+    floor = LabSnapshot(now, dict.fromkeys(idle), {"meter": free}, dict.fromkeys("ab"))
     starts = {action.test: action.machine for action in decide([agenda], floor)}
     for test, machine in starts.items():
         agenda.started(test, machine, now)

@@ -13,7 +13,7 @@ from dispatcher.model.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class SubmissionFiles:
     """The campaign travels as typed, so that the service's errors can name its lines."""
 
     campaign: bytes
@@ -21,13 +21,15 @@ class Parcel:
     secrets: Mapping[str, str] = field(repr=False)
 
 
-def read_parcel(file: Path, scratch: Path, environ: Mapping[str, str], time_scale: float) -> Parcel:
+def read_submission_files(
+    file: Path, scratch: Path, environ: Mapping[str, str], time_scale: float
+) -> SubmissionFiles:
     """Check what can be checked without the lab, and pack the build into `scratch`."""
     data = read_file(file)
     campaign = parse_campaign(data, str(file), None, time_scale=time_scale).campaign
     secrets = secret_values(campaign, environ)
     if not (campaign.deploy and campaign.deploy.upload):
-        return Parcel(data, None, secrets)
+        return SubmissionFiles(data, None, secrets)
     paths = {typed: file.parent / os.path.expanduser(typed) for typed in campaign.deploy.upload}
     if missing := [typed for typed, path in paths.items() if not os.path.exists(path)]:
         raise InputError(
@@ -37,4 +39,4 @@ def read_parcel(file: Path, scratch: Path, environ: Mapping[str, str], time_scal
             )
         )
     pack_build(list(paths.values()), scratch / "build.tar")
-    return Parcel(data, scratch / "build.tar", secrets)
+    return SubmissionFiles(data, scratch / "build.tar", secrets)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from dispatcher.policy.floor import Deploy, Floor, Start
+from dispatcher.policy.lab_snapshot import Deploy, LabSnapshot, Start
 from scheduler.problem import Test
 
 
@@ -17,10 +17,10 @@ class Claim:
     until: float
 
 
-class Board:
+class DecisionState:
     """Times are seconds from now. Only a test that ends in time may use what is claimed."""
 
-    def __init__(self, floor: Floor) -> None:
+    def __init__(self, floor: LabSnapshot) -> None:
         self.now = floor.now
         self.idle = dict(floor.idle)
         self.free = dict(floor.free)

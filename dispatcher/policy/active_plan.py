@@ -4,7 +4,7 @@ import math
 
 from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
 from dispatcher.policy.catalog import Catalog
-from dispatcher.policy.route import Route
+from dispatcher.policy.plan_order import PlanOrder
 from scheduler.plan import Plan
 
 DRIFT = 0.001
@@ -17,7 +17,7 @@ WORTH_SHARE = 0.5
 """The rule that replaces a plan makes up about half of what search gained on a first schedule."""
 
 
-class Course:
+class ActivePlan:
     """Holds a plan twice: `exact` with its machines, `loose` with only its order on resources.
 
     Each is None once a test has started out of its turn there.
@@ -27,8 +27,8 @@ class Course:
         self, catalog: Catalog, schedule: list[tuple[int, str, float]], plan: Plan, horizon: float
     ) -> None:
         """`schedule` is the plan fitted to now. `horizon` was the bound when it was asked for."""
-        self.exact: Route | None = Route(catalog, schedule, on_machines=True)
-        self.loose: Route | None = Route(catalog, schedule, on_machines=False)
+        self.exact: PlanOrder | None = PlanOrder(catalog, schedule, on_machines=True)
+        self.loose: PlanOrder | None = PlanOrder(catalog, schedule, on_machines=False)
         self._gap = max(0, plan.makespan - horizon)
         self._worth = WORTH_SHARE * _gain_of_search(plan)
 
@@ -54,7 +54,7 @@ class Course:
         """Whether to keep to the plan's order on resources."""
         return not outlook.machine_bound and self._holds(self.loose, backlog, outlook, self._worth)
 
-    def beats(self, other: "Course", backlog: Backlog, outlook: Outlook) -> bool:
+    def beats(self, other: "ActivePlan", backlog: Backlog, outlook: Outlook) -> bool:
         """Whether it ends sooner than the other, or as soon and with better use of machines."""
         for mine, theirs in (
             (self._main(outlook), other._main(outlook)),
@@ -70,10 +70,12 @@ class Course:
         length = _length(self._main(outlook), backlog, outlook)
         return length > (1 + DRIFT) * outlook.horizon + self._gap
 
-    def _main(self, outlook: Outlook) -> Route | None:
+    def _main(self, outlook: Outlook) -> PlanOrder | None:
         return self.exact if outlook.machine_bound else self.loose
 
-    def _holds(self, route: Route | None, backlog: Backlog, outlook: Outlook, worth: float) -> bool:
+    def _holds(
+        self, route: PlanOrder | None, backlog: Backlog, outlook: Outlook, worth: float
+    ) -> bool:
         """The plan's worth must cover what it has lost so far, and what noise will yet cost it."""
         tolerance = DRIFT + worth - NOISE_COST * backlog.pace.noise**2
         return (
@@ -83,7 +85,7 @@ class Course:
         )
 
 
-def _length(route: Route | None, backlog: Backlog, outlook: Outlook) -> float:
+def _length(route: PlanOrder | None, backlog: Backlog, outlook: Outlook) -> float:
     return route.length(backlog, outlook) if route else math.inf
 
 

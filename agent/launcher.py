@@ -8,7 +8,7 @@ from functools import partial
 
 from agent import guard
 from agent.clock import now
-from agent.journal import Entry, Journal
+from agent.journal import JobFolder, Journal
 
 _FORK_DELAY = 0.015
 """After a start, so that forking does not compete with it."""
@@ -16,15 +16,15 @@ _KEPT_SECONDS = 10
 """Between longer tests a few milliseconds don't matter, and an idle agent should be small."""
 
 
-class Crews:
+class Launcher:
     """Forking twice is a third of the time from one test's exit to the next one's start."""
 
     def __init__(self, root: str, journal: Journal) -> None:
-        self._fork = partial(guard.fork_crew, root, journal)
+        self._fork = partial(guard.fork_pair, root, journal)
         self._spare: socket.socket | None = None
         self._used_at = float("-inf")
 
-    def hand(self, entry: Entry, deadline: float, recover: bool) -> None:
+    def hand(self, entry: JobFolder, deadline: float, recover: bool) -> None:
         """Give the job to the spare crew; or to a new one, if there is none or it was killed."""
         self._used_at = now()
         spare, self._spare = self._spare, None
@@ -32,8 +32,8 @@ class Crews:
             with spare, suppress(OSError):
                 guard.hand_over(spare, entry, deadline, recover)
                 return
-        with self._fork() as crew:
-            guard.hand_over(crew, entry, deadline, recover)
+        with self._fork() as pair:
+            guard.hand_over(pair, entry, deadline, recover)
 
     def tend(self, wanted: bool) -> float | None:
         """Fork or dismiss the spare crew, and say when to call again."""

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from dispatcher.policy.active_plan import ActivePlan
 from dispatcher.policy.backlog import Backlog, Outlook, Run
-from dispatcher.policy.course import Course
 from dispatcher.policy.replanning import (
     in_order,
     longest_first,
@@ -41,7 +41,7 @@ class PlanRequest:
     """The policy's own bound for the problem, to judge the answer by."""
 
 
-class Agenda:
+class CampaignPolicy:
     """Is told of every event. Times are seconds on one clock of any origin.
 
     `course` is the plan in force. It covers every test that can be planned, or else is None.
@@ -56,7 +56,7 @@ class Agenda:
         self.first_plan = quick_plan(problem)
         self.backlog = Backlog(problem)
         self.deploy_cost: float | None = None
-        self.course: Course | None = None
+        self.course: ActivePlan | None = None
         self.last_served: float | None = None
         """When a test last ran, or else when the campaign was first heard of."""
         self._stretch = 1.0
@@ -194,7 +194,7 @@ class Agenda:
         elapsed = (now - request.asked) / backlog.pace.scale
         slots = in_order(list(longest_first(slots, backlog.catalog)), after)
         schedule = list(replay(backlog, outlook, slots, elapsed))
-        course = Course(backlog.catalog, schedule, plan, request.horizon)
+        course = ActivePlan(backlog.catalog, schedule, plan, request.horizon)
         if not self.course or not self.course.beats(course, backlog, outlook):
             self.course = course
         if request.horizon > 0:

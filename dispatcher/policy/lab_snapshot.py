@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True)
-class Floor:
+class LabSnapshot:
     """The lab at one moment."""
 
     now: float

@@ -20,7 +20,7 @@ _STEADY_SECONDS = 5
 _LONGEST_PAUSE = 5
 
 
-class Keeper:
+class ChildProcess:
     """A thread that starts the command, and starts it again whenever it ends.
 
     The `scratch` folder is removed if this process is killed.

@@ -10,13 +10,13 @@ from typing import Any
 from kombu.exceptions import OperationalError
 from redis import Redis, RedisError
 
-from dispatcher.locks import keys
-from dispatcher.locks.builds import Builds
-from dispatcher.locks.mailbox import Mailbox
 from dispatcher.model.codec import to_json
 from dispatcher.model.messages import AttemptOrder, Fenced, ProbeOrder
 from dispatcher.model.records import Attempt
 from dispatcher.record.files import Files
+from dispatcher.redis_store import keys
+from dispatcher.redis_store.builds import Builds
+from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.runtime.embedded import Embedded
 from dispatcher.runtime.fence import run_fence
 from dispatcher.runtime.queues import Queues
@@ -29,8 +29,8 @@ _LONGEST_PLAN_QUEUE = 20
 _TRIM_INTERVAL = 5
 
 
-class CeleryPost:
-    """The coordinator's `Post`. What is slow goes to a thread, so dispatch never waits for it."""
+class CeleryOrderSender:
+    """An `OrderSender`. What is slow goes to a thread, so dispatch never waits for it."""
 
     def __init__(self, redis: Redis, embedded: Embedded, queues: Queues, files: Files) -> None:
         self._redis = redis
@@ -62,7 +62,7 @@ class CeleryPost:
             data = {
                 part.name: list(map(_flat, getattr(problem, part.name))) for part in fields(problem)
             }
-            arguments = (data, time_limit, keys.mailbox(self._queues.owner), tag)
+            arguments = (data, time_limit, keys.event_queue(self._queues.owner), tag)
             self._send(PLAN_TASK, arguments, self._queues.plans, _LONGEST_PLAN_QUEUE)
 
         self._plan_thread.submit(send)
@@ -73,7 +73,7 @@ class CeleryPost:
         def fence() -> None:
             news = Fenced(attempt.id, run_fence(attempt))
             with suppress(RedisError):
-                Mailbox(self._redis, self._queues.owner).post(news)
+                EventQueue(self._redis, self._queues.owner).put(news)
 
         Thread(target=fence, name="fence", daemon=True).start()
 

@@ -8,7 +8,7 @@ from typing import cast
 from redis import Redis
 
 from agent.protocol import CHUNK
-from dispatcher.locks import keys
+from dispatcher.redis_store import keys
 from scheduler.broker import append
 
 _KEPT_SECONDS = 3600

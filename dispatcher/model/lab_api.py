@@ -1,4 +1,4 @@
-"""The lab's front desk: all that a command or a route may ask of a running coordinator.
+"""All that a command or a route may ask of a running coordinator.
 
 Methods may be called from any thread. They raise the errors of `dispatcher.model.errors`.
 """
@@ -12,7 +12,7 @@ from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
 
 
-class Watch(Protocol):
+class ProgressApi(Protocol):
     """Enough to follow a campaign to its end, in this process or over HTTP."""
 
     def lab_view(self) -> LabView:
@@ -34,8 +34,8 @@ class Watch(Protocol):
         """Stop its tests and cancel the rest. A finished campaign is left as it is."""
 
 
-class Desk(Watch, Protocol):
-    """The whole desk, in the coordinator's own process."""
+class LabApi(ProgressApi, Protocol):
+    """The whole interface, in the coordinator's own process."""
 
     def lab(self) -> Lab:
         """The lab in force."""
@@ -49,7 +49,7 @@ class Desk(Watch, Protocol):
     def submit(self, submission: Submission, build: Path | None, key: str | None = None) -> str:
         """Start a campaign and return its id; for a `key` seen before, return that one's id.
 
-        `build` is a tar file of the uploads, inside the state folder. The desk takes it over.
+        `build` is a tar file of the uploads, inside the state folder. The lab takes it over.
         """
 
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterable
 
-from dispatcher.policy.agenda import Agenda
-from dispatcher.policy.board import Board, Claim
+from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.decision_state import Claim, DecisionState
 from dispatcher.policy.openings import Openings, find_openings
+from dispatcher.policy.plan_order import PlanOrder
 from dispatcher.policy.pressure import most_pressing
-from dispatcher.policy.route import Route
 
 
-class Turn:
+class CampaignDecision:
     """Reads the agenda and changes only the board. Sets of tests are the catalog's."""
 
-    def __init__(self, agenda: Agenda, board: Board) -> None:
+    def __init__(self, agenda: CampaignPolicy, board: DecisionState) -> None:
         self.agenda = agenda
         self.board = board
         self.backlog = backlog = agenda.backlog
@@ -46,7 +46,7 @@ class Turn:
         """The one of these tests to start first."""
         return most_pressing(self.catalog, self.outlook, tests)
 
-    def openings(self, machines: list[str], route: Route | None = None) -> Openings:
+    def openings(self, machines: list[str], route: PlanOrder | None = None) -> Openings:
         """What may start now, given these idle machines."""
         return find_openings(self.backlog, self.outlook, self.board, self._started, machines, route)
 
@@ -63,7 +63,7 @@ class Turn:
             return False
         return bool(self.board.busy)
 
-    def start_tests(self, limit: float = math.inf, route: Route | None = None) -> bool:
+    def start_tests(self, limit: float = math.inf, route: PlanOrder | None = None) -> bool:
         """Start the most pressing tests until none can start. False if none did."""
         machines = self.own(self.board.idle)
         started = 0
@@ -122,7 +122,7 @@ class Turn:
     def _has_all_machines(self) -> bool:
         return self.backlog.machines.issubset([*self.own(self.board.idle), *self.board.busy])
 
-    def _follow_exactly(self, route: Route) -> None:
+    def _follow_exactly(self, route: PlanOrder) -> None:
         allowed = None
         for number, machine in route.next_on_machines(self.board.idle).items():
             if allowed is None:

@@ -1,0 +1,1 @@
+"""What passes through Redis beside the locks: events and builds. Also the names of all keys."""
