@@ -1,6 +1,6 @@
 """Finds what OpenSSH's configuration files say about one host.
 
-paramiko's reader follows no Include, and cannot name the line at fault.
+paramiko's SSHConfig ignores Include, keeps trailing comments in values, and names no faulty line.
 """
 
 import getpass

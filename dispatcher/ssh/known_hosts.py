@@ -1,11 +1,10 @@
 """Reads and writes known_hosts files.
 
-paramiko's reader knows no patterns, and fails on a line with a marker.
+paramiko's HostKeys only hashes names here: it has no patterns or line numbers, and fails on `@`.
 """
 
 import base64
 import hashlib
-import hmac
 import os
 import shutil
 import tempfile
@@ -13,11 +12,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from paramiko import HostKeys
+
 from dispatcher.ssh.errors import HostKeyError, reason
 from dispatcher.ssh.patterns import matches
 
 _HASHED = "|1|"
-_SALT_BYTES = 20  # OpenSSH accepts no other length
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,10 +63,9 @@ class Entry:
         if not self.hosts.startswith(_HASHED):
             return matches(name, self.hosts.lower().split(","))
         try:
-            salt = base64.b64decode(self.hosts.split("|")[2])
-        except ValueError:
+            return self.hosts == HostKeys.hash_host(name, salt=self.hosts)
+        except (ValueError, AssertionError):  # the salt is not base64, or has the wrong length
             return False
-        return self.hosts == _hashed(name, salt)
 
 
 def read_entries(paths: Iterable[Path]) -> list[Entry]:
@@ -88,7 +87,7 @@ def read_entries(paths: Iterable[Path]) -> list[Entry]:
 
 def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool) -> None:
     """Add a host's key. With `replace`, no other key in this file stands for the host any more."""
-    line = f"{_hashed(name, os.urandom(_SALT_BYTES)) if hashed else name} {key}\n"
+    line = f"{HostKeys.hash_host(name) if hashed else name} {key}\n"
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if replace:
@@ -137,10 +136,6 @@ def _read(path: Path) -> str:
             f"cannot read {path}: {reason(error)}; "
             "mend the file, or set ssh.known_hosts in the lab file"
         ) from None
-
-
-def _hashed(name: str, salt: bytes) -> str:
-    return f"{_HASHED}{_encode(salt)}|{_encode(hmac.digest(salt, name.encode(), 'sha1'))}"
 
 
 def _encode(data: bytes) -> str:

@@ -1,7 +1,10 @@
-"""OpenSSH's host patterns, as in its configuration and in known_hosts."""
+"""OpenSSH's host patterns, as in its configuration and in known_hosts.
 
-import re
+paramiko's matcher is private, and takes the brackets of `[host]:port` for a set of characters.
+"""
+
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 
 def matches(name: str, patterns: Iterable[str]) -> bool:
@@ -11,8 +14,6 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
 
 
 def _fits(name: str, pattern: str) -> bool:
-    if "*" not in pattern and "?" not in pattern:
+    if "*" not in pattern and "?" not in pattern:  # saves compiling each line of a long file
         return name == pattern
-    # Not fnmatch, which would take the brackets of `[host]:port` for a set of characters.
-    expression = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
-    return re.fullmatch(expression, name) is not None
+    return fnmatchcase(name, pattern.replace("[", "[[]"))

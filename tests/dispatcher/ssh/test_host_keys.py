@@ -89,6 +89,7 @@ def test_markers_and_damaged_lines_do_no_harm(server, knowing, other_key):
         "half a-line",
         f"{server.key_name} ssh-ed25519 n*t-bäse64",
         f"|1|bröken {other_key}",
+        f"|1|c2hvcnQ=|c2FsdA== {other_key}",
         f"{server.key_name} {other_key}",
         f"  {server.key_name}\t{server.public_key()} a comment\r",
     )
