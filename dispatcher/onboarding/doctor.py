@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dispatcher.model.lab import DEFAULT_NETWORK, Machine, SshTarget
-from dispatcher.onboarding.shell import ask
+from dispatcher.onboarding.script import run_script
 from dispatcher.ssh.connect import Connection, connect
 from dispatcher.ssh.errors import HostKeyError, LoginError, SshError, UnreachableError
 from dispatcher.worker.link import open_link
@@ -44,24 +44,24 @@ def examine(machine: Machine, timeout: float) -> Diagnosis:
         return Diagnosis(machine.name, None, True, ())
     checks: list[Check] = []
     try:
-        for name, detail in zip(_STEPS, _findings(machine, machine.ssh, timeout), strict=True):
+        for name, detail in zip(_STEPS, _run_steps(machine, machine.ssh, timeout), strict=True):
             checks.append(Check(name, "ok", detail))
     except SshError as error:
         if not checks:
             failed = _STEPS.index(_STEP_OF.get(type(error), "ssh"))
             checks = [Check(name, "ok") for name in _STEPS[:failed]]
-        checks.append(Check(_STEPS[len(checks)], "failed", _advice(error, machine)))
+        checks.append(Check(_STEPS[len(checks)], "failed", _failure_detail(error, machine)))
         checks += [Check(name, "skipped") for name in _STEPS[len(checks) :]]
         return Diagnosis(machine.name, machine.ssh.address, False, tuple(checks))
     return Diagnosis(machine.name, machine.ssh.address, True, tuple(checks))
 
 
-def _findings(machine: Machine, target: SshTarget, timeout: float) -> Iterator[str]:
-    """One line for each of the steps."""
+def _run_steps(machine: Machine, target: SshTarget, timeout: float) -> Iterator[str]:
+    """Yield what each of the steps found, or raise at the one that fails."""
     with connect(target, timeout) as connection:
-        host = connection.host
-        yield f"{connection.transport.remote_version.split('-', 2)[-1]} at {host.hop}"
-        yield f"{host.key.kind} {host.key.fingerprint}"
+        host_key = connection.host_key
+        yield f"{connection.transport.remote_version.split('-', 2)[-1]} at {host_key.hop}"
+        yield f"{host_key.key.kind} {host_key.key.fingerprint}"
         yield _login(connection)
         yield _python(connection, machine.python)
     with closing(open_link(machine)) as link:
@@ -69,29 +69,29 @@ def _findings(machine: Machine, target: SshTarget, timeout: float) -> Iterator[s
 
 
 def _login(connection: Connection) -> str:
-    shell = ask(connection, "true")
+    shell = run_script(connection, "true")
     if not shell.ok:
         raise SshError(
-            f"the login cannot run sh: {shell.complaint}; "
+            f"the login cannot run sh: {shell.error}; "
             "give the user a shell, and its key no forced command"
         )
-    return f"as {connection.host.hop.user}"
+    return f"as {connection.host_key.hop.user}"
 
 
 def _python(connection: Connection, python: str) -> str:
-    answer = ask(connection, python_command(python, "-c", _VERSION_PROGRAM))
+    done = run_script(connection, python_command(python, "-c", _VERSION_PROGRAM))
     oldest = ".".join(map(str, _OLDEST_PYTHON))
     remedy = f"install Python {oldest} or newer there, or give its path as the machine's `python`"
-    if not answer.ok:
-        raise SshError(f"{python} does not run: {answer.complaint}; {remedy}")
-    if not re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9]+", answer.output):
+    if not done.ok:
+        raise SshError(f"{python} does not run: {done.error}; {remedy}")
+    if not re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9]+", done.output):
         raise SshError(f"{python} is not Python; {remedy}")
-    if tuple(map(int, answer.output.split("."))) < _OLDEST_PYTHON:
-        raise SshError(f"{python} is Python {answer.output}; {remedy}")
-    return f"{python} is Python {answer.output}"
+    if tuple(map(int, done.output.split("."))) < _OLDEST_PYTHON:
+        raise SshError(f"{python} is Python {done.output}; {remedy}")
+    return f"{python} is Python {done.output}"
 
 
-def _advice(error: SshError, machine: Machine) -> str:
+def _failure_detail(error: SshError, machine: Machine) -> str:
     if isinstance(error, UnreachableError) and machine.network != DEFAULT_NETWORK:
         return f'{error}; run this on a host whose worker serves the network "{machine.network}"'
     return str(error)

@@ -5,8 +5,8 @@ import time
 from contextlib import closing, suppress
 
 from dispatcher.model.lab import Machine
-from dispatcher.onboarding.shell import ask
-from dispatcher.onboarding.unit import Unit
+from dispatcher.onboarding.script import run_script
+from dispatcher.onboarding.systemd_unit import SystemdUnit
 from dispatcher.ssh.connect import Connection, connect
 from dispatcher.ssh.errors import SshError
 from dispatcher.worker.link import open_link
@@ -36,56 +36,59 @@ mv {folder}/.{name}.$$ {folder}/{name}
 _PAUSE = 0.2
 
 
-def unit_for(machine: Machine) -> Unit:
+def unit_for(machine: Machine) -> SystemdUnit:
     """The unit that `install` would write."""
     assert machine.ssh is not None
     with connect(machine.ssh) as connection:
-        return _describe(machine, connection)
+        return _make_unit(machine, connection)
 
 
-def install(machine: Machine, system_units: str = _SYSTEM_UNITS, patience: float = 30) -> Unit:
+def install(
+    machine: Machine, system_units: str = _SYSTEM_UNITS, timeout: float = 30
+) -> SystemdUnit:
     """Return once the daemon that answers a worker is the one that systemd runs."""
     assert machine.ssh is not None
     with connect(machine.ssh) as connection:
         _require_systemd(connection)
-        unit = _describe(machine, connection)
+        unit = _make_unit(machine, connection)
         systemctl = "systemctl" if unit.system else _USER_SYSTEMCTL
         if not unit.system:
-            _linger(connection)
+            _enable_linger(connection)
         folder = shlex.quote(system_units) if unit.system else _USER_UNITS
         text = shlex.quote(unit.text)
-        done = ask(
+        done = run_script(
             connection,
             _INSTALL.format(folder=folder, text=text, name=unit.name, systemctl=systemctl),
         )
         remedy = f"see `systemctl {'' if unit.system else '--user '}status {unit.name}` there"
         if not done.ok:
-            raise SshError(f"cannot set {unit.name} up: {done.complaint}; {remedy}")
-        give_up = time.monotonic() + patience
-        while not _answers(machine, connection, f"{systemctl} show --property=MainPID {unit.name}"):
-            if time.monotonic() > give_up:
+            raise SshError(f"cannot set {unit.name} up: {done.error}; {remedy}")
+        deadline = time.monotonic() + timeout
+        show_main_pid = f"{systemctl} show --property=MainPID {unit.name}"
+        while not _unit_runs_daemon(machine, connection, show_main_pid):
+            if time.monotonic() > deadline:
                 raise SshError(f"{unit.name} is installed, but its daemon does not run; {remedy}")
             time.sleep(_PAUSE)
     return unit
 
 
 def _require_systemd(connection: Connection) -> None:
-    answer = ask(connection, "systemctl show --property=Version")
-    if "Version=" not in answer.output:
+    done = run_script(connection, "systemctl show --property=Version")
+    if "Version=" not in done.output:
         raise SshError(
-            f"no systemd runs on {connection.host.hop} ({answer.complaint}); the machine works "
+            f"no systemd runs on {connection.host_key.hop} ({done.error}); the machine works "
             "without it, as a worker starts the agent whenever it is needed"
         )
 
 
-def _describe(machine: Machine, connection: Connection) -> Unit:
+def _make_unit(machine: Machine, connection: Connection) -> SystemdUnit:
     with closing(open_link(machine)) as link:  # this uploads the zipapp
         hello = link.hello
-    answer = ask(connection, 'id -u && printf %s "$PATH"')
-    if not answer.ok:
-        raise SshError(f"cannot tell who the login is: {answer.complaint}; mend its PATH")
-    user_id, _, path = answer.output.partition("\n")
-    return Unit(
+    done = run_script(connection, 'id -u && printf %s "$PATH"')
+    if not done.ok:
+        raise SshError(f"cannot tell who the login is: {done.error}; mend its PATH")
+    user_id, _, path = done.output.partition("\n")
+    return SystemdUnit(
         system=user_id == "0",
         python=hello["executable"],
         home=hello["home"],
@@ -95,20 +98,20 @@ def _describe(machine: Machine, connection: Connection) -> Unit:
     )
 
 
-def _linger(connection: Connection) -> None:
+def _enable_linger(connection: Connection) -> None:
     """Without it, the user's systemd would stop the agent at the last logout."""
-    answer = ask(connection, _LINGER)
-    if not answer.ok:
-        user = shlex.quote(connection.host.hop.user)
+    done = run_script(connection, _LINGER)
+    if not done.ok:
+        user = shlex.quote(connection.host_key.hop.user)
         raise SshError(
-            f"{user} may not keep a service running after logout: {answer.complaint}; "
+            f"{user} may not keep a service running after logout: {done.error}; "
             f"run `sudo loginctl enable-linger {user}` there, then install again"
         )
-    ask(connection, _AWAIT_SYSTEMD.format(systemctl=_USER_SYSTEMCTL))
+    run_script(connection, _AWAIT_SYSTEMD.format(systemctl=_USER_SYSTEMCTL))
 
 
-def _answers(machine: Machine, connection: Connection, show_main_pid: str) -> bool:
+def _unit_runs_daemon(machine: Machine, connection: Connection, show_main_pid: str) -> bool:
     # A link may break while the unit's daemon takes over from one that was started on demand.
     with suppress(SshError), closing(open_link(machine)) as link:
-        return ask(connection, show_main_pid).output == f"MainPID={link.hello['pid']}"
+        return run_script(connection, show_main_pid).output == f"MainPID={link.hello['pid']}"
     return False

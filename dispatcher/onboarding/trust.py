@@ -2,30 +2,31 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from dispatcher.model.lab import Machine
-from dispatcher.onboarding.fleet import in_parallel
-from dispatcher.ssh.connect import look_at_host_key
+from dispatcher.ssh.background import in_parallel
+from dispatcher.ssh.connect import fetch_host_key
 from dispatcher.ssh.errors import HostKeyError, SshError
-from dispatcher.ssh.host_keys import Judgement, KnownKeys
+from dispatcher.ssh.hops import Hop, hops_to
+from dispatcher.ssh.host_keys import HostKeyCheck, HostKeyChecker
 from dispatcher.ssh.known_hosts import record
-from dispatcher.ssh.route import Hop, route_to
 
-Result = Literal["known", "recorded", "replaced", "declined", "changed", "revoked", "failed"]
-Accept = Callable[[Sequence[str], Judgement], bool]
+TrustResult = Literal["known", "recorded", "replaced", "declined", "changed", "revoked", "failed"]
+Confirm = Callable[[Sequence[str], HostKeyCheck], bool]
 """Asks whether to record the key of a host that these machines need."""
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class HostTrust:
     """What became of one host's key."""
 
     host: str
     machines: tuple[str, ...]
-    result: Result
+    result: TrustResult
     key_type: str | None = None
     fingerprint: str | None = None
     detail: str = ""
@@ -37,92 +38,89 @@ class Outcome:
 
 
 @dataclass(slots=True)
-class _Host:
-    route: Sequence[Hop]
+class _SharedHost:
+    hops: Sequence[Hop]
     machines: list[str] = field(default_factory=list)
 
 
 def trust(
-    machines: Sequence[Machine], accept: Accept, *, replace: bool, timeout: float
-) -> Iterator[Outcome]:
+    machines: Sequence[Machine], confirm: Confirm, *, replace: bool, timeout: float
+) -> Iterator[HostTrust]:
     """Jump hosts come first: what lies behind one is seen only by logging in to it."""
-    routes: dict[str, list[Hop]] = {}
+    hops_of: dict[str, list[Hop]] = {}
     for machine in machines:
         if machine.ssh is not None:
             try:
-                routes[machine.name] = route_to(machine.ssh)
+                hops_of[machine.name] = hops_to(machine.ssh)
             except SshError as error:
-                yield Outcome(machine.ssh.address, (machine.name,), "failed", detail=str(error))
+                yield HostTrust(machine.ssh.address, (machine.name,), "failed", detail=str(error))
 
-    def look(host: _Host) -> Judgement | SshError:
-        try:
-            return look_at_host_key(host.route, timeout)
-        except SshError as error:
-            return error
-
-    recorder = _Recorder(accept, replace)
-    for depth in range(max(map(len, routes.values()), default=0)):
-        hosts = _hosts_at(depth, routes)
-        for host, seen in zip(hosts, in_parallel(look, hosts), strict=True):
-            outcome = recorder.settle(host, seen)
-            yield outcome
-            if not outcome.trusted:
+    recorder = _KeyRecorder(confirm, replace)
+    for depth in range(max(map(len, hops_of.values()), default=0)):
+        hosts = _hosts_at(depth, hops_of)
+        fetches = in_parallel(lambda host: fetch_host_key(host.hops, timeout), hosts)
+        for host, fetch in zip(hosts, fetches, strict=True):
+            report = recorder.handle(host, fetch)
+            yield report
+            if not report.trusted:
                 for name in host.machines:
-                    del routes[name]
+                    del hops_of[name]
 
 
-def _hosts_at(depth: int, routes: dict[str, list[Hop]]) -> list[_Host]:
+def _hosts_at(depth: int, hops_of: dict[str, list[Hop]]) -> list[_SharedHost]:
     """Machines that share a host are asked about once."""
-    hosts: dict[object, _Host] = {}
-    for name, route in routes.items():
-        if depth < len(route):
-            way = route[: depth + 1]
+    hosts: dict[object, _SharedHost] = {}
+    for name, hops in hops_of.items():
+        if depth < len(hops):
+            way = hops[: depth + 1]
             same = tuple((h.host, h.port, h.proxy_command, h.key_name, h.known_hosts) for h in way)
-            hosts.setdefault(same, _Host(way)).machines.append(name)
+            hosts.setdefault(same, _SharedHost(way)).machines.append(name)
     return list(hosts.values())
 
 
-class _Recorder:
+class _KeyRecorder:
     """Decides on one key after another, and remembers under which names it has trusted one."""
 
-    def __init__(self, accept: Accept, replace: bool) -> None:
-        self._accept = accept
+    def __init__(self, confirm: Confirm, replace: bool) -> None:
+        self._confirm = confirm
         self._replace = replace
         self._trusted: set[tuple[Path, str]] = set()
 
-    def settle(self, host: _Host, seen: Judgement | SshError) -> Outcome:
-        name, machines = str(host.route[-1]), tuple(host.machines)
-        if isinstance(seen, SshError):
-            return Outcome(name, machines, "failed", detail=str(seen))
+    def handle(self, host: _SharedHost, fetch: Future[HostKeyCheck]) -> HostTrust:
+        name, machines = str(host.hops[-1]), tuple(host.machines)
         try:
-            result, detail = self._decide(machines, seen)
+            check = fetch.result()
+        except SshError as error:
+            return HostTrust(name, machines, "failed", detail=str(error))
+        try:
+            result, detail = self._decide(machines, check)
         except HostKeyError as error:
             result, detail = "failed", str(error)
-        return Outcome(name, machines, result, seen.key.kind, seen.key.fingerprint, detail)
+        return HostTrust(name, machines, result, check.key.kind, check.key.fingerprint, detail)
 
-    def _decide(self, machines: Sequence[str], seen: Judgement) -> tuple[Result, str]:
-        hop = seen.hop
+    def _decide(self, machines: Sequence[str], check: HostKeyCheck) -> tuple[TrustResult, str]:
+        hop = check.hop
         file = hop.known_hosts[0]
-        if seen.standing != "known":  # the file may have grown since the host was looked at
-            seen = KnownKeys(hop).judge(seen.key, None)
-        if seen.standing == "known":
+        if check.status != "known":  # the file may have grown since the key was fetched
+            check = HostKeyChecker(hop).check_key(check.key)
+        if check.status == "known":
             self._trusted.add((file, hop.key_name))
             return "known", ""
-        if seen.standing == "changed" and (file, hop.key_name) in self._trusted:
+        if check.status == "changed" and (file, hop.key_name) in self._trusted:
             raise HostKeyError(
                 f'another host is also "{hop.key_name}" in {file}; give each a HostKeyAlias '
                 "in the SSH configuration, or an ssh.known_hosts of its own"
             )
-        if seen.standing == "revoked" or (seen.standing == "changed" and not self._replace):
-            return seen.standing, seen.objection
+        if check.status == "revoked" or (check.status == "changed" and not self._replace):
+            return check.status, check.refusal
         if file == Path(os.devnull):
             raise HostKeyError(
                 f"the known_hosts file of {hop} is {file}, but its key is always checked; "
                 "set ssh.known_hosts in the lab file"
             )
-        if not self._accept(machines, seen):
+        if not self._confirm(machines, check):
             return "declined", "answer yes, or pass --yes, to record it"
-        changed = seen.standing == "changed"
-        record(file, hop.key_name, seen.key, hashed=hop.hash_known_hosts, replace=changed)
+        changed = check.status == "changed"
+        record(file, hop.key_name, check.key, hashed=hop.hash_known_hosts, replace=changed)
         self._trusted.add((file, hop.key_name))
         return "replaced" if changed else "recorded", f"in {file}"

@@ -1,4 +1,4 @@
-"""Reaches machines over SSH, and brings new ones into the lab."""
+"""Connects to machines over SSH and runs commands there."""
 
 import logging
 

@@ -19,7 +19,7 @@ _PORTS = range(1, 65536)
 
 @dataclass(frozen=True, slots=True)
 class Address:
-    """What is None is left to the SSH configuration."""
+    """A user or port that is None comes from the SSH configuration."""
 
     user: str | None
     host: str

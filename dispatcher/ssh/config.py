@@ -39,7 +39,7 @@ _USED = _REPEATABLE | {
 
 
 class HostConfig:
-    """The options for one address. As in OpenSSH, the first value that is found stands."""
+    """The options for one address. As in OpenSSH, an option's first value wins."""
 
     def __init__(self, address: Address, file: str | None) -> None:
         self._alias = address.host
@@ -78,7 +78,7 @@ class HostConfig:
 
     @property
     def user(self) -> str:
-        """Who logs in."""
+        """The user to log in as."""
         return self.word("user") or _local_user()
 
     def expand(self, text: str) -> str:
@@ -124,9 +124,9 @@ class HostConfig:
                 for included in _included(_split(rest, where), base):
                     self._read(included, base, depth + 1)
             elif applies:
-                self._take(keyword, rest, where)
+                self._set_option(keyword, rest, where)
 
-    def _take(self, keyword: str, rest: str, where: str) -> None:
+    def _set_option(self, keyword: str, rest: str, where: str) -> None:
         if keyword.startswith("proxy") and self._options.keys() & {"proxycommand", "proxyjump"}:
             return
         if keyword == "proxycommand":
@@ -149,10 +149,11 @@ class HostConfig:
                 argument = argument or next(rest, "")
                 if not argument:
                     raise SshError(f'{where}: "Match {criterion}" has no value; give it one')
-            fits = fits and self._holds(criterion, argument, where) != word.startswith("!")
+            negated = word.startswith("!")
+            fits = fits and self._criterion_holds(criterion, argument, where) != negated
         return fits
 
-    def _holds(self, criterion: str, argument: str, where: str) -> bool:
+    def _criterion_holds(self, criterion: str, argument: str, where: str) -> bool:
         match criterion:
             case "all":
                 return True

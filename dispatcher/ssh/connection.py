@@ -8,9 +8,9 @@ from functools import partial
 
 import paramiko
 
-from dispatcher.ssh.deadline import in_background
+from dispatcher.ssh.background import in_background
 from dispatcher.ssh.errors import SshError, reason
-from dispatcher.ssh.host_keys import Judgement
+from dispatcher.ssh.host_keys import HostKeyCheck
 
 _CHUNK_BYTES = 32 * 1024  # one SSH packet; paramiko copies all that is left after each
 _NO_STATUS = -1
@@ -18,7 +18,7 @@ _BROKEN = (paramiko.SSHException, OSError, EOFError)
 
 
 @dataclass(frozen=True, slots=True)
-class Completed:
+class CommandResult:
     """A command that has ended. The status is -1 if a signal ended it."""
 
     status: int
@@ -27,7 +27,7 @@ class Completed:
 
 
 class Closer:
-    """Closes all that it is given, once, and even what comes after `close`."""
+    """Closes each part of a connection once, even one that a thread adds after `close`."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -42,7 +42,7 @@ class Closer:
             self.close()
 
     def close(self) -> None:
-        """The socket goes first, so nothing later can block on a dead network."""
+        """The socket was added first, so closing the rest cannot block on a dead network."""
         with self._lock:
             self._closed = True
             closes, self._closes = self._closes, []
@@ -54,19 +54,21 @@ class Closer:
 class Connection:
     """A login to a host whose key was checked."""
 
-    def __init__(self, transport: paramiko.Transport, host: Judgement, closer: Closer) -> None:
+    def __init__(
+        self, transport: paramiko.Transport, host_key: HostKeyCheck, closer: Closer
+    ) -> None:
         self.transport = transport
-        self.host = host
-        self._name = str(host.hop)
+        self.host_key = host_key
+        self._name = str(host_key.hop)
         self._closer = closer
 
-    def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> Completed:
+    def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> CommandResult:
         """Run a command in the login's shell. One that overruns closes the whole connection."""
         result = in_background(partial(self._run, command, stdin))
         try:
             return result.result(timeout)
         except TimeoutError:
-            # A slow command cannot be told from a dead host, where only this frees the threads.
+            # The host may be dead, and then only closing the connection frees the blocked threads.
             self.close()
             raise SshError(
                 f"{self._name} did not finish a command in {timeout:g} s; "
@@ -88,25 +90,25 @@ class Connection:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _run(self, command: str, stdin: bytes) -> Completed:
+    def _run(self, command: str, stdin: bytes) -> CommandResult:
         with self.transport.open_session() as channel:
             channel.exec_command(command)
             # The streams share one window: if either is left unread, the command stalls.
-            in_background(partial(_feed, channel, stdin))
-            stderr = in_background(partial(_drain, channel.recv_stderr))
-            stdout = _drain(channel.recv)
+            in_background(partial(_send_stdin, channel, stdin))
+            stderr = in_background(partial(_read_all, channel.recv_stderr))
+            stdout = _read_all(channel.recv)
             status = channel.recv_exit_status()
             if status == _NO_STATUS and not channel.eof_received:
                 raise EOFError
-            return Completed(status, stdout, stderr.result())
+            return CommandResult(status, stdout, stderr.result())
 
 
-def _feed(channel: paramiko.Channel, data: bytes) -> None:
+def _send_stdin(channel: paramiko.Channel, data: bytes) -> None:
     with suppress(*_BROKEN):  # a command may end without reading it all
         for start in range(0, len(data), _CHUNK_BYTES):
             channel.sendall(data[start : start + _CHUNK_BYTES])
         channel.shutdown_write()
 
 
-def _drain(receive: Callable[[int], bytes]) -> bytes:
+def _read_all(receive: Callable[[int], bytes]) -> bytes:
     return b"".join(iter(partial(receive, _CHUNK_BYTES), b""))

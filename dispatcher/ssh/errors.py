@@ -13,7 +13,7 @@ class SshError(LabError):
 
 
 class UnreachableError(SshError):
-    """No SSH server answered, whoever might have wanted to log in."""
+    """No SSH server answered, so a login as any other user would fail too."""
 
 
 class HostKeyError(SshError):

@@ -5,67 +5,68 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import paramiko
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 
-from dispatcher.ssh.known_hosts import Entry, PublicKey, read_entries
-from dispatcher.ssh.route import Hop
+from dispatcher.ssh.hops import Hop
+from dispatcher.ssh.known_hosts import KnownKey, PublicKey, read_known_keys
 
 _CERTIFIED = "-cert-v01@openssh.com"
 
 
 @dataclass(frozen=True, slots=True)
-class Judgement:
+class HostKeyCheck:
     """What known_hosts says of the key that a host showed."""
 
     hop: Hop
     key: PublicKey
-    standing: Literal["known", "unknown", "changed", "revoked"]
-    entry: Entry | None = None
-    """The line that decided it."""
+    status: Literal["known", "unknown", "changed", "revoked"]
+    known: KnownKey | None = None
+    """The line of known_hosts that decided the status."""
 
     @property
-    def objection(self) -> str:
+    def refusal(self) -> str:
         """Why a key that is not known is refused, and what to do."""
         shown = f"the host key of {self.hop} ({self.key.kind} {self.key.fingerprint})"
-        if self.entry is None:
+        if self.known is None:
             return (
                 f"{shown} is not in {self.hop.known_hosts[0]}; "
                 "check and record it with `tcsched trust --lab LAB`"
             )
-        if self.standing == "revoked":
+        if self.status == "revoked":
             return (
-                f"{shown} is revoked at {self.entry.place}; "
+                f"{shown} is revoked at {self.known.place}; "
                 "give the host a new key, then run `tcsched trust --lab LAB`"
             )
         return (
-            f"{shown} has changed from the one at {self.entry.place}, so another host may be "
+            f"{shown} has changed from the one at {self.known.place}, so another host may be "
             "answering; if you know why it changed, run `tcsched trust --lab LAB --replace`"
         )
 
 
-class KnownKeys:
-    """All that the known_hosts files say about one host."""
+class HostKeyChecker:
+    """Checks keys against all that the known_hosts files say about one host."""
 
     def __init__(self, hop: Hop) -> None:
         self._hop = hop
-        entries = read_entries(hop.known_hosts)
-        self._revoked = {entry.key: entry for entry in entries if entry.marker == "@revoked"}
-        plain = [entry for entry in entries if not entry.marker]
-        self._own = [e for e in plain if e.covers(hop.key_name) and e.key not in self._revoked]
+        lines = read_known_keys(hop.known_hosts)
+        self._revoked = {line.key: line for line in lines if line.marker == "@revoked"}
+        plain = [line for line in lines if not line.marker]
+        self._for_host = [k for k in plain if k.covers(hop.key_name) and k.key not in self._revoked]
         # As in OpenSSH, a host with no line for its port may show the key that it has without one.
         self._bare_name = hop.host.lower() if hop.key_name.startswith("[") else hop.key_name
-        self._accepted = self._own or [entry for entry in plain if entry.covers(self._bare_name)]
+        self._accepted = self._for_host or [line for line in plain if line.covers(self._bare_name)]
         self._authorities = {
-            entry.key: entry
-            for entry in entries
-            if entry.marker == "@cert-authority"
-            and (entry.covers(hop.key_name) or entry.covers(self._bare_name))
+            line.key: line
+            for line in lines
+            if line.marker == "@cert-authority"
+            and (line.covers(hop.key_name) or line.covers(self._bare_name))
         }
 
-    def in_order(self, algorithms: Sequence[str]) -> list[str]:
+    def sort_algorithms(self, algorithms: Sequence[str]) -> list[str]:
         """A host has several keys and shows one: ask first for those that can be checked."""
-        kinds = {entry.key.kind for entry in self._accepted}
+        kinds = {line.key.kind for line in self._accepted}
 
         def rank(algorithm: str) -> int:
             if algorithm.endswith(_CERTIFIED):
@@ -74,25 +75,30 @@ class KnownKeys:
 
         return sorted(algorithms, key=rank)
 
-    def judge(self, key: PublicKey, certificate: PublicKey | None) -> Judgement:
-        """The host has proved that it holds `key`, which is the one in its certificate if any."""
-        signer = _signer(certificate, self._bare_name) if certificate else None
-        for suspect in (key, signer):
-            if suspect in self._revoked:
-                return Judgement(self._hop, key, "revoked", self._revoked[suspect])
+    def check(self, shown: paramiko.PKey) -> HostKeyCheck:
+        """The host has proved that it holds this key, which may have come in a certificate."""
+        key, blob = PublicKey(shown.get_name(), shown.asbytes()), shown.public_blob
+        certificate = PublicKey(blob.key_type, blob.key_blob) if blob else None
+        return self.check_key(key, _signer(certificate, self._bare_name) if certificate else None)
+
+    def check_key(self, key: PublicKey, signer: PublicKey | None = None) -> HostKeyCheck:
+        """`signer` is the authority that has certified the key for this host."""
+        for each in (key, signer):
+            if each in self._revoked:
+                return HostKeyCheck(self._hop, key, "revoked", self._revoked[each])
         if signer in self._authorities:
-            return Judgement(self._hop, key, "known", self._authorities[signer])
-        for entry in self._accepted:
-            if entry.key == key:
-                return Judgement(self._hop, key, "known", entry)
-        if self._own:
-            same_kind = (entry for entry in self._own if entry.key.kind == key.kind)
-            return Judgement(self._hop, key, "changed", next(same_kind, self._own[0]))
-        return Judgement(self._hop, key, "unknown")
+            return HostKeyCheck(self._hop, key, "known", self._authorities[signer])
+        for line in self._accepted:
+            if line.key == key:
+                return HostKeyCheck(self._hop, key, "known", line)
+        if self._for_host:
+            same_kind = (line for line in self._for_host if line.key.kind == key.kind)
+            return HostKeyCheck(self._hop, key, "changed", next(same_kind, self._for_host[0]))
+        return HostKeyCheck(self._hop, key, "unknown")
 
 
 def _signer(certificate: PublicKey, name: str) -> PublicKey | None:
-    """Who vouches, now, that this is the named host. None if the certificate does not say so."""
+    """The key that signed the certificate, if that is valid now and for the named host."""
     try:
         loaded = serialization.load_ssh_public_identity(str(certificate).encode())
         if not isinstance(loaded, serialization.SSHCertificate):

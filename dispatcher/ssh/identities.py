@@ -23,7 +23,7 @@ _OPENSSH_FORMAT = b"BEGIN OPENSSH PRIVATE KEY"
 
 
 class UnusableKeyError(Exception):
-    """Its text says why. Another key may still do."""
+    """A key file cannot be used. The login goes on with the other keys."""
 
 
 def load_key(path: Path, passphrase_env: str | None) -> paramiko.PKey:
@@ -85,19 +85,19 @@ def public_half(path: Path) -> bytes | None:
 
 
 def certified(key: paramiko.PKey, certificates: Iterable[Path]) -> Iterator[paramiko.PKey]:
-    """The key with each of the certificates that is there and of its kind."""
+    """A copy of the key for each certificate file that exists and is for its type of key."""
     for path in certificates:
-        twin = copy(key)
+        with_certificate = copy(key)
         try:
-            twin.load_certificate(path.read_text(encoding="utf-8"))
+            with_certificate.load_certificate(path.read_text(encoding="utf-8"))
         except (OSError, ValueError):
             continue
-        yield twin
+        yield with_certificate
 
 
 @contextmanager
 def agent_keys(path: Path | None) -> Iterator[list[paramiko.AgentKey]]:
-    """The agent's keys, which sign until the context ends. An agent that is gone has none."""
+    """ssh-agent's keys, usable until the context ends; none if it does not answer."""
     agent = AgentSSH()
     with socket.socket(socket.AF_UNIX) as connection:
         if path is not None:

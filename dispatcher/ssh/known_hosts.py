@@ -43,8 +43,8 @@ class PublicKey:
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
-    """One line of a file."""
+class KnownKey:
+    """One line of a known_hosts file."""
 
     path: Path
     line: int
@@ -68,9 +68,9 @@ class Entry:
             return False
 
 
-def read_entries(paths: Iterable[Path]) -> list[Entry]:
-    """As OpenSSH does, pass over a missing file and a line that makes no sense."""
-    entries = []
+def read_known_keys(paths: Iterable[Path]) -> list[KnownKey]:
+    """As OpenSSH does, skip a missing file and a malformed line."""
+    keys = []
     for path in paths:
         for number, line in enumerate(_read(path).split("\n"), 1):
             words = line.split()
@@ -81,8 +81,8 @@ def read_entries(paths: Iterable[Path]) -> list[Entry]:
                 key = PublicKey.parse(" ".join(words[1:]))
             except ValueError:
                 continue
-            entries.append(Entry(path, number, marker, words[0], key))
-    return entries
+            keys.append(KnownKey(path, number, marker, words[0], key))
+    return keys
 
 
 def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool) -> None:
@@ -91,7 +91,7 @@ def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if replace:
-            _forget(path, name)
+            _remove_host(path, name)
         text = _read(path)
         with path.open("a", encoding="utf-8") as file:
             file.write(line if not text or text.endswith("\n") else "\n" + line)
@@ -102,20 +102,20 @@ def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool
         ) from None
 
 
-def _forget(path: Path, name: str) -> None:
+def _remove_host(path: Path, name: str) -> None:
     lines: list[str | None] = [*_read(path).split("\n")]
-    stale = [entry for entry in read_entries([path]) if not entry.marker and entry.covers(name)]
+    stale = [known for known in read_known_keys([path]) if not known.marker and known.covers(name)]
     if not stale:
         return
-    for entry in stale:
+    for known in stale:
         # The line's other hosts keep their key.
-        others = [host for host in entry.hosts.split(",") if host.lower() != name]
-        if entry.hosts.startswith(_HASHED) or not others:
-            lines[entry.line - 1] = None
+        others = [host for host in known.hosts.split(",") if host.lower() != name]
+        if known.hosts.startswith(_HASHED) or not others:
+            lines[known.line - 1] = None
             continue
         if matches(name, (host.lower() for host in others)):
             others.insert(0, f"!{name}")
-        lines[entry.line - 1] = str(lines[entry.line - 1]).replace(entry.hosts, ",".join(others), 1)
+        lines[known.line - 1] = str(lines[known.line - 1]).replace(known.hosts, ",".join(others), 1)
     # A worker may be reading the file, so it is swapped whole.
     real = path.resolve()
     with tempfile.NamedTemporaryFile(dir=real.parent, prefix=real.name, delete=False) as file:
@@ -131,7 +131,7 @@ def _read(path: Path) -> str:
     except (FileNotFoundError, NotADirectoryError):
         return ""
     except OSError as error:
-        # It might revoke the very key that another file accepts.
+        # Skipping it is unsafe: it might revoke a key that another file accepts.
         raise HostKeyError(
             f"cannot read {path}: {reason(error)}; "
             "mend the file, or set ssh.known_hosts in the lab file"

@@ -9,8 +9,8 @@ from pathlib import Path
 import paramiko
 
 from dispatcher.ssh.errors import LoginError
+from dispatcher.ssh.hops import Hop
 from dispatcher.ssh.identities import UnusableKeyError, agent_keys, certified, load_key, public_half
-from dispatcher.ssh.route import Hop
 
 _Offer = tuple[str, Callable[[], list[str]]]
 """A name for messages, and a call that answers with the methods that are still wanted."""
@@ -21,7 +21,7 @@ def log_in(transport: paramiko.Transport, hop: Hop) -> None:
     login = _Login(transport, hop)
     with closing(login.offers()) as offers:
         for name, offer in offers:
-            login.make(name, offer)
+            login.try_offer(name, offer)
             if transport.is_authenticated():
                 return
             if not transport.is_active():
@@ -50,12 +50,12 @@ class _Login:
         if not self._credentials.identities_only:
             yield from self._agent_keys(None)
         yield from self._key_files(tuple(filter(os.path.exists, self._credentials.default_keys)))
-        # A host that wants both a key and a password takes the one only after the other.
+        # A host that requires both a key and a password offers the second only after the first.
         yield from self._password()
         yield from self._key_files(self._credentials.named_keys)
 
-    def make(self, name: str, offer: Callable[[], list[str]]) -> None:
-        """Make one offer, and note the answer."""
+    def try_offer(self, name: str, offer: Callable[[], list[str]]) -> None:
+        """Offer one key or password, and record the host's answer."""
         try:
             self._methods = offer()
         except paramiko.BadAuthenticationType as error:
@@ -93,8 +93,9 @@ class _Login:
                 if public := public_half(path):
                     yield from self._agent_keys(public)
                 continue
-            for twin in certified(key, (*self._credentials.certificates, Path(f"{path}-cert.pub"))):
-                yield from self._key(f"a certificate for {path}", twin)
+            certificates = (*self._credentials.certificates, Path(f"{path}-cert.pub"))
+            for with_certificate in certified(key, certificates):
+                yield from self._key(f"a certificate for {path}", with_certificate)
             yield from self._key(f"the key {path}", key)
 
     def _agent_keys(self, only: bytes | None) -> Iterator[_Offer]:

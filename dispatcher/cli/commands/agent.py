@@ -38,14 +38,14 @@ def install(
     if lab is None:
         if machines or not only_print:
             raise UserError("name the lab file with --lab")
-        from dispatcher.onboarding.unit import Unit
+        from dispatcher.onboarding.systemd_unit import SystemdUnit
 
-        print(Unit().text, end="")
+        print(SystemdUnit().text, end="")
         return
     from dispatcher.inputs.loading import load_lab
-    from dispatcher.onboarding.fleet import choose
+    from dispatcher.onboarding.selection import select_machines
 
-    chosen = [machine for machine in choose(load_lab(lab), machines or ()) if machine.ssh]
+    chosen = [machine for machine in select_machines(load_lab(lab), machines or ()) if machine.ssh]
     if not chosen:
         raise UserError("simulated machines have nothing to install; name one that has `ssh`")
     _install_all(chosen, only_print)
@@ -53,25 +53,22 @@ def install(
 
 def _install_all(machines: Sequence["Machine"], only_print: bool) -> None:
     from dispatcher.onboarding import install as installing
-    from dispatcher.onboarding.fleet import in_parallel
-    from dispatcher.onboarding.unit import Unit
+    from dispatcher.ssh.background import in_parallel
     from dispatcher.ssh.errors import SshError
-
-    def attempt(group: list["Machine"]) -> Unit | SshError:
-        try:
-            return (installing.unit_for if only_print else installing.install)(group[0])
-        except SshError as error:
-            return error
 
     sharing: dict[object, list[Machine]] = {}
     for machine in machines:
         sharing.setdefault((machine.ssh, machine.agent_dir), []).append(machine)
+    work = installing.unit_for if only_print else installing.install
+    futures = in_parallel(work, [group[0] for group in sharing.values()])
     failed = []
-    for group, unit in zip(sharing.values(), in_parallel(attempt, sharing.values()), strict=True):
+    for group, future in zip(sharing.values(), futures, strict=True):
         names = ", ".join(machine.name for machine in group)
-        if isinstance(unit, SshError):
+        try:
+            unit = future.result()
+        except SshError as error:
             failed.append(names)
-            print(printable(f"{names}: {unit}"), file=sys.stderr)
+            print(printable(f"{names}: {error}"), file=sys.stderr)
             continue
         heading = printable(f"{names}: {unit.name}, a {'system' if unit.system else 'user'} unit")
         if only_print:

@@ -36,14 +36,15 @@ def doctor(
 
     from dispatcher.inputs.loading import load_lab
     from dispatcher.onboarding.doctor import examine
-    from dispatcher.onboarding.fleet import choose, in_parallel
+    from dispatcher.onboarding.selection import select_machines
+    from dispatcher.ssh.background import in_parallel
 
-    chosen = choose(load_lab(lab), machines or ())
+    chosen = select_machines(load_lab(lab), machines or ())
     diagnoses = []
-    for diagnosis in in_parallel(lambda machine: examine(machine, timeout), chosen):
-        diagnoses.append(diagnosis)
+    for examined in in_parallel(lambda machine: examine(machine, timeout), chosen):
+        diagnoses.append(examined.result())
         if not as_json:
-            print(printable(_describe(diagnosis, lab)), flush=True)
+            print(printable(_describe(diagnoses[-1], lab)), flush=True)
     failed = [diagnosis.name for diagnosis in diagnoses if not diagnosis.ok]
     if as_json:
         print(json.dumps({"ok": not failed, "machines": list(map(asdict, diagnoses))}, indent=2))

@@ -15,8 +15,8 @@ from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 
 if TYPE_CHECKING:
-    from dispatcher.onboarding.trust import Outcome
-    from dispatcher.ssh.host_keys import Judgement
+    from dispatcher.onboarding.trust import HostTrust
+    from dispatcher.ssh.host_keys import HostKeyCheck
 
 
 def trust(
@@ -42,32 +42,32 @@ def trust(
 
     from dispatcher.inputs.loading import load_lab
     from dispatcher.onboarding import trust as trusting
-    from dispatcher.onboarding.fleet import choose
+    from dispatcher.onboarding.selection import select_machines
 
-    chosen = choose(load_lab(lab), machines or ())
-    accept: trusting.Accept = (lambda _machines, _seen: True) if yes else _ask
-    outcomes = []
-    for outcome in trusting.trust(chosen, accept, replace=replace, timeout=timeout):
-        outcomes.append(outcome)
+    chosen = select_machines(load_lab(lab), machines or ())
+    confirm: trusting.Confirm = (lambda _machines, _check: True) if yes else _ask
+    hosts = []
+    for host in trusting.trust(chosen, confirm, replace=replace, timeout=timeout):
+        hosts.append(host)
         if not as_json:
-            print(printable(_describe(outcome, lab)), flush=True)
-    left = [name for outcome in outcomes if not outcome.trusted for name in outcome.machines]
+            print(printable(_describe(host, lab)), flush=True)
+    left = [name for host in hosts if not host.trusted for name in host.machines]
     if as_json:
-        print(json.dumps({"ok": not left, "hosts": list(map(asdict, outcomes))}, indent=2))
+        print(json.dumps({"ok": not left, "hosts": list(map(asdict, hosts))}, indent=2))
     if left:
         raise LabError(f"not trusted: {', '.join(left)}")
-    if not outcomes:
+    if not hosts:
         typer.echo("simulated machines have no host key to record", err=True)
 
 
-def _ask(machines: Sequence[str], seen: "Judgement") -> bool:
+def _ask(machines: Sequence[str], check: "HostKeyCheck") -> bool:
     lines = [
-        f"{', '.join(machines)}: {seen.hop} shows {'a CHANGED' if seen.entry else 'a new'} key",
-        f"  now  {seen.key.kind} {seen.key.fingerprint}",
+        f"{', '.join(machines)}: {check.hop} shows {'a CHANGED' if check.known else 'a new'} key",
+        f"  now  {check.key.kind} {check.key.fingerprint}",
     ]
-    if seen.entry:
-        lines.append(f"  was  {seen.entry.key.kind} {seen.entry.key.fingerprint}")
-    kind = seen.key.kind.removeprefix("ssh-").partition("-")[0]
+    if check.known:
+        lines.append(f"  was  {check.known.key.kind} {check.known.key.fingerprint}")
+    kind = check.key.kind.removeprefix("ssh-").partition("-")[0]
     lines += [
         f"  Compare it on that host: ssh-keygen -lf /etc/ssh/ssh_host_{kind}_key.pub",
         f"  or, with Dropbear: dropbearkey -y -f /etc/dropbear/dropbear_{kind}_host_key",
@@ -80,16 +80,16 @@ def _ask(machines: Sequence[str], seen: "Judgement") -> bool:
     return answer.strip().lower() in (b"y", b"yes")
 
 
-def _describe(outcome: "Outcome", lab: Path) -> str:
-    names = ", ".join(outcome.machines)
-    shown = f"{names}: {outcome.host} {outcome.key_type} {outcome.fingerprint}"
-    if outcome.trusted:
-        return f"{shown} {outcome.result} {outcome.detail}".rstrip()
-    if outcome.result == "declined":
-        return f"{shown} not recorded; {outcome.detail}"
+def _describe(host: "HostTrust", lab: Path) -> str:
+    names = ", ".join(host.machines)
+    shown = f"{names}: {host.host} {host.key_type} {host.fingerprint}"
+    if host.trusted:
+        return f"{shown} {host.result} {host.detail}".rstrip()
+    if host.result == "declined":
+        return f"{shown} not recorded; {host.detail}"
     # The remedy becomes a command that can be pasted.
-    arguments = shlex.join(["--lab", str(lab), *outcome.machines])
-    return f"{names}: {outcome.detail.replace('--lab LAB', arguments)}"
+    arguments = shlex.join(["--lab", str(lab), *host.machines])
+    return f"{names}: {host.detail.replace('--lab LAB', arguments)}"
 
 
 def register(app: typer.Typer) -> None:

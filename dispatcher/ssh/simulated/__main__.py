@@ -22,8 +22,8 @@ from dispatcher.ssh.simulated.relay import start_command
 _OPEN_FILES = 10_240  # each machine takes six, and the usual limit is 1,024
 
 
-class _Policy(paramiko.ServerInterface):
-    """One client's rights. What is not named here, paramiko refuses."""
+class _ClientHandler(paramiko.ServerInterface):
+    """Answers one client's requests. paramiko refuses every kind that has no method here."""
 
     def __init__(self, connection: socket.socket, client_key: paramiko.PKey) -> None:
         self._connection = connection
@@ -73,7 +73,7 @@ def _serve(folder: Path, listener: socket.socket) -> None:
             continue
         transport = paramiko.Transport(connection)
         transport.add_server_key(host_key)
-        transport.start_server(threading.Event(), _Policy(connection, client_key))
+        transport.start_server(threading.Event(), _ClientHandler(connection, client_key))
 
 
 if __name__ == "__main__":

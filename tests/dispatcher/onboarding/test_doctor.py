@@ -8,7 +8,7 @@ import pytest
 from dispatcher.model.errors import NotFoundError
 from dispatcher.model.lab import Lab, Machine
 from dispatcher.onboarding.doctor import examine
-from dispatcher.onboarding.fleet import choose
+from dispatcher.onboarding.selection import select_machines
 from tests.harness.cli import tcsched
 from tests.harness.ssh_client import PATIENCE
 from tests.harness.sshd import dropbear, openssh
@@ -86,4 +86,4 @@ def test_a_login_without_a_shell_is_not_blamed_on_python(tmp_path, machines):
 def test_an_unknown_machine_is_answered_with_those_there_are():
     lab = Lab({name: Machine(name) for name in ("bench", "cell-1")})
     with pytest.raises(NotFoundError, match='no machine "cell1"; it has "cell-1", "bench"'):
-        choose(lab, ["cell1"])
+        select_machines(lab, ["cell1"])

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from dispatcher.onboarding.install import install, unit_for
-from dispatcher.onboarding.unit import Unit
+from dispatcher.onboarding.systemd_unit import SystemdUnit
 from dispatcher.ssh.errors import SshError
 from dispatcher.worker.link import open_link
 from tests.harness.cli import tcsched
@@ -84,7 +84,7 @@ def test_root_gets_a_system_unit_whose_daemon_takes_over(host, machines):
         with closing(open_link(machine)) as link:
             assert link.hello["pid"] == int((host.home / "pid").read_text())
     assert changes(host)[:2] == ["systemctl daemon-reload", f"systemctl enable {unit.name}"]
-    assert unit.name != Unit().name
+    assert unit.name != SystemdUnit().name
     assert os.listdir(host.home / "system") == [unit.name]
     assert (host.home / "system" / unit.name).read_text() == unit.text
 
@@ -127,7 +127,7 @@ def test_a_step_that_fails_is_reported(host, machines, tool, script, message):
     host.put(tool, script)
     [machine] = machines(cell=host.machine())
     with pytest.raises(SshError, match=message):
-        install(machine, system_units=str(host.home / "system"), patience=0)
+        install(machine, system_units=str(host.home / "system"), timeout=0)
 
 
 def test_the_unit_in_deploy_is_what_the_command_prints():
@@ -139,7 +139,7 @@ def test_systemd_reads_odd_paths_as_they_are(tmp_path):
     python = tmp_path / "100% $python"
     python.symlink_to(sys.executable)
     folder = '/srv/a "b"\\c %n $HOME\nUser=nobody'
-    unit = Unit(python=str(python), folder=folder, zipapp=f"{folder}/agent.pyz")
+    unit = SystemdUnit(python=str(python), folder=folder, zipapp=f"{folder}/agent.pyz")
     (tmp_path / unit.name).write_text(unit.text)
     assert verify(tmp_path / unit.name) == (0, [])
     assert '--dir "/srv/a \\"b\\"\\\\c %%n $$HOME\\x0aUser=nobody" serve\n' in unit.text

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dispatcher.model.lab import SshTarget
 from dispatcher.ssh.address import Address, parse_address
 from dispatcher.ssh.errors import SshError
-from dispatcher.ssh.route import route_to
+from dispatcher.ssh.hops import hops_to
 from tests.harness.ssh_client import logs_in
 from tests.harness.sshd import program
 
@@ -45,10 +45,10 @@ Match final host bench.example
 
 
 @pytest.fixture
-def route(tmp_path):
+def hops_for(tmp_path):
     def resolve(text, address="cell", **settings):
         (tmp_path / "config").write_text(text)
-        return route_to(SshTarget(address, config=str(tmp_path / "config"), **settings))
+        return hops_to(SshTarget(address, config=str(tmp_path / "config"), **settings))
 
     return resolve
 
@@ -94,11 +94,11 @@ def test_a_password_in_an_address_is_not_repeated():
         "me@cell-1",
     ],
 )
-def test_the_configuration_means_what_it_means_to_openssh(route, tmp_path, address):
+def test_the_configuration_means_what_it_means_to_openssh(hops_for, tmp_path, address):
     (tmp_path / "conf.d").mkdir()
     (tmp_path / "conf.d" / "a.conf").write_text("Host bench\n  HostName bench.example\n")
     (tmp_path / "inner").write_text("User included\nHost nobody\n  Port 1\n")
-    [hop] = route(CONFIG.format(folder=tmp_path), address)
+    [hop] = hops_for(CONFIG.format(folder=tmp_path), address)
     command = [program("ssh"), "-G", "-F", tmp_path / "config", address]
     lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
     pairs = [line.split(" ", 1) for line in lines]
@@ -126,17 +126,17 @@ def test_an_alias_in_the_home_folder_is_all_that_a_lab_file_needs(server, home):
     assert logs_in(SshTarget("cell-1"))
 
 
-def test_the_lab_file_overrules_the_configuration(route):
+def test_the_lab_file_overrules_the_configuration(hops_for):
     text = "Host cell\nUser a\nPort 1\nIdentityFile /b\nUserKnownHostsFile /c\nProxyCommand d\n"
-    gate, hop = route(text, "me@cell:2", identity_file="/key", known_hosts="/hosts", jump="gate")
+    gate, hop = hops_for(text, "me@cell:2", identity_file="/key", known_hosts="/hosts", jump="gate")
     assert (gate.host, hop.user, hop.port, hop.proxy_command) == ("gate", "me", 2, None)
     assert list(map(str, hop.credentials.named_keys + hop.known_hosts)) == ["/key", "/b", "/hosts"]
-    assert len(route("ProxyJump gate\n", jump="none")) == 1
+    assert len(hops_for("ProxyJump gate\n", jump="none")) == 1
 
 
-def test_only_the_first_jump_host_brings_its_own(route):
+def test_only_the_first_jump_host_brings_its_own(hops_for):
     text = "Host cell\nProxyJump a,b\nProxyCommand no\nHost a\nProxyJump z\nHost b\nProxyJump no\n"
-    hops = route(text, password_env="WORD")
+    hops = hops_for(text, password_env="WORD")
     assert [hop.host for hop in hops] == ["z", "a", "b", "cell"]
     assert [hop.credentials.password_env for hop in hops] == [None, None, None, "WORD"]
     assert hops[-1].proxy_command is None
@@ -154,14 +154,14 @@ def test_only_the_first_jump_host_brings_its_own(route):
         ("ProxyJump gate\n", "jump hosts before gate go round in a circle"),
     ],
 )
-def test_a_fault_in_the_configuration_is_named(route, tmp_path, text, message):
+def test_a_fault_in_the_configuration_is_named(hops_for, tmp_path, text, message):
     with pytest.raises(SshError, match=message):
-        route(text.format(folder=tmp_path))
+        hops_for(text.format(folder=tmp_path))
 
 
 def test_a_named_configuration_must_exist(tmp_path):
     with pytest.raises(SshError, match=r"cannot read the SSH configuration .*no such file"):
-        route_to(SshTarget("cell", config=str(tmp_path / "missing")))
+        hops_to(SshTarget("cell", config=str(tmp_path / "missing")))
 
 
 _KEYWORDS = ["Host", "Match", "Port", "User", "HostName", "IdentityFile", "ProxyJump", "Include"]
@@ -170,6 +170,6 @@ _LINES = st.tuples(st.sampled_from(_KEYWORDS), st.text("cel2 \"'\\%h~#=,!@:[é",
 
 @settings(max_examples=150)
 @given(st.lists(_LINES, max_size=4))
-def test_any_configuration_gives_a_route_or_a_message(route, lines):
+def test_any_configuration_gives_a_route_or_a_message(hops_for, lines):
     with suppress(SshError):
-        assert route("\n".join(map(" ".join, lines)))[-1].port > 0
+        assert hops_for("\n".join(map(" ".join, lines)))[-1].port > 0

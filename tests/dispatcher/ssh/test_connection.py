@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import pytest
 
-from dispatcher.ssh.connect import Completed, connect
+from dispatcher.ssh.connect import connect
+from dispatcher.ssh.connection import CommandResult
 from dispatcher.ssh.errors import SshError, UnreachableError
 from tests.harness.ssh_client import PATIENCE, logs_in, refusal
 from tests.harness.sshd import dropbear, openssh
@@ -41,7 +42,7 @@ def other_service(says):
 def test_a_command_gives_its_status_and_both_streams(either):
     with connect(either.target, PATIENCE) as connection:
         done = connection.run("cat; echo err >&2; exit 7", b"in")
-        assert done == Completed(7, b"in", b"err\n")
+        assert done == CommandResult(7, b"in", b"err\n")
         assert connection.run("kill -9 $$").status == -1
 
 

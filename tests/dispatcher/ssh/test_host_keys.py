@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from dispatcher.ssh.errors import HostKeyError
-from dispatcher.ssh.known_hosts import PublicKey, read_entries, record
+from dispatcher.ssh.known_hosts import PublicKey, read_known_keys, record
 from tests.harness.ssh_client import keygen, logs_in, refusal
 from tests.harness.sshd import dropbear, make_key, openssh
 
@@ -150,7 +150,7 @@ def test_replacing_a_key_leaves_other_hosts_and_lines_alone(tmp_path, other_key)
     record(path, "cell", new, hashed=False, replace=True)
 
     def keys(name):
-        return [str(e.key) for e in read_entries([path]) if e.covers(name) and not e.marker]
+        return [str(e.key) for e in read_known_keys([path]) if e.covers(name) and not e.marker]
 
     assert (keys("cell"), keys("bench"), keys("cart")) == ([str(new)], [other_key], [other_key])
     assert path.read_bytes().startswith(kept)

@@ -13,7 +13,8 @@ from types import SimpleNamespace
 import paramiko
 import pytest
 
-from dispatcher.ssh.connect import Completed, connect
+from dispatcher.ssh.connect import connect
+from dispatcher.ssh.connection import CommandResult
 from dispatcher.ssh.errors import LoginError
 from dispatcher.ssh.simulated import prepare
 from tests.harness.ssh_client import PATIENCE, logs_in, refusal
@@ -46,7 +47,7 @@ def connection(simulated):
 
 def test_a_command_runs_in_sh_with_the_servers_environment(connection):
     done = connection.run('cat; echo "$MARK" >&2; exit 3', b"in")
-    assert done == Completed(3, b"in", b"the server's\n")
+    assert done == CommandResult(3, b"in", b"the server's\n")
     assert connection.run("kill -9 $$").status == 128 + 9
 
 

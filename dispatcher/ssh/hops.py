@@ -18,7 +18,7 @@ _GLOBAL_KNOWN_HOSTS = ["/etc/ssh/ssh_known_hosts", "/etc/ssh/ssh_known_hosts2"]
 
 @dataclass(frozen=True, slots=True)
 class Credentials:
-    """What may be offered to a host. Secrets are named here, never held."""
+    """What may be offered to a host. It holds the names of secrets, never their values."""
 
     named_keys: tuple[Path, ...]
     default_keys: tuple[Path, ...]
@@ -50,12 +50,12 @@ class Hop:
         return f"{'jump host ' if self.is_jump else ''}{host}:{self.port}"
 
 
-def route_to(target: SshTarget) -> list[Hop]:
+def hops_to(target: SshTarget) -> list[Hop]:
     """The jump hosts in order, then the target."""
-    return _route(target, target.address, target.jump, 0)
+    return _hops(target, target.address, target.jump, 0)
 
 
-def _route(target: SshTarget, address: str, jump: str | None, depth: int) -> list[Hop]:
+def _hops(target: SshTarget, address: str, jump: str | None, depth: int) -> list[Hop]:
     if depth > _MAX_JUMP_DEPTH:
         raise SshError(
             f"the jump hosts before {address} go round in a circle; "
@@ -68,9 +68,9 @@ def _route(target: SshTarget, address: str, jump: str | None, depth: int) -> lis
     jump = jump or config.expand(config.word("proxyjump", "none"))
     if jump.lower() == "none":
         return [hop]
-    # The machine's password is not for its jump hosts to see.
     earlier, _, last = jump.rpartition(",")
-    before = _route(replace(target, password_env=None), last, earlier, depth + 1)
+    # The machine's password is never sent to a jump host.
+    before = _hops(replace(target, password_env=None), last, earlier, depth + 1)
     return [*(replace(jumped, is_jump=True) for jumped in before), hop]
 
 

@@ -43,7 +43,7 @@ SystemCallErrorNumber=EPERM
 
 
 @dataclass(frozen=True, slots=True)
-class Unit:
+class SystemdUnit:
     """The agent of one folder on one host. The defaults are root's on most Linux systems."""
 
     system: bool = True

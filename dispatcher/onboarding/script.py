@@ -5,28 +5,28 @@ from dataclasses import dataclass
 from dispatcher.ssh.connection import Connection
 
 _MARK = "--tcsched--"
-_COMPLAINT_CHARACTERS = 300
+_ERROR_CHARACTERS = 300
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
-    """What the script itself did."""
+class ScriptResult:
+    """How a script ended, without what the login's shell printed before it."""
 
     ok: bool
     output: str
-    complaint: str
+    error: str
     """The end of its stderr, on one line."""
 
 
-def ask(connection: Connection, script: str) -> Answer:
+def run_script(connection: Connection, script: str) -> ScriptResult:
     """The script travels on stdin, so it needs no quoting for csh or fish."""
     marked = f"echo {_MARK}; echo {_MARK} >&2\n{{\n{script}\n}} </dev/null\n"
     done = connection.run("sh", marked.encode())
-    output, errors = (
+    output, stderr = (
         stream.decode(errors="replace").rpartition(f"{_MARK}\n")[2].strip()
         for stream in (done.stdout, done.stderr)
     )
     ran = _MARK.encode() in done.stdout
-    complaint = errors or ("" if ran else output) or f"it ended with status {done.status}"
-    one_line = " ".join(complaint.split())[-_COMPLAINT_CHARACTERS:].rstrip(".")
-    return Answer(ran and done.status == 0, output, one_line)
+    error = stderr or ("" if ran else output) or f"it ended with status {done.status}"
+    one_line = " ".join(error.split())[-_ERROR_CHARACTERS:].rstrip(".")
+    return ScriptResult(ran and done.status == 0, output, one_line)

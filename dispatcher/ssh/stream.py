@@ -12,32 +12,32 @@ from dataclasses import dataclass
 import paramiko
 
 from dispatcher.ssh.errors import UnreachableError, reason
-from dispatcher.ssh.route import Hop
+from dispatcher.ssh.hops import Hop
 
 CHECK_THE_HOST = "check the address, and that the host is on and runs an SSH server"
-_COMPLAINT_BYTES = 400
+_STDERR_BYTES = 400
 
 
 @dataclass(frozen=True, slots=True)
-class Wire:
-    """An open stream."""
+class Stream:
+    """A socket or a tunnel, and how to close it with all that it started."""
 
-    stream: socket.socket | paramiko.Channel
+    sock: socket.socket | paramiko.Channel
     close: Callable[[], None]
-    complaint: Callable[[], str] = str
+    proxy_stderr: Callable[[], str] = str
     """What a ProxyCommand has written to stderr."""
 
 
-def open_wire(hop: Hop, through: paramiko.Transport | None, timeout: float) -> Wire:
-    """`through` is the jump host before this hop."""
-    if through is not None:
-        return _tunnel(hop, through, timeout)
+def open_stream(hop: Hop, jump: paramiko.Transport | None, timeout: float) -> Stream:
+    """`jump` is the login to the jump host before this hop, if there is one."""
+    if jump is not None:
+        return _tunnel(hop, jump, timeout)
     if hop.proxy_command is not None:
         return _proxy(hop.proxy_command)
-    return _dial(hop, timeout)
+    return _tcp(hop, timeout)
 
 
-def _dial(hop: Hop, timeout: float) -> Wire:
+def _tcp(hop: Hop, timeout: float) -> Stream:
     try:
         addresses = socket.getaddrinfo(hop.host, hop.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
@@ -46,37 +46,37 @@ def _dial(hop: Hop, timeout: float) -> Wire:
         ) from None
     cause = ""
     for family, kind, protocol, _, address in addresses:
-        stream = None
+        sock = None
         try:
-            stream = socket.socket(family, kind, protocol)
+            sock = socket.socket(family, kind, protocol)
             # A silent IPv6 address must leave time for the IPv4 one.
-            stream.settimeout(timeout / len(addresses))
-            stream.connect(address)
+            sock.settimeout(timeout / len(addresses))
+            sock.connect(address)
             # Without it, each small message waits about 40 ms for the last one's acknowledgement.
-            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError as error:
             cause = f"no answer in {timeout:g} s" if error.errno is None else reason(error)
-            if stream is not None:
-                stream.close()
+            if sock is not None:
+                sock.close()
         else:
-            return _socket_wire(stream)
+            return _socket_stream(sock)
     raise UnreachableError(f"cannot reach {hop}: {cause}; {CHECK_THE_HOST}")
 
 
-def _socket_wire(stream: socket.socket) -> Wire:
+def _socket_stream(sock: socket.socket) -> Stream:
     def close() -> None:
         with suppress(OSError):
-            stream.shutdown(socket.SHUT_RDWR)  # close alone wakes no blocked thread
-        stream.close()
+            sock.shutdown(socket.SHUT_RDWR)  # close alone wakes no blocked thread
+        sock.close()
 
-    return Wire(stream, close)
+    return Stream(sock, close)
 
 
-def _proxy(command: str) -> Wire:
+def _proxy(command: str) -> Stream:
     # paramiko.ProxyCommand uses no shell, and spins for ever once its command has ended.
     ours, theirs = socket.socketpair()
-    wire = _socket_wire(ours)
-    stderr = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the wire
+    stream = _socket_stream(ours)
+    stderr = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the stream
     with theirs:
         process = subprocess.Popen(
             command,
@@ -88,21 +88,21 @@ def _proxy(command: str) -> Wire:
         )
 
     def close() -> None:
-        wire.close()
+        stream.close()
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         stderr.close()
 
-    def complaint() -> str:
-        return os.pread(stderr.fileno(), _COMPLAINT_BYTES, 0).decode(errors="replace").strip()
+    def proxy_stderr() -> str:
+        return os.pread(stderr.fileno(), _STDERR_BYTES, 0).decode(errors="replace").strip()
 
-    return Wire(ours, close, complaint)
+    return Stream(ours, close, proxy_stderr)
 
 
-def _tunnel(hop: Hop, through: paramiko.Transport, timeout: float) -> Wire:
+def _tunnel(hop: Hop, jump: paramiko.Transport, timeout: float) -> Stream:
     try:
-        channel = through.open_channel(
+        channel = jump.open_channel(
             "direct-tcpip", (hop.host, hop.port), ("127.0.0.1", 0), timeout=timeout
         )
     except (paramiko.SSHException, OSError, EOFError) as error:
@@ -113,4 +113,4 @@ def _tunnel(hop: Hop, through: paramiko.Transport, timeout: float) -> Wire:
                 "see AllowTcpForwarding and PermitOpen in its sshd_config"
             ) from None
         raise UnreachableError(f"the jump host cannot reach {hop}; {CHECK_THE_HOST}") from None
-    return Wire(channel, channel.close)
+    return Stream(channel, channel.close)

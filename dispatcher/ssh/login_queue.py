@@ -1,4 +1,4 @@
-"""Lets one connection attempt at a time through to a host.
+"""Lets this process open one connection at a time to each host.
 
 Servers drop connections when a few are waiting to log in: Dropbear at 5 from one address.
 """
@@ -15,30 +15,30 @@ _MAX_WAIT = 120  # enough for hundreds of logins to a slow host
 
 
 @dataclass
-class _Queue:
+class _LoginQueue:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    last_silence: UnreachableError | None = None
+    last_unreachable: UnreachableError | None = None
 
 
-_queues: defaultdict[Hashable, _Queue] = defaultdict(_Queue)
+_queues: defaultdict[Hashable, _LoginQueue] = defaultdict(_LoginQueue)
 _queues_lock = threading.Lock()
 
 
 @contextmanager
-def turn(host: Hashable, name: str) -> Iterator[None]:
-    """Those who waited while the host was found dead fail too, and don't each wait for it again."""
+def one_at_a_time(host: Hashable, name: str) -> Iterator[None]:
+    """If the host proves unreachable, the callers in its queue fail too, without trying it."""
     with _queues_lock:
         queue = _queues[host]
-    earlier = queue.last_silence
+    earlier = queue.last_unreachable
     if not queue.lock.acquire(timeout=_MAX_WAIT):
         raise SshError(f"other logins kept {name} busy for {_MAX_WAIT} s; see why they are slow")
     try:
-        if queue.last_silence is not earlier:
-            raise UnreachableError(str(queue.last_silence))
+        if queue.last_unreachable is not earlier:
+            raise UnreachableError(str(queue.last_unreachable))
         try:
             yield
         except UnreachableError as error:
-            queue.last_silence = UnreachableError(str(error))
+            queue.last_unreachable = UnreachableError(str(error))
             raise
     finally:
         queue.lock.release()
