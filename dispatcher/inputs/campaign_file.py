@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dispatcher.inputs import campaign_keys
+from dispatcher.inputs import schemas
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.kinds import described
 from dispatcher.inputs.limits import MAX_EXPANDED_CHARACTERS, MAX_TESTS, MEBIBYTE
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null, line_of
+from dispatcher.inputs.value_types import described
 from dispatcher.model.campaign import Campaign, Deploy, Test
 
 
@@ -37,11 +37,11 @@ def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> D
         faults.stop(root.line, 'a campaign is a mapping with a list under the key "tests"')
     if "machines" in root.values and "tests" not in root.values:
         faults.stop(line_of(root, "machines"), "this is a lab file; give it after --lab")
-    top = read_section(without_extensions(root), campaign_keys.CAMPAIGN, "the campaign", faults)
+    top = read_section(without_extensions(root), schemas.CAMPAIGN, "the campaign", faults)
     defaults = as_fields(top.pop("defaults", None), "defaults", faults)
-    shared = read_section(defaults, campaign_keys.DEFAULTS, "defaults", faults)
+    shared = read_section(defaults, schemas.DEFAULTS, "defaults", faults)
     deploy = as_fields(top.pop("deploy", None), "deploy", faults)
-    steps = Deploy(**read_section(deploy, campaign_keys.DEPLOY, "deploy", faults))
+    steps = Deploy(**read_section(deploy, schemas.DEPLOY, "deploy", faults))
     sources = _test_sources(top.pop("tests", None), line_of(root, "tests"), faults)
     if len(repr(shared)) * len(sources) > MAX_EXPANDED_CHARACTERS:
         faults.stop(
@@ -90,7 +90,7 @@ def _test(source: Fields, shared: dict[str, Any], faults: Faults) -> Test:
         source.values["name"] = Scalar(name.line, name.text)
     elif name is None or is_null(name):
         faults.add(source.line, "a test has no name")
-    own = read_section(source, campaign_keys.TEST, _subject(source), faults)
+    own = read_section(source, schemas.TEST, _subject(source), faults)
     # A key that the test leaves empty turns the default off. It cannot do without a command.
     values = {
         key: value for key, value in shared.items() if key not in source.values or key == "command"

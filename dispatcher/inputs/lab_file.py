@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dispatcher.inputs import lab_keys
+from dispatcher.inputs import schemas
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.kinds import BadValueError, read_name
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
+from dispatcher.inputs.value_types import BadValueError, read_name
 from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
 
 _PATH_KEYS = ("identity_file", "known_hosts", "config")
@@ -22,8 +22,8 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
         faults.stop(root.line, 'a lab file is a mapping with the key "machines"')
     if "tests" in root.values and "machines" not in root.values:
         faults.stop(line_of(root, "tests"), "this is a campaign file, where a lab file is needed")
-    top = read_section(without_extensions(root), lab_keys.LAB, "the lab", faults)
-    ssh = read_section(as_fields(top.get("ssh"), "ssh", faults), lab_keys.SSH, "ssh", faults)
+    top = read_section(without_extensions(root), schemas.LAB, "the lab", faults)
+    ssh = read_section(as_fields(top.get("ssh"), "ssh", faults), schemas.SSH, "ssh", faults)
     settings = as_fields(top.get("settings"), "settings", faults)
     machines = {
         name: _machine(name, line, fields, ssh, folder, faults, runnable=runnable)
@@ -32,13 +32,13 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
     resources = {}
     for name, line, fields in _named(top.get("resources"), "resource", MAX_RESOURCES, faults):
         subject = f"resource {quoted(name)}"
-        resources[name] = Resource(name, **read_section(fields, lab_keys.RESOURCE, subject, faults))
+        resources[name] = Resource(name, **read_section(fields, schemas.RESOURCE, subject, faults))
         if name in machines:
             faults.add(line, f"{subject} has the name of a machine; rename one of them")
     lab = Lab(
         machines,
         resources,
-        Settings(**read_section(settings, lab_keys.SETTINGS, "settings", faults)),
+        Settings(**read_section(settings, schemas.SETTINGS, "settings", faults)),
     )
     if not machines:
         faults.stop(line_of(root, "machines"), "the lab has no machines; it needs at least one")
@@ -87,7 +87,7 @@ def _machine(
     runnable: bool,
 ) -> Machine:
     subject = f"machine {quoted(name)}"
-    values = read_section(fields, lab_keys.MACHINE, subject, faults)
+    values = read_section(fields, schemas.MACHINE, subject, faults)
     simulated, ssh = values.pop("simulated", False), values.pop("ssh", None)
     if simulated and ssh:
         faults.add(line, f"{subject} has both ssh and simulated; keep one")
@@ -106,7 +106,7 @@ def _target(
         faults.add(node.line, f"{subject} needs an address")
     # A key that the machine leaves empty turns the lab's value off.
     values = {key: value for key, value in shared.items() if key not in node.values}
-    values |= read_section(node, lab_keys.MACHINE_SSH, subject, faults)
+    values |= read_section(node, schemas.MACHINE_SSH, subject, faults)
     for key in _PATH_KEYS:
         if key in values and not values[key].startswith("~"):
             values[key] = os.path.abspath(folder / values[key])

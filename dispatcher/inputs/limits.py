@@ -23,7 +23,6 @@ MAX_TEXT_BYTES = 120_000
 MAX_SECONDS = 3650 * 86400
 MAX_UNITS = 10_000
 """Of one resource."""
-MAX_RETRIES = 100
 MAX_PRIORITY = 1_000_000
 MAX_FAULTS = 100
 """Shown for one file. More would scroll the first ones away."""

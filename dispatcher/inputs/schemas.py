@@ -1,12 +1,64 @@
-"""The JSON Schemas of the two file formats, made from the keys that the readers use."""
+"""The sections of the lab file and the campaign file, and the JSON Schemas that they make.
+
+A key that fills one field is declared on that field, in `dispatcher.model`. Only the keys that
+hold further sections, or that fill no field, are declared here.
+"""
 
 import json
 
-from dispatcher.inputs.campaign_keys import CAMPAIGN
-from dispatcher.inputs.lab_keys import LAB
-from dispatcher.inputs.sections import schema_of
+from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES, MAX_TESTS
+from dispatcher.inputs.sections import documented, nested, schema_of, section_of
+from dispatcher.inputs.value_types import BY_NAME
+from dispatcher.model.campaign import Campaign, Deploy, Test
+from dispatcher.model.lab import Machine, Resource, Settings, SshTarget
 
-_FILES = {"lab": (LAB, "machines"), "campaign": (CAMPAIGN, "tests")}
+MACHINE_SSH = section_of(SshTarget)
+SSH = section_of(SshTarget, without="address")
+RESOURCE = section_of(Resource)
+SETTINGS = section_of(Settings)
+MACHINE = {
+    "ssh": nested(
+        "Its address, or a mapping with the address and its own SSH keys.",
+        {"anyOf": [BY_NAME["address"].schema, schema_of(MACHINE_SSH, "address")]},
+    ),
+    "simulated": documented("Its tests run on this host.", BY_NAME["boolean"]),
+    **section_of(Machine),
+}
+LAB = {
+    "machines": nested(
+        "By name. Each has ssh, or is simulated.",
+        {
+            "type": "object",
+            "additionalProperties": schema_of(MACHINE),
+            "minProperties": 1,
+            "maxProperties": MAX_MACHINES,
+        },
+    ),
+    "resources": nested(
+        "Shared instruments and licences, by name.",
+        {
+            "type": ["object", "array"],
+            "additionalProperties": {**schema_of(RESOURCE), "type": ["object", "null"]},
+            "items": BY_NAME["name"].schema,
+            "maxProperties": MAX_RESOURCES,
+        },
+    ),
+    "ssh": nested("For each machine that does not set the key itself.", schema_of(SSH)),
+    "settings": nested("Timing of leases, hooks and probes.", schema_of(SETTINGS)),
+}
+
+TEST = section_of(Test)
+DEFAULTS = section_of(Test, without="name")
+DEPLOY = section_of(Deploy)
+CAMPAIGN = {
+    **section_of(Campaign),
+    "deploy": nested("Puts the build on a machine before its first test.", schema_of(DEPLOY)),
+    "defaults": nested("For each test that does not set the key itself.", schema_of(DEFAULTS)),
+    "tests": nested(
+        "The tests. Each needs a name, and a command in order to run.",
+        {"type": "array", "items": schema_of(TEST, "name"), "minItems": 1, "maxItems": MAX_TESTS},
+    ),
+}
 
 
 def render_schema(kind: str) -> str:
@@ -14,7 +66,7 @@ def render_schema(kind: str) -> str:
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"tcsched {kind} file",
-        **schema_of(*_FILES[kind]),
+        **(schema_of(LAB, "machines") if kind == "lab" else schema_of(CAMPAIGN, "tests")),
         "patternProperties": {r"^(x-|\$schema$)": {}},
     }
     return json.dumps(schema, indent=2) + "\n"

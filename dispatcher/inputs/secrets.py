@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from dispatcher.inputs.faults import quoted
-from dispatcher.inputs.kinds import BadValueError, read_text
 from dispatcher.inputs.tree import Scalar
+from dispatcher.inputs.value_types import BadValueError, read_text
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
 

@@ -1,38 +1,45 @@
-"""A section is a mapping with known keys. One table of keys gives its reader and its schema."""
+"""Reads a section of a file, which is a mapping with known keys, and gives its JSON Schema.
+
+Not pydantic: it is slower, and drops a whole test for one bad key, which hides its other faults.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.kinds import BadValueError, Kind, Schema, described
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.tree import Fields, Node, is_null
-from dispatcher.model.spelling import Names, suggestion
+from dispatcher.inputs.value_types import BadValueError, Schema, ValueType, described, value_type_of
+from dispatcher.model.keys import keys_of
+from dispatcher.model.spelling import did_you_mean
+from dispatcher.model.text import quoted
+
+Section = Mapping[str, ValueType]
 
 
-@dataclass(frozen=True, slots=True)
-class Key:
-    """What a key holds and means."""
-
-    kind: Kind
-    meaning: str
-
-
-Section = Mapping[str, Key]
+def section_of(model: type, *, without: str = "") -> Section:
+    """The keys that a dataclass declares."""
+    return {
+        name: documented(key.description, value_type_of(key))
+        for name, key in keys_of(model).items()
+        if name != without
+    }
 
 
-def nested(schema: Schema) -> Kind:
+def documented(description: str, value_type: ValueType) -> ValueType:
+    """The same type, with a description in its schema."""
+    return ValueType(value_type.read, {"description": description, **value_type.schema})
+
+
+def nested(description: str, schema: Schema) -> ValueType:
     """A value that holds sections. It stays a node, for the caller to read."""
-    return Kind(lambda node: node, schema)
+    return documented(description, ValueType(lambda node: node, schema))
 
 
 def schema_of(section: Section, *required: str) -> dict[str, Any]:
     """The JSON Schema of a section."""
     return {
         "type": "object",
-        "properties": {
-            name: {"description": key.meaning, **key.kind.schema} for name, key in section.items()
-        },
+        "properties": {name: value_type.schema for name, value_type in section.items()},
         **({"required": list(required)} if required else {}),
         "additionalProperties": False,
     }
@@ -57,11 +64,11 @@ def read_section(fields: Fields, section: Section, subject: str, faults: Faults)
     values = {}
     for name, node in fields.values.items():
         if name not in section:
-            hint = _key_hint(name, node, section)
-            faults.add(fields.key_lines[name], f"{subject}: unknown key {quoted(name)}; {hint}")
+            hint = did_you_mean(name, section) or _key_hint(node, section)
+            faults.add(fields.key_lines[name], f"{subject}: unknown key {quoted(name)}{hint}")
         elif not is_null(node):
             try:
-                values[name] = section[name].kind.read(node)
+                values[name] = section[name].read(node)
             except BadValueError as error:
                 faults.add(error.line, f"{subject}: {name} {error}")
     return values
@@ -77,9 +84,7 @@ def without_extensions(root: Fields) -> Fields:
     return Fields(root.line, kept, root.key_lines)
 
 
-def _key_hint(name: str, node: Node, section: Section) -> str:
-    if nearest := Names(section).nearest(name):
-        return suggestion(quoted(nearest))
+def _key_hint(node: Node, section: Section) -> str:
     if is_null(node):
-        return "inside braces, put text that holds a comma in quotes"
-    return f"the keys are {', '.join(section)}"
+        return "; inside braces, put text that holds a comma in quotes"
+    return f"; the keys are {', '.join(section)}"

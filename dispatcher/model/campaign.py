@@ -2,33 +2,54 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Annotated
 
+from dispatcher.model.keys import Key
 from dispatcher.model.lab import Command, Lab
+
+MAX_RETRIES = 100
 
 
 @dataclass(frozen=True, slots=True)
 class Test:
     """One test, with the campaign's defaults already applied. Times are seconds."""
 
-    name: str
-    command: Command = ""
+    name: Annotated[str, Key("name", "Unique in the campaign.")]
+    command: Annotated[Command, Key("command", "A string runs in sh; a list runs as it is.")] = ""
     """Empty only in a campaign that was read for planning."""
-    duration: float | None = None
-    """A first guess; history takes over."""
-    timeout: float | None = None
-    machines: tuple[str, ...] = ()
-    requires: tuple[str, ...] = ()
-    resources: Mapping[str, int] = field(default_factory=dict)
-    after: tuple[str, ...] = ()
-    priority: int = 0
-    retries: int = 0
-    env: Mapping[str, str] = field(default_factory=dict)
-    artifacts: tuple[str, ...] = ()
-    tags: tuple[str, ...] = ()
-    cwd: str | None = None
-    """Where it runs; a relative path lies in the machine's working folder."""
-    skip_output: str | None = None
-    """A regular expression. If it is in the last output of a test that exits 0, that is a skip."""
+    duration: Annotated[
+        float | None, Key("duration", "A first guess, such as 90s or 1h30m. History takes over.")
+    ] = None
+    timeout: Annotated[float | None, Key("positive duration", "When the test is stopped.")] = None
+    machines: Annotated[
+        tuple[str, ...], Key("names", "The machines that can run it. Without any, all can.")
+    ] = ()
+    requires: Annotated[
+        tuple[str, ...], Key("names", "Tags that its machine must have, all of them.")
+    ] = ()
+    resources: Annotated[
+        Mapping[str, int], Key("resources", "The resources that it holds: names, or name: units.")
+    ] = field(default_factory=dict)
+    after: Annotated[tuple[str, ...], Key("names", "Tests that must pass before it starts.")] = ()
+    priority: Annotated[int, Key("priority", "Higher goes earlier, where that costs no time.")] = 0
+    retries: Annotated[
+        int, Key(range(MAX_RETRIES + 1), "How many more times it is tried if it fails.")
+    ] = 0
+    env: Annotated[Mapping[str, str], Key("environment", "Variables for its command.")] = field(
+        default_factory=dict
+    )
+    artifacts: Annotated[
+        tuple[str, ...], Key("names", "Patterns of files to keep from its folder.")
+    ] = ()
+    tags: Annotated[tuple[str, ...], Key("names", "Labels to choose it by, with --tag.")] = ()
+    cwd: Annotated[
+        str | None,
+        Key("name", "Where it runs. A relative path lies in the machine's working folder."),
+    ] = None
+    skip_output: Annotated[
+        str | None, Key("pattern", "A regular expression: output by which it skips itself.")
+    ] = None
+    """Searched for in the last output of a test that exits 0."""
 
     def eligible(self, lab: Lab) -> tuple[str, ...]:
         """The lab's machines that can run this test."""
@@ -43,20 +64,25 @@ class Test:
 class Deploy:
     """Puts the build on a machine, before the campaign's first test there."""
 
-    upload: tuple[str, ...] = ()
-    """Files and folders on the submitter's host. Each lands under its own last name."""
-    command: Command | None = None
-    timeout: float = 1800
+    upload: Annotated[
+        tuple[str, ...],
+        Key("names", "Files and folders, relative to this file, to put on each machine."),
+    ] = ()
+    """Paths on the submitter's host. Each lands under its own last name."""
+    command: Annotated[Command | None, Key("command", "Runs on each machine after the upload.")] = (
+        None
+    )
+    timeout: Annotated[float, Key("positive duration", "When the command is stopped.")] = 1800
 
 
 @dataclass(frozen=True, slots=True)
 class Campaign:
     """Tests in file order. Names are unique, and `after` names only these tests, with no cycle."""
 
-    name: str
+    name: Annotated[str, Key("name", "History is kept under it. The default is the file's stem.")]
     tests: tuple[Test, ...]
     deploy: Deploy | None = None
-    priority: int = 0
-    """Among campaigns in one lab, higher goes first."""
-    secrets: tuple[str, ...] = ()
-    """Variables that pass from the submitter's environment to every command, masked in output."""
+    priority: Annotated[int, Key("priority", "Among campaigns in one lab, higher goes first.")] = 0
+    secrets: Annotated[
+        tuple[str, ...], Key("variables", "Variables passed on from your environment, and masked.")
+    ] = ()

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal, get_args
+
+from dispatcher.model.keys import Key
 
 Command = str | tuple[str, ...]
 """A string runs in sh; a tuple runs as it is."""
+OnLost = Literal["lease", "hold"]
 
 DEFAULT_NETWORK = "default"
 
@@ -14,15 +17,17 @@ DEFAULT_NETWORK = "default"
 class SshTarget:
     """How to log in to a host. Paths and variables are those of the worker that connects."""
 
-    address: str
-    """`[user@]host[:port]`, where host may be an alias in the SSH configuration."""
-    identity_file: str | None = None
-    known_hosts: str | None = None
-    config: str | None = None
-    jump: str | None = None
-    """Addresses separated by commas, as in OpenSSH's ProxyJump."""
-    password_env: str | None = None
-    passphrase_env: str | None = None
+    address: Annotated[str, Key("address", "[user@]host[:port], or an SSH alias.")]
+    identity_file: Annotated[str | None, Key("name", "The private key.")] = None
+    known_hosts: Annotated[str | None, Key("name", "The file of trusted host keys.")] = None
+    config: Annotated[str | None, Key("name", "An OpenSSH client configuration.")] = None
+    jump: Annotated[str | None, Key("jump hosts", "Jump hosts, as in OpenSSH's ProxyJump.")] = None
+    password_env: Annotated[
+        str | None, Key("variable", "The variable that holds the login's password.")
+    ] = None
+    passphrase_env: Annotated[
+        str | None, Key("variable", "The variable that holds the key's passphrase.")
+    ] = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,20 +37,27 @@ class Machine:
     name: str
     ssh: SshTarget | None = None
     """None for a simulated machine."""
-    tags: tuple[str, ...] = ()
-    cleanup: Command | None = None
-    """Runs on the machine after every test, before its locks are freed."""
-    health: Command | None = None
-    """Runs on the machine before each campaign, after a failed test, and in quarantine."""
-    fence: Command | None = None
-    """Runs on the coordinator's host, to power off a machine that no longer answers."""
-    workdir: str | None = None
-    """Where commands run and uploads land. None means `work/<machine>` under `agent_dir`."""
-    agent_dir: str = ".tcsched"
-    """The agent's own folder on the target; a relative one lies in the login's home."""
-    python: str = "python3"
-    network: str = DEFAULT_NETWORK
-    """Only workers that serve this network reach the machine."""
+    tags: Annotated[tuple[str, ...], Key("names", "What it is or has, for a test's requires.")] = ()
+    cleanup: Annotated[
+        Command | None, Key("command", "Runs on it after every test, before the locks are freed.")
+    ] = None
+    health: Annotated[
+        Command | None,
+        Key("command", "Runs on it before a campaign, after a failure, in quarantine."),
+    ] = None
+    fence: Annotated[
+        Command | None,
+        Key("command", "Runs on the coordinator's host, to power it off when it is lost."),
+    ] = None
+    workdir: Annotated[str | None, Key("name", "Where commands run and uploads land.")] = None
+    """None means `work/<machine>` under `agent_dir`."""
+    agent_dir: Annotated[
+        str, Key("name", "The agent's own folder, relative to the login's home.")
+    ] = ".tcsched"
+    python: Annotated[str, Key("name", "The Python that runs the agent.")] = "python3"
+    network: Annotated[str, Key("name", "Only workers that serve this network reach it.")] = (
+        DEFAULT_NETWORK
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,29 +65,39 @@ class Resource:
     """An instrument or licence that machines share."""
 
     name: str
-    capacity: int = 1
-    on_lost: Literal["lease", "hold"] = "lease"
-    """Whether the end of a lease frees it, or only the agent, a fence or an operator."""
+    capacity: Annotated[int, Key("units", "How many units can be in use at once.")] = 1
+    on_lost: Annotated[
+        OnLost,
+        Key(
+            get_args(OnLost),
+            "When its machine is lost: free it as the lease ends, or hold it until there is proof.",
+        ),
+    ] = "lease"
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
     """Times are seconds."""
 
-    lease: float = 30
-    """How long a test that holds a resource runs on without word from a worker."""
-    grace: float = 5
-    """From TERM to KILL."""
-    hook_timeout: float = 60
-    """The limit for each of `cleanup`, `health` and `fence`."""
-    probe_interval: float = 5
-    """The first pause before a machine that is down or quarantined is tried again."""
-    lab_wait: float = 60
-    """How long a campaign with nothing else to do waits for a lost machine or a stuck lock."""
-    margin: float = 0
-    """The share by which a measured duration is over-estimated for planning."""
-    keep: float = 30 * 86400
-    """How long a finished campaign's logs, artifacts and build are kept."""
+    lease: Annotated[
+        float, Key("positive duration", "How long a test holds a resource with no word.")
+    ] = 30
+    grace: Annotated[float, Key("duration", "From TERM to KILL.")] = 5
+    hook_timeout: Annotated[
+        float, Key("positive duration", "The limit for cleanup, health and fence.")
+    ] = 60
+    probe_interval: Annotated[
+        float, Key("positive duration", "The first pause before a new try to connect.")
+    ] = 5
+    lab_wait: Annotated[
+        float, Key("duration", "How long a campaign waits for a lost machine or stuck lock.")
+    ] = 60
+    margin: Annotated[
+        float, Key("share", "The share by which measured durations are over-estimated.")
+    ] = 0
+    keep: Annotated[
+        float, Key("duration", "How long a finished campaign's logs and artifacts are kept.")
+    ] = 30 * 86400
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,8 +14,8 @@ from dispatcher.importers.history.split_durations import read_split_durations
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.files import read_file
 from dispatcher.inputs.formats.detection import format_of
-from dispatcher.inputs.kinds import BadValueError, read_name
 from dispatcher.inputs.tree import Scalar
+from dispatcher.inputs.value_types import BadValueError, read_name
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Sample

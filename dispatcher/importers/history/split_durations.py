@@ -4,8 +4,8 @@ from dispatcher.importers.history.result import Result, Results
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.json_tree import read_json
-from dispatcher.inputs.kinds import DURATION, BadValueError
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+from dispatcher.inputs.value_types import BadValueError, read_duration
 
 _EXPECTED = "expected pytest-split's durations: a JSON object of test names and seconds"
 
@@ -17,7 +17,7 @@ def read_split_durations(data: bytes, faults: Faults) -> Results:
         if not isinstance(seconds, Scalar):
             faults.stop(seconds.line, _EXPECTED)
         try:
-            results.append(Result(name, DURATION.read(seconds), "passed"))
+            results.append(Result(name, read_duration(seconds), "passed"))
         except BadValueError as error:
             faults.add(error.line, f"test {quoted(name)}: duration {error}")
     return Results(results, one_run=True)

@@ -1,10 +1,14 @@
-"""Reads JSON into a tree. The standard parser judges it; a second pass finds the lines."""
+"""Reads JSON into a tree. The standard parser checks the syntax; a second pass finds the lines.
+
+Not through libyaml: it is slower, and refuses valid JSON, such as an escaped emoji or a long key.
+"""
 
 import json
 import re
+from collections.abc import Iterator
 
 from dispatcher.inputs.faults import Faults
-from dispatcher.inputs.formats.builder import TreeBuilder
+from dispatcher.inputs.formats.composer import END, ParserEvent, compose
 from dispatcher.inputs.limits import TOO_DEEP
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
@@ -16,21 +20,23 @@ def read_json(text: str, faults: Faults) -> Node:
     if not text.strip():
         faults.stop(1, "the file is empty")
     _check_syntax(text, faults)
-    builder = TreeBuilder(faults)
+    return compose(_events(text), faults)
+
+
+def _events(text: str) -> Iterator[ParserEvent]:
     line = 1
     for found in _TOKEN.finditer(text):
         token = found[0]
         if token[0] == '"':
-            builder.scalar(Scalar(line, json.loads(token) if "\\" in token else token[1:-1]))
+            yield Scalar(line, json.loads(token) if "\\" in token else token[1:-1]), None
         elif token == "\n":
             line += 1
         elif token in "{[":
-            builder.open(Fields(line) if token == "{" else Items(line))
+            yield Fields(line) if token == "{" else Items(line), None
         elif token in "]}":
-            builder.close()
+            yield END
         else:
-            builder.scalar(Scalar(line, "", null=True) if token == "null" else Scalar(line, token))
-    return builder.root()
+            yield Scalar(line, "", null=True) if token == "null" else Scalar(line, token), None
 
 
 def _check_syntax(text: str, faults: Faults) -> None:

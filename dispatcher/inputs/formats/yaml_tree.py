@@ -1,12 +1,13 @@
 """Reads YAML into a tree, from libyaml's events: no object is constructed, no type guessed."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
 from dispatcher.inputs.faults import Faults, quoted
-from dispatcher.inputs.formats.builder import TreeBuilder
+from dispatcher.inputs.formats.composer import END, Alias, ParserEvent, compose
 from dispatcher.inputs.limits import TOO_DEEP
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
@@ -23,32 +24,31 @@ def read_yaml(text: str, faults: Faults) -> Node:
     if found := _FORBIDDEN.search(text):
         line = text.count("\n", 0, found.start()) + 1
         faults.stop(line, f"YAML does not allow the control character {quoted(found[0])}")
-    builder = TreeBuilder(faults)
     try:
-        for event in yaml.parse(text, _LOADER):
-            _take(event, builder, faults)
+        return compose(_events(text, faults), faults)
     except yaml.MarkedYAMLError as error:
         faults.stop(*_explained(error, text))
-    return builder.root()
 
 
-def _take(event: Any, builder: TreeBuilder, faults: Faults) -> None:
-    kind, line = type(event), event.start_mark.line + 1
-    tag = getattr(event, "tag", None)
-    if tag and tag not in _PLAIN_TAGS:
-        # Left alone, `command: ! grep error log` would lose its `!`, and so its meaning.
-        faults.add(line, f"YAML reads {quoted(tag)} as a tag; put the whole value in quotes")
-    if kind is yaml.ScalarEvent:
-        null = event.value in _NULLS and not event.style and not tag
-        builder.scalar(Scalar(line, event.value, null), event.anchor)
-    elif kind is yaml.MappingStartEvent:
-        builder.open(Fields(line), event.anchor)
-    elif kind is yaml.SequenceStartEvent:
-        builder.open(Items(line), event.anchor)
-    elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
-        builder.close()
-    elif kind is yaml.AliasEvent:
-        builder.alias(event.anchor, line)
+def _events(text: str, faults: Faults) -> Iterator[ParserEvent]:
+    event: Any
+    for event in yaml.parse(text, _LOADER):
+        kind, line = type(event), event.start_mark.line + 1
+        tag = getattr(event, "tag", None)
+        if tag and tag not in _PLAIN_TAGS:
+            # Left alone, `command: ! grep error log` would lose its `!`, and so its meaning.
+            faults.add(line, f"YAML reads {quoted(tag)} as a tag; put the whole value in quotes")
+        if kind is yaml.ScalarEvent:
+            null = event.value in _NULLS and not event.style and not tag
+            yield Scalar(line, event.value, null), event.anchor
+        elif kind is yaml.MappingStartEvent:
+            yield Fields(line), event.anchor
+        elif kind is yaml.SequenceStartEvent:
+            yield Items(line), event.anchor
+        elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
+            yield END
+        elif kind is yaml.AliasEvent:
+            yield Alias(line, event.anchor), None
 
 
 def _explained(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:

@@ -11,10 +11,9 @@ import yaml
 
 import scheduler
 from dispatcher.importers.history.importing import read_sources, store
-from dispatcher.inputs import campaign_keys, lab_keys
+from dispatcher.inputs import schemas
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.loading import load
-from dispatcher.inputs.schemas import render_schema
 from dispatcher.model.lab import Settings
 from dispatcher.policy.problem import problem_of
 
@@ -75,8 +74,8 @@ def test_the_documented_settings_are_the_defaults():
 @pytest.mark.parametrize(
     ("page", "sections"),
     [
-        ("campaign-file", [campaign_keys.CAMPAIGN, campaign_keys.DEPLOY, campaign_keys.TEST]),
-        ("lab-file", [lab_keys.MACHINE, lab_keys.RESOURCE, lab_keys.SSH, lab_keys.SETTINGS]),
+        ("campaign-file", [schemas.CAMPAIGN, schemas.DEPLOY, schemas.TEST]),
+        ("lab-file", [schemas.MACHINE, schemas.RESOURCE, schemas.SSH, schemas.SETTINGS]),
     ],
 )
 def test_every_key_is_documented(page, sections):
@@ -86,12 +85,12 @@ def test_every_key_is_documented(page, sections):
 @pytest.mark.parametrize("kind", ["lab", "campaign"])
 def test_the_committed_schema_is_current(kind):
     remedy = f"run: tcsched schema {kind} > docs/schemas/{kind}.json"
-    assert (DOCS / "schemas" / f"{kind}.json").read_text() == render_schema(kind), remedy
+    assert (DOCS / "schemas" / f"{kind}.json").read_text() == schemas.render_schema(kind), remedy
 
 
 @pytest.mark.parametrize(("kind", "key"), [("lab", "tags"), ("campaign", "retries")])
 def test_the_schema_takes_the_examples_and_refuses_a_typo(kind, key):
-    schema = yaml.safe_load(render_schema(kind))
+    schema = yaml.safe_load(schemas.render_schema(kind))
     template = (files("dispatcher.importers") / "templates" / f"{kind}.yaml").read_text()
     for text in (EXAMPLES[f"{kind}.yaml"], template):
         jsonschema.validate(yaml.safe_load(text), schema)

@@ -1,4 +1,4 @@
-"""The kinds of value that a key can take: how each is read, and its JSON Schema."""
+"""The types of value that a key can take: how each is read, and its JSON Schema."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,12 +9,15 @@ from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_NAME_CHARACTERS, MAX_PRIORITY, MAX_TEXT_BYTES, MAX_UNITS
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null
+from dispatcher.model.keys import Key
 from dispatcher.model.lab import Command
 from dispatcher.model.spelling import Names
+from dispatcher.ssh.address import parse_address
+from dispatcher.ssh.errors import SshError
 
 Schema = Mapping[str, Any]
 
-_UNPASSABLE = re.compile("[\x00\ud800-\udfff]")
+_NOT_FOR_A_PROCESS = re.compile("[\x00\ud800-\udfff]")
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0{1,2})?")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -28,7 +31,7 @@ class BadValueError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Kind:
+class ValueType:
     """`read` gives the model's value, or raises BadValueError."""
 
     read: Callable[[Node], Any]
@@ -49,7 +52,7 @@ def read_text(node: Node) -> str:
             node, f"must be text, not {described(node)}; if it is, put it in quotes"
         )
     text = node.text
-    if found := _UNPASSABLE.search(text):
+    if found := _NOT_FOR_A_PROCESS.search(text):
         raise BadValueError(node, f"holds {quoted(found[0])}, which no process can be given")
     if len(text) > MAX_TEXT_BYTES // 4 and len(text.encode()) > MAX_TEXT_BYTES:
         raise BadValueError(node, f"is over the limit of {MAX_TEXT_BYTES:,} bytes")
@@ -82,14 +85,8 @@ def _read_variable(node: Node) -> str:
     return name
 
 
-def _each(node: Node, read: Callable[[Node], str]) -> tuple[str, ...]:
-    if isinstance(node, Fields):
-        raise BadValueError(node, "must be a list, like [a, b], not a mapping")
-    return tuple(dict.fromkeys(map(read, _items(node))))
-
-
 def _items(node: Node) -> list[Node]:
-    """A list of one needs no brackets; but `r1, r2` would pass for one name, and lock neither."""
+    """A single item needs no brackets. `r1, r2` is refused, or it would be taken for one name."""
     if isinstance(node, Scalar) and re.match(r"[^\[(,]*,", node.text):
         raise BadValueError(
             node, f"{quoted(node.text)} has a comma; write a list in brackets, like [a, b]"
@@ -104,7 +101,8 @@ def _read_command(node: Node) -> Command:
     return command
 
 
-def _read_duration(node: Node) -> float:
+def read_duration(node: Node) -> float:
+    """Seconds, zero or more."""
     if not isinstance(node, Scalar):
         raise BadValueError(node, f"must be a duration, like 90s, not {described(node)}")
     try:
@@ -114,7 +112,7 @@ def _read_duration(node: Node) -> float:
 
 
 def _read_positive_duration(node: Node) -> float:
-    if seconds := _read_duration(node):
+    if seconds := read_duration(node):
         return seconds
     raise BadValueError(node, "must be more than zero")
 
@@ -144,30 +142,49 @@ def _read_environment(node: Node) -> dict[str, str]:
     }
 
 
-def _read_needs(node: Node) -> dict[str, int]:
-    needs: dict[str, int] = {}
+def _read_resources(node: Node) -> dict[str, int]:
+    resources: dict[str, int] = {}
     for item in _items(node):
-        for name, units in _needs_of(item):
-            if name in needs:
+        for name, units in _resource_units(item):
+            if name in resources:
                 raise BadValueError(
                     item, f"names {quoted(name)} twice; for two units, write it once with 2"
                 )
-            needs[name] = units
-    return needs
+            resources[name] = units
+    return resources
 
 
-def _needs_of(node: Node) -> list[tuple[str, int]]:
+def _resource_units(node: Node) -> list[tuple[str, int]]:
     if not isinstance(node, Fields):
         return [(read_name(node), 1)]
     return [
-        (read_name(Scalar(node.key_lines[name], name)), 1 if is_null(units) else UNITS.read(units))
+        (read_name(Scalar(node.key_lines[name], name)), 1 if is_null(units) else _UNITS.read(units))
         for name, units in node.values.items()
     ]
 
 
-def integer(least: int, most: int) -> Kind:
-    """A whole number within bounds."""
+def _read_address(node: Node) -> str:
+    return _checked_address(read_name(node), node)
 
+
+def _read_jump_hosts(node: Node) -> str:
+    texts = map(read_name, node.items if isinstance(node, Items) else [node])
+    hops = [hop.strip() for text in texts for hop in text.split(",")]
+    return ",".join(_checked_address(hop, node) for hop in hops) or "none"
+
+
+def _checked_address(address: str, node: Node) -> str:
+    if re.match(r"(?:ssh://)?[^:/@]+:[^/].*@", address):
+        raise BadValueError(node, "holds a password; name a variable in password_env instead")
+    try:
+        parse_address(address)
+    except SshError:
+        cause = f"{quoted(address)} is not of the form [user@]host[:port]"
+        raise BadValueError(node, cause) from None
+    return address
+
+
+def _integer(least: int, most: int) -> ValueType:
     def read(node: Node) -> int:
         found = _INTEGER.fullmatch(node.text) if isinstance(node, Scalar) else None
         if found and least <= int(found[1]) <= most:
@@ -176,18 +193,25 @@ def integer(least: int, most: int) -> Kind:
             node, f"must be a whole number from {least:,} to {most:,}, not {described(node)}"
         )
 
-    return Kind(read, {"type": "integer", "minimum": least, "maximum": most})
+    return ValueType(read, {"type": "integer", "minimum": least, "maximum": most})
 
 
-def choice(*words: str) -> Kind:
-    """One of a few words."""
-
+def _choice(words: tuple[str, ...]) -> ValueType:
     def read(node: Node) -> str:
         if (word := read_text(node)) in words:
             return word
         raise BadValueError(node, f"cannot be {quoted(word)}; {Names(words).hint(word, 'use')}")
 
-    return Kind(read, {"enum": list(words)})
+    return ValueType(read, {"enum": list(words)})
+
+
+def _list_of(read_item: Callable[[Node], str], item_schema: Schema) -> ValueType:
+    def read(node: Node) -> tuple[str, ...]:
+        if isinstance(node, Fields):
+            raise BadValueError(node, "must be a list, like [a, b], not a mapping")
+        return tuple(dict.fromkeys(map(read_item, _items(node))))
+
+    return ValueType(read, _one_or_many(item_schema))
 
 
 def _one_or_many(schema: Schema) -> Schema:
@@ -199,24 +223,36 @@ _TEXT: Schema = {"type": ["string", "number", "boolean"]}
 _NAME: Schema = {**_TEXT, "minLength": 1, "maxLength": MAX_NAME_CHARACTERS}
 _VARIABLE: Schema = {"type": "string", "pattern": r"^[^=\s$][^=\s]*$"}
 _DURATION: Schema = {"type": ["string", "number"], "pattern": r"^\s*[+.,0-9Pp]"}
+_UNITS = _integer(1, MAX_UNITS)
 
-NAME = Kind(read_name, _NAME)
-PATTERN = Kind(_read_pattern, _NAME)
-NAMES = Kind(lambda node: _each(node, read_name), _one_or_many(_NAME))
-VARIABLE = Kind(_read_variable, _VARIABLE)
-VARIABLES = Kind(lambda node: _each(node, _read_variable), _one_or_many(_VARIABLE))
-COMMAND = Kind(_read_command, {**_one_or_many(_TEXT), "minLength": 1, "minItems": 1})
-DURATION = Kind(_read_duration, {**_DURATION, "minimum": 0})
-POSITIVE_DURATION = Kind(_read_positive_duration, {**_DURATION, "exclusiveMinimum": 0})
-BOOLEAN = Kind(_read_boolean, {"type": "boolean"})
-SHARE = Kind(_read_share, {"type": ["number", "string"], "minimum": 0, "maximum": 1})
-PRIORITY = integer(-MAX_PRIORITY, MAX_PRIORITY)
-UNITS = integer(1, MAX_UNITS)
-ENVIRONMENT = Kind(
-    _read_environment,
-    {"type": "object", "propertyNames": _VARIABLE, "additionalProperties": _TEXT},
-)
-NEEDS = Kind(
-    _read_needs,
-    _one_or_many({"anyOf": [_NAME, {"type": "object", "additionalProperties": UNITS.schema}]}),
-)
+BY_NAME = {
+    "name": ValueType(read_name, _NAME),
+    "names": _list_of(read_name, _NAME),
+    "pattern": ValueType(_read_pattern, _NAME),
+    "variable": ValueType(_read_variable, _VARIABLE),
+    "variables": _list_of(_read_variable, _VARIABLE),
+    "command": ValueType(_read_command, {**_one_or_many(_TEXT), "minLength": 1, "minItems": 1}),
+    "duration": ValueType(read_duration, {**_DURATION, "minimum": 0}),
+    "positive duration": ValueType(_read_positive_duration, {**_DURATION, "exclusiveMinimum": 0}),
+    "boolean": ValueType(_read_boolean, {"type": "boolean"}),
+    "share": ValueType(_read_share, {"type": ["number", "string"], "minimum": 0, "maximum": 1}),
+    "priority": _integer(-MAX_PRIORITY, MAX_PRIORITY),
+    "units": _UNITS,
+    "address": ValueType(_read_address, {"type": "string", "minLength": 1}),
+    "jump hosts": ValueType(_read_jump_hosts, _one_or_many(_NAME)),
+    "environment": ValueType(
+        _read_environment,
+        {"type": "object", "propertyNames": _VARIABLE, "additionalProperties": _TEXT},
+    ),
+    "resources": ValueType(
+        _read_resources,
+        _one_or_many({"anyOf": [_NAME, {"type": "object", "additionalProperties": _UNITS.schema}]}),
+    ),
+}
+
+
+def value_type_of(key: Key) -> ValueType:
+    """The type that a key's declaration stands for."""
+    if isinstance(key.value_type, range):
+        return _integer(key.value_type[0], key.value_type[-1])
+    return BY_NAME[key.value_type] if isinstance(key.value_type, str) else _choice(key.value_type)
