@@ -19,6 +19,12 @@ StateFolder = Annotated[
         help="The folder that keeps durations, results and logs.",
     ),
 ]
+CampaignName = Annotated[
+    str | None, typer.Option("--name", metavar="NAME", help="The campaign's name.")
+]
+OutputFile = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
+]
 Only = Annotated[
     list[str] | None,
     typer.Option("--only", metavar="PATTERN", help="Choose tests by name, such as 'paint/*'."),

@@ -1,4 +1,4 @@
-"""Gets CTest's JSON listing of a build, and reads it into plain entries."""
+"""Gets CTest's JSON listing of a build and reads its tests."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dispatcher.importers.listing import run_lister
+from dispatcher.importers.list_command import run_list_command
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.files import check_size, read_file
 from dispatcher.inputs.formats.encoding import decode
@@ -19,7 +19,7 @@ _NOT_A_LISTING = "this is not the output of ctest --show-only=json-v1"
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class ListedTest:
     """One test of the listing. Every property is a list of texts, as in CMake."""
 
     name: str
@@ -27,7 +27,7 @@ class Entry:
     properties: Mapping[str, tuple[str, ...]]
 
 
-def list_entries(source: Path, arguments: Sequence[str]) -> tuple[list[Entry], str | None]:
+def list_tests(source: Path, arguments: Sequence[str]) -> tuple[list[ListedTest], str | None]:
     """The tests of a build folder, a saved listing or `-`; and the build folder, if it is known."""
     if source.is_dir():
         if not _is_build(source):
@@ -35,8 +35,8 @@ def list_entries(source: Path, arguments: Sequence[str]) -> tuple[list[Entry], s
                 f"{source}: no CTestTestfile.cmake here; "
                 "name the build folder of a project that calls enable_testing()"
             )
-        data = run_lister(["ctest", "--test-dir", str(source), "--show-only=json-v1", *arguments])
-        return read_listing(data, str(source)), os.path.abspath(source)
+        command = ["ctest", "--test-dir", str(source), "--show-only=json-v1", *arguments]
+        return read_listing(run_list_command(command), str(source)), os.path.abspath(source)
     if arguments:
         raise InputError(f"{source}: arguments for ctest need a build folder, not a saved listing")
     if str(source) == "-":
@@ -45,14 +45,14 @@ def list_entries(source: Path, arguments: Sequence[str]) -> tuple[list[Entry], s
     return read_listing(read_file(source), str(source)), build
 
 
-def read_listing(data: bytes, name: str) -> list[Entry]:
-    """The entries of the JSON that CTest printed."""
+def read_listing(data: bytes, name: str) -> list[ListedTest]:
+    """The tests in the JSON that CTest printed."""
     check_size(data, name)
     faults = Faults(name)
     root = read_json(decode(data, faults), faults)
     if _texts(_member(root, "kind")) != ("ctestInfo",):
         faults.stop(root.line, _NOT_A_LISTING)
-    entries = []
+    listing = []
     for test in _elements(_member(root, "tests")):
         properties = {
             "".join(_texts(_member(each, "name"))): _texts(_member(each, "value"))
@@ -60,9 +60,9 @@ def read_listing(data: bytes, name: str) -> list[Entry]:
         }
         if not (title := "".join(_texts(_member(test, "name")))):
             faults.stop(test.line, f"a test has no name; {_NOT_A_LISTING}")
-        entries.append(Entry(title, _texts(_member(test, "command")), properties))
+        listing.append(ListedTest(title, _texts(_member(test, "command")), properties))
     faults.check()
-    return entries
+    return listing
 
 
 def _is_build(folder: Path) -> bool:

@@ -1,16 +1,15 @@
-"""Makes tests from the entries of a CTest listing."""
+"""Makes tests from CTest's listing of a build."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dispatcher.importers.ctest_listing import Entry
-from dispatcher.importers.losses import Losses
-from dispatcher.importers.writing import Suite
+from dispatcher.importers.ctest_listing import ListedTest
+from dispatcher.importers.imported_suite import ImportedSuite
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.model.campaign import Test
 
-_CARRIED = {
+_CONVERTED_PROPERTIES = {
     "COST",
     "DEPENDS",
     "DISABLED",
@@ -24,7 +23,7 @@ _CARRIED = {
     "WILL_FAIL",
     "WORKING_DIRECTORY",
 }
-_NEEDING_CTEST = {
+_VERDICT_PROPERTIES = {
     "ENVIRONMENT_MODIFICATION",
     "FAIL_REGULAR_EXPRESSION",
     "PASS_REGULAR_EXPRESSION",
@@ -36,7 +35,7 @@ _NEEDING_CTEST = {
 """These decide a verdict in ways that only CTest knows exactly, so CTest runs such a test."""
 _SKIPPED = r"^\s+\d+ - .* \(Skipped\)"
 # As in CTest, a program that crashed or could not start (126 to 192 in sh) still fails.
-_INVERTED = (
+_INVERT_STATUS = (
     "sh",
     "-c",
     '"$@"; s=$?; [ $s -gt 0 ] && [ $s -lt 126 ] || [ $s -gt 192 ]',
@@ -44,46 +43,46 @@ _INVERTED = (
 )
 
 
-def import_ctest(entries: Sequence[Entry], build: str | None, config: str | None) -> Suite:
+def import_ctest(
+    listing: Sequence[ListedTest], build: str | None, config: str | None
+) -> ImportedSuite:
     """`build` is the build folder, if it is known, and `config` its configuration."""
-    losses = Losses()
-    kept: dict[str, Entry] = {}
-    for entry in entries:
-        if _is_on(entry, "DISABLED"):
-            losses.add("left out, as DISABLED", entry.name)
-        elif not entry.command:
-            losses.add("left out, as there is no command (build first, or give -C)", entry.name)
+    suite = ImportedSuite()
+    kept: dict[str, ListedTest] = {}
+    for listed in listing:
+        if _is_on(listed, "DISABLED"):
+            suite.warn("left out, as DISABLED", listed.name)
+        elif not listed.command:
+            suite.warn("left out, as there is no command (build first, or give -C)", listed.name)
         else:
-            name, copy = entry.name, 1
+            name, copy = listed.name, 1
             while name in kept:
-                name = f"{entry.name} ({(copy := copy + 1)})"
-            if name != entry.name:
-                losses.add("renamed, as the name is repeated", name)
-            kept[name] = entry
+                name = f"{listed.name} ({(copy := copy + 1)})"
+            if name != listed.name:
+                suite.warn("renamed, as the name is repeated", name)
+            kept[name] = listed
     setups: dict[str, list[str]] = {}
-    for name, entry in kept.items():
-        for fixture in entry.properties.get("FIXTURES_SETUP", ()):
+    for name, listed in kept.items():
+        for fixture in listed.properties.get("FIXTURES_SETUP", ()):
             setups.setdefault(fixture, []).append(name)
-    tests = []
-    for name, entry in kept.items():
-        test = _test(name, entry, losses)
-        test = replace(test, after=_after(name, kept, setups, losses))
-        tests.append(_judged(test, entry, build, config, losses))
-    return Suite(tuple(tests), losses.warnings())
+    for name, listed in kept.items():
+        test = replace(_test(name, listed, suite), after=_after(name, kept, setups, suite))
+        suite.tests.append(_with_ctest_verdict(test, listed, build, config, suite))
+    return suite
 
 
-def _test(name: str, entry: Entry, losses: Losses) -> Test:
-    properties = entry.properties
-    for key in sorted(properties.keys() - _CARRIED - _NEEDING_CTEST):
-        losses.add(f"{key} is not carried over", name)
+def _test(name: str, listed: ListedTest, suite: ImportedSuite) -> Test:
+    properties = listed.properties
+    for key in sorted(properties.keys() - _CONVERTED_PROPERTIES - _VERDICT_PROPERTIES):
+        suite.warn(f"{key} is not carried over", name)
     settings = [setting.partition("=") for setting in properties.get("ENVIRONMENT", ())]
     if not all(key and equals for key, equals, _ in settings):
-        losses.add("an ENVIRONMENT entry that is not NAME=value is not carried over", name)
+        suite.warn("an ENVIRONMENT entry that is not NAME=value is not carried over", name)
     return Test(
         name,
-        entry.command,
-        duration=_seconds(entry, "COST", losses),
-        timeout=_seconds(entry, "TIMEOUT", losses),
+        listed.command,
+        duration=_seconds(listed, "COST", suite),
+        timeout=_seconds(listed, "TIMEOUT", suite),
         resources=dict.fromkeys(filter(None, properties.get("RESOURCE_LOCK", ())), 1),
         env={key: value for key, equals, value in settings if key and equals},
         tags=tuple(filter(None, properties.get("LABELS", ()))),
@@ -92,49 +91,48 @@ def _test(name: str, entry: Entry, losses: Losses) -> Test:
 
 
 def _after(
-    name: str, kept: dict[str, Entry], setups: dict[str, list[str]], losses: Losses
+    name: str, kept: dict[str, ListedTest], setups: dict[str, list[str]], suite: ImportedSuite
 ) -> tuple[str, ...]:
     properties = kept[name].properties
     fixtures = properties.get("FIXTURES_REQUIRED", ())
     required = [setup for fixture in fixtures for setup in setups.get(fixture, ())]
     earlier = dict.fromkeys([*required, *properties.get("DEPENDS", ())])
     if earlier.keys() - kept.keys():
-        losses.add("DEPENDS on a test that is not imported is dropped", name)
+        suite.warn("DEPENDS on a test that is not imported is dropped", name)
     after = tuple(other for other in earlier if other in kept and other != name)
     if set(after) - set(required):
         source = "FIXTURES_CLEANUP" if "FIXTURES_CLEANUP" in properties else "DEPENDS"
-        losses.add(f"{source} became after, so an earlier failure skips what CTest would run", name)
+        suite.warn(f"{source} became after, so an earlier failure skips what CTest would run", name)
     return after
 
 
-def _judged(
-    test: Test, entry: Entry, build: str | None, config: str | None, losses: Losses
+def _with_ctest_verdict(
+    test: Test, listed: ListedTest, build: str | None, config: str | None, suite: ImportedSuite
 ) -> Test:
     """The test, with a command whose exit status is CTest's verdict."""
-    special = sorted(entry.properties.keys() & _NEEDING_CTEST)
+    special = sorted(listed.properties.keys() & _VERDICT_PROPERTIES)
     if special and build:
-        losses.add(
-            "run through ctest, which the machine needs, for " + ", ".join(special), test.name
-        )
-        pattern = "^" + re.sub(r"[][\\^$.|?*+()]", r"\\\g<0>", entry.name) + "$"
+        keys = ", ".join(special)
+        suite.warn(f"run through ctest, which the machine needs, for {keys}", test.name)
+        pattern = "^" + re.sub(r"[][\\^$.|?*+()]", r"\\\g<0>", listed.name) + "$"
         command = ["ctest", "--test-dir", build, *(["-C", config] if config else [])]
         # -FA keeps CTest from adding the fixtures, which are tests of the campaign.
         command += ["-R", pattern, "-FA", ".*", "--no-tests=error", "--verbose"]
         return replace(test, command=tuple(command), env={}, cwd=build, skip_output=_SKIPPED)
     for key in special:
-        losses.add(f"{key} is not carried over (import the build folder to keep it)", test.name)
-    if _is_on(entry, "WILL_FAIL"):
-        return replace(test, command=(*_INVERTED, *entry.command))
+        suite.warn(f"{key} is not carried over (import the build folder to keep it)", test.name)
+    if _is_on(listed, "WILL_FAIL"):
+        return replace(test, command=(*_INVERT_STATUS, *listed.command))
     return test
 
 
-def _seconds(entry: Entry, key: str, losses: Losses) -> float | None:
+def _seconds(listed: ListedTest, key: str, suite: ImportedSuite) -> float | None:
     try:
-        return round(parse_duration("".join(entry.properties.get(key, "0"))), 4) or None
+        return round(parse_duration("".join(listed.properties.get(key, "0"))), 4) or None
     except ValueError:
-        losses.add(f"a {key} that is not a number of seconds is not carried over", entry.name)
+        suite.warn(f"a {key} that is not a number of seconds is not carried over", listed.name)
         return None
 
 
-def _is_on(entry: Entry, key: str) -> bool:
-    return entry.properties.get(key) == ("true",)
+def _is_on(listed: ListedTest, key: str) -> bool:
+    return listed.properties.get(key) == ("true",)

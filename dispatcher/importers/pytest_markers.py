@@ -1,4 +1,4 @@
-"""Reads what a pytest test's markers say about its place in the lab."""
+"""Reads what a pytest test's markers say about its machines, resources and limits."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,15 +7,15 @@ from typing import Any, TypedDict
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.model.campaign import Test
 
-START_ALLOWANCE = 30
+PYTEST_START_SECONDS = 30
 """Seconds added to a timeout marker, which does not count pytest's own start and collection."""
 
-_OWN_TO_PYTEST = {"parametrize", "usefixtures", "filterwarnings", "xfail", "skip", "skipif"}
-_ORDERING = {"dependency", "depends", "order", "run", "incremental"}
+_BUILT_IN_MARKERS = {"parametrize", "usefixtures", "filterwarnings", "xfail", "skip", "skipif"}
+_ORDERING_MARKERS = {"dependency", "depends", "order", "run", "incremental"}
 
 
 class Marker(TypedDict):
-    """As the plugin writes it."""
+    """A marker, as `pytest_plugin` writes it."""
 
     name: str
     args: list[Any]
@@ -32,7 +32,7 @@ def with_markers(test: Test, markers: Sequence[Marker]) -> tuple[Test, list[str]
             test = _applied(test, marker)
         except ValueError as error:
             lost.append(f"the marker {name} is not carried over ({error})")
-        if name in _ORDERING:
+        if name in _ORDERING_MARKERS:
             lost.append(f"the marker {name} is not carried over (use after, or --by file)")
     return test, lost
 
@@ -41,7 +41,7 @@ def _applied(test: Test, marker: Marker) -> Test:
     name, arguments = marker["name"], [*marker["args"], *marker["kwargs"].values()]
     match name:
         case "resource" | "resources":
-            return replace(test, resources={**test.resources, **_needs(marker)})
+            return replace(test, resources={**test.resources, **_resources(marker)})
         case "xdist_group":
             group = next(_names(arguments), "default")
             return replace(test, resources={**test.resources, group: 1})
@@ -55,23 +55,23 @@ def _applied(test: Test, marker: Marker) -> Test:
             return replace(test, duration=parse_duration(str(_first(arguments))))
         case "timeout":
             seconds = parse_duration(str(marker["kwargs"].get("timeout", _first(arguments))))
-            return replace(test, timeout=seconds + START_ALLOWANCE if seconds else None)
+            return replace(test, timeout=seconds + PYTEST_START_SECONDS if seconds else None)
         case "priority":
-            return replace(test, priority=_whole(_first(arguments)))
+            return replace(test, priority=_integer(_first(arguments)))
         case "retries":
-            return replace(test, retries=_whole(_first(arguments)))
-    if name in _OWN_TO_PYTEST or name in _ORDERING or name in test.tags:
+            return replace(test, retries=_integer(_first(arguments)))
+    if name in _BUILT_IN_MARKERS or name in _ORDERING_MARKERS or name in test.tags:
         return test
     return replace(test, tags=(*test.tags, name))
 
 
-def _needs(marker: Marker) -> dict[str, int]:
+def _resources(marker: Marker) -> dict[str, int]:
     needs: dict[str, int] = {}
     for argument in (*marker["args"], marker["kwargs"]):
         if isinstance(argument, dict):
             for key, value in argument.items():
                 needs |= (
-                    dict.fromkeys(_names([value]), 1) if key == "name" else {key: _whole(value)}
+                    dict.fromkeys(_names([value]), 1) if key == "name" else {key: _integer(value)}
                 )
         else:
             needs |= dict.fromkeys(_names([argument]), 1)
@@ -94,7 +94,7 @@ def _first(arguments: list[Any]) -> Any:
     return arguments[0]
 
 
-def _whole(value: Any) -> int:
+def _integer(value: Any) -> int:
     if type(value) is not int:
         raise ValueError("it takes a whole number")
     return value

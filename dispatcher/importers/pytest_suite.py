@@ -11,10 +11,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from dispatcher.importers.listing import run_lister
-from dispatcher.importers.losses import Losses
+from dispatcher.importers.imported_suite import ImportedSuite
+from dispatcher.importers.list_command import run_list_command
 from dispatcher.importers.pytest_markers import with_markers
-from dispatcher.importers.writing import Suite
 from dispatcher.inputs.faults import quoted
 from dispatcher.model.campaign import Test
 from dispatcher.model.errors import InputError
@@ -43,34 +42,34 @@ def import_pytest(
     runner: Sequence[str],
     cwd: str,
     by_file: bool,
-) -> Suite:
+) -> ImportedSuite:
     """Collect here with `collector`. Each test runs `runner` in `cwd`, with the same options."""
     collected = _collect(collector, arguments)
     if not collected["items"]:
         raise InputError("pytest collected no tests; name their folder, or check -k and -m")
     base = (*runner, *_options(arguments, collected["paths"]))
-    losses = Losses()
+    suite = ImportedSuite()
     groups: dict[str, list[Test]] = {}
     for item in {item["id"]: item for item in collected["items"]}.values():
         file = os.path.relpath(item["file"])
         name, separator, inner = item["id"].partition("::")
-        # pytest would take these for an option and for a file of arguments.
+        # pytest takes a leading - for an option, and a leading @ for a file of arguments.
         path = f"./{file}" if file.startswith(("-", "@")) else file
         if "[" in path:
-            losses.add("left out, as pytest cannot select a path with brackets", item["id"])
+            suite.warn("left out, as pytest cannot select a path with brackets", item["id"])
             continue
         command = (*base, f"{path}{separator}{inner}")
         test = Test(f"{name or file}{separator}{inner}", command, cwd=cwd, skip_output=ALL_SKIPPED)
         test, lost = with_markers(test, item["markers"])
         for cause in lost:
-            losses.add(cause, test.name)
+            suite.warn(cause, test.name)
         groups.setdefault(name or file if by_file else test.name, []).append(test)
     whole_files = not any("::" in path for path in collected["paths"])
-    tests = [
-        _joined(name, group, base, whole_files=whole_files) if by_file else group[0]
+    suite.tests = [
+        _file_test(name, group, base, whole_files=whole_files) if by_file else group[0]
         for name, group in groups.items()
     ]
-    return Suite(tuple(tests), losses.warnings())
+    return suite
 
 
 def _collect(pytest: Sequence[str], arguments: Sequence[str]) -> Any:
@@ -79,7 +78,7 @@ def _collect(pytest: Sequence[str], arguments: Sequence[str]) -> Any:
         Path(folder, f"{_PLUGIN}.py").write_bytes(plugin)
         collected = Path(folder, "collected.json")
         search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), folder]))
-        run_lister(
+        run_list_command(
             [*pytest, "--collect-only", "-q", "-p", _PLUGIN, *arguments],
             {**os.environ, "PYTHONPATH": search, "TCSCHED_COLLECTED": str(collected)},
         )
@@ -100,15 +99,12 @@ def _options(arguments: Sequence[str], paths: list[str]) -> list[str]:
     return options
 
 
-def _joined(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files: bool) -> Test:
+def _file_test(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files: bool) -> Test:
     """One test that runs a file's tests, and needs all that any of them needs."""
     targets = [test.command[-1] for test in tests]
     allowed = [test.machines for test in tests if test.machines]
-    machines = (
-        [machine for machine in allowed[0] if all(machine in each for each in allowed)]
-        if allowed
-        else []
-    )
+    candidates = allowed[0] if allowed else ()
+    machines = tuple(one for one in candidates if all(one in each for each in allowed))
     if allowed and not machines:
         raise InputError(f"no one machine can run all of {quoted(name)}; import it --by test")
     resources: dict[str, int] = {}
@@ -122,7 +118,7 @@ def _joined(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files:
         (*base, *([targets[0].partition("::")[0]] if whole_files else targets)),
         duration=sum(durations) if durations else None,
         timeout=sum(timeouts) if len(timeouts) == len(tests) else None,
-        machines=tuple(machines),
+        machines=machines,
         requires=tuple(dict.fromkeys(tag for test in tests for tag in test.requires)),
         resources=resources,
         priority=max(test.priority for test in tests),

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 
 from dispatcher.inputs.durations import write_duration
@@ -11,27 +11,19 @@ from dispatcher.model.errors import InputError
 
 # Only what every YAML parser takes for text goes without quotes.
 _PLAIN = re.compile(r"(?!(?:true|false|yes|no|on|off|null|y|n)\Z)[A-Za-z_/][\w./-]*", re.I | re.A)
-_HOISTED = ("cwd", "timeout", "env", "skip_output")
-"""Written once, under `defaults`, where all tests agree."""
-
-
-@dataclass(frozen=True, slots=True)
-class Suite:
-    """Imported tests, and what could not be carried over."""
-
-    tests: tuple[Test, ...]
-    warnings: tuple[str, ...]
+_DEFAULTS_KEYS = ("cwd", "timeout", "env", "skip_output")
+"""These are written once, under `defaults`, if all tests have the same value."""
 
 
 def campaign_text(tests: Iterable[Test], name: str | None, comment: str) -> str:
     """YAML that reads back as these tests."""
-    written = [_written(test) for test in tests]
+    written = [_yaml_fields(test) for test in tests]
     defaults = {
         key: written[0][key]
-        for key in _HOISTED
+        for key in _DEFAULTS_KEYS
         if key in written[0] and all(test.get(key) == written[0][key] for test in written)
     }
-    lines = [f"# {comment}", *([f"name: {_flow(name)}"] if name else [])]
+    lines = [f"# {comment}", *([f"name: {_yaml_value(name)}"] if name else [])]
     if defaults:
         lines += ["defaults:", *(f"  {key}: {value}" for key, value in defaults.items())]
     lines.append("tests:")
@@ -57,24 +49,28 @@ def write_files(texts: Mapping[Path, str], *, force: bool) -> None:
         raise InputError(f"{place}: cannot write: {error.strerror}") from None
 
 
-def _written(test: Test) -> dict[str, str]:
+def _yaml_fields(test: Test) -> dict[str, str]:
     written = {}
     for key in (field.name for field in fields(test)):
         value = getattr(test, key)
         if key in ("duration", "timeout") and value is not None:
             written[key] = write_duration(value)
         elif key == "resources" and set(value.values()) == {1}:
-            written[key] = _flow(tuple(value))
+            written[key] = _yaml_value(tuple(value))
         elif value or key == "name":
-            written[key] = _flow(value)
+            written[key] = _yaml_value(value)
     return written
 
 
-def _flow(value: object) -> str:
+def _yaml_value(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{_yaml_value(key)}: {_yaml_value(each)}" for key, each in value.items())
+            + "}"
+        )
     if isinstance(value, tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
+        return "[" + ", ".join(map(_yaml_value, value)) + "]"
     if not isinstance(value, str) or _PLAIN.fullmatch(value):
         return str(value)
     return '"' + "".join(map(_escaped, value)) + '"'

@@ -85,7 +85,7 @@ def campaign_size(data, name):
 
 
 def results_size(data, name):
-    return len(read_results(data, name)[0].results)
+    return len(read_results(data, name).results)
 
 
 FORMATS = {

@@ -6,20 +6,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.options import StateFolder
+from dispatcher.cli.options import AsJson, CampaignName, OutputFile, StateFolder
+from dispatcher.inputs.faults import quoted
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
+from dispatcher.model.text import counted, listed, printable
 
 if TYPE_CHECKING:
-    from dispatcher.importers.history.importing import Tally
+    from dispatcher.importers.history.importing import ImportCounts
     from dispatcher.model.campaign import Campaign
     from dispatcher.model.history import Sample
 
 CampaignOption = Annotated[
     Path | None, typer.Option("--campaign", metavar="FILE", help="The campaign's file.")
 ]
-Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The campaign's name.")]
-USUAL_FILE = Path("campaign.yaml")
+DEFAULT_CAMPAIGN_FILE = Path("campaign.yaml")
 
 
 def register(app: typer.Typer) -> None:
@@ -34,8 +35,8 @@ def register(app: typer.Typer) -> None:
 def show(
     context: typer.Context,
     campaign: CampaignOption = None,
-    name: Name = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    name: CampaignName = None,
+    as_json: AsJson = False,
     state: StateFolder = DEFAULT_STATE,
 ) -> None:
     """Show each test's estimate, spread and pass rate.
@@ -75,7 +76,7 @@ def import_results(
         ),
     ],
     campaign: CampaignOption = None,
-    name: Name = None,
+    name: CampaignName = None,
     state: StateFolder = DEFAULT_STATE,
 ) -> None:
     """Learn durations and verdicts from earlier runs.
@@ -89,39 +90,35 @@ def import_results(
       tcsched history import reports/*.xml --campaign campaign.yaml
     """
     from dispatcher.cli.reading import show_warnings, tell
-    from dispatcher.importers.history.importing import read_sources, store
-    from dispatcher.inputs.faults import quoted
+    from dispatcher.importers.history.importing import read_files, store
 
-    sources = read_sources(files)
-    show_warnings(warning for source in sources for warning in source.warnings)
-    results = [result for source in sources for result in source.found.results]
-    if unrun := sum(source.found.unrun for source in sources):
-        tell(f"passing over {unrun:,} that did not run or have no duration")
+    found = read_files(files)
+    show_warnings(warning for file in found for warning in file.warnings)
+    results = [result for file in found for result in file.results]
+    if not_run := sum(file.not_run for file in found):
+        tell(f"passing over {not_run:,} that did not run or have no duration")
     target: Campaign | str
     if campaign or name:
-        target = _chosen(campaign, name)
+        target = _chosen_campaign(campaign, name)
     elif all(result.campaign for result in results):
         target = ""
-    elif USUAL_FILE.is_file():
-        target = _chosen(USUAL_FILE, None)
+    elif DEFAULT_CAMPAIGN_FILE.is_file():
+        target = _chosen_campaign(DEFAULT_CAMPAIGN_FILE, None)
     else:
         known = list(_samples(state, None, None))
-        target = known[0] if len(known) == 1 else USUAL_FILE.stem
+        target = known[0] if len(known) == 1 else DEFAULT_CAMPAIGN_FILE.stem
         tell(f"no --campaign: keeping the results for a campaign named {quoted(target)}")
-    tallies = store(sources, state, target, rename=bool(name))
-    for title, tally in tallies.items():
-        _report(title, tally, target)
-    if not any(tally.samples for tally in tallies.values()):
+    counts_by_campaign = store(found, state, target, rename=bool(name))
+    for title, counts in counts_by_campaign.items():
+        _report(title, counts, target)
+    if not any(counts.samples for counts in counts_by_campaign.values()):
         raise InputError("nothing was imported")
 
 
 def export(
     campaign: CampaignOption = None,
-    name: Name = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout."),
-    ] = None,
+    name: CampaignName = None,
+    output: OutputFile = None,
     state: StateFolder = DEFAULT_STATE,
 ) -> None:
     """Write the history as CSV, one row for each run.
@@ -140,7 +137,7 @@ def export(
         write_files({output: text}, force=True)
 
 
-def _chosen(file: Path | None, name: str | None) -> "Campaign | str":
+def _chosen_campaign(file: Path | None, name: str | None) -> "Campaign | str":
     from dispatcher.inputs.loading import load
 
     if file and name:
@@ -151,12 +148,11 @@ def _chosen(file: Path | None, name: str | None) -> "Campaign | str":
 def _samples(
     state: Path, file: Path | None, name: str | None
 ) -> "dict[str, dict[str, list[Sample]]]":
-    from dispatcher.inputs.faults import quoted
     from dispatcher.model.spelling import Names
     from dispatcher.record.database import has_database
     from dispatcher.record.history import open_history, stored_samples
 
-    chosen = _chosen(file, name)
+    chosen = _chosen_campaign(file, name)
     if not isinstance(chosen, str):
         stored = stored_samples(state, chosen.name)
         return {chosen.name: {test.name: stored.get(test.name, []) for test in chosen.tests}}
@@ -170,21 +166,18 @@ def _samples(
         return {each: history.samples(each) for each in ([chosen] if chosen else known)}
 
 
-def _report(title: str, tally: "Tally", target: "Campaign | str") -> None:
+def _report(title: str, counts: "ImportCounts", target: "Campaign | str") -> None:
     from dispatcher.cli.reading import tell
-    from dispatcher.inputs.faults import quoted
-    from dispatcher.model.text import counted, listed, printable
 
-    names, known = counted(len(tally.names), "name"), tally.samples - tally.added
-    runs = f"{counted(tally.added, 'run')} added" + (
-        f", {known:,} known or too old" if known else ""
-    )
+    names, known = counted(len(counts.names), "name"), counts.samples - counts.added
+    runs = f"{counted(counts.added, 'run')} added"
+    runs += f", {known:,} known or too old" if known else ""
     if isinstance(target, str):
         print(printable(f"{names} kept for campaign {quoted(title)}; {runs}"))
         return
-    matched = len(tally.names) - len(tally.unmatched)
+    matched = len(counts.names) - len(counts.unmatched)
     print(printable(f"{matched:,} of {names} matched campaign {quoted(title)}; {runs}"))
-    if tally.unmatched:
-        tell(f"not in the campaign, or not clearly one test of it: {listed(tally.unmatched)}")
-    if missing := [test.name for test in target.tests if test.name not in tally.tests]:
+    if counts.unmatched:
+        tell(f"not in the campaign, or not clearly one test of it: {listed(counts.unmatched)}")
+    if missing := [test.name for test in target.tests if test.name not in counts.tests]:
         tell(f"no results for {counted(len(missing), 'test')}: {listed(missing)}")

@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dispatcher.cli.options import CampaignName, OutputFile
 from dispatcher.model.errors import InputError
+from dispatcher.model.text import counted, listed
 
 if TYPE_CHECKING:
-    from dispatcher.importers.writing import Suite
+    from dispatcher.importers.imported_suite import ImportedSuite
 
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to stdout.")
-]
-Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The campaign's name.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
-_PASS_ON = {"ignore_unknown_options": True}
+_ALLOW_TOOL_OPTIONS = {"ignore_unknown_options": True}
 
 
-class Grain(StrEnum):
+class Grouping(StrEnum):
     """What becomes one test of the campaign."""
 
     TEST = "test"
@@ -33,8 +31,8 @@ def register(app: typer.Typer) -> None:
     """Add the commands."""
     group = typer.Typer(rich_markup_mode=None, no_args_is_help=True)
     group.callback()(_import)
-    group.command("pytest", context_settings=_PASS_ON)(from_pytest)
-    group.command("ctest", context_settings=_PASS_ON)(from_ctest)
+    group.command("pytest", context_settings=_ALLOW_TOOL_OPTIONS)(from_pytest)
+    group.command("ctest", context_settings=_ALLOW_TOOL_OPTIONS)(from_ctest)
     app.add_typer(group, name="import")
 
 
@@ -53,7 +51,7 @@ def from_pytest(
         list[str] | None,
         typer.Argument(metavar="[PATHS] [-- PYTEST OPTIONS]", help="Passed on to pytest."),
     ] = None,
-    by: Annotated[Grain, typer.Option("--by", help="What becomes one test.")] = Grain.TEST,
+    by: Annotated[Grouping, typer.Option("--by", help="What becomes one test.")] = Grouping.TEST,
     pytest: Annotated[
         str | None, typer.Option("--pytest", metavar="COMMAND", help="How to start pytest here.")
     ] = None,
@@ -65,8 +63,8 @@ def from_pytest(
         str | None,
         typer.Option("--cwd", metavar="DIR", help="Where this folder is on the machines."),
     ] = None,
-    output: Output = None,
-    name: Name = None,
+    output: OutputFile = None,
+    name: CampaignName = None,
     force: Force = False,
 ) -> None:
     """Write a campaign from a pytest suite.
@@ -81,15 +79,15 @@ def from_pytest(
     """
     from dispatcher.importers.pytest_suite import import_pytest, local_pytest
 
-    collector = _words(pytest, "--pytest") or local_pytest()
+    collector = _split_command(pytest, "--pytest") or local_pytest()
     suite = import_pytest(
         arguments or [],
         collector=collector,
-        runner=_words(run_with, "--run-with") or collector,
+        runner=_split_command(run_with, "--run-with") or collector,
         cwd=cwd or os.getcwd(),
-        by_file=by is Grain.FILE,
+        by_file=by is Grouping.FILE,
     )
-    _deliver(suite, "pytest", output, name, force=force)
+    _write_campaign(suite, "pytest", output, name, force=force)
 
 
 def from_ctest(
@@ -104,8 +102,8 @@ def from_ctest(
         str | None,
         typer.Option("--config", "-C", metavar="NAME", help="Of a multi-configuration build."),
     ] = None,
-    output: Output = None,
-    name: Name = None,
+    output: OutputFile = None,
+    name: CampaignName = None,
     force: Force = False,
 ) -> None:
     """Write a campaign from a CMake project's tests.
@@ -115,7 +113,7 @@ def from_ctest(
       tcsched import ctest build -o campaign.yaml
       tcsched import ctest build -- -L hardware
     """
-    from dispatcher.importers.ctest_listing import list_entries
+    from dispatcher.importers.ctest_listing import list_tests
     from dispatcher.importers.ctest_suite import import_ctest
 
     source, *options = arguments or ["."]
@@ -123,24 +121,23 @@ def from_ctest(
         source, options = ".", [source, *options]
     if config and Path(source).is_dir():
         options += ["-C", config]
-    entries, build = list_entries(Path(source), options)
-    _deliver(import_ctest(entries, build, config), "CTest", output, name, force=force)
+    listing, build = list_tests(Path(source), options)
+    _write_campaign(import_ctest(listing, build, config), "CTest", output, name, force=force)
 
 
-def _words(command: str | None, option: str) -> list[str]:
+def _split_command(command: str | None, option: str) -> list[str]:
     try:
         return shlex.split(command or "")
     except ValueError as error:
         raise InputError(f"{option}: {str(error).lower()}") from None
 
 
-def _deliver(
-    suite: "Suite", tool: str, output: Path | None, name: str | None, *, force: bool
+def _write_campaign(
+    suite: "ImportedSuite", tool: str, output: Path | None, name: str | None, *, force: bool
 ) -> None:
     from dispatcher.cli.reading import show_warnings, tell
     from dispatcher.importers.writing import campaign_text, write_files
     from dispatcher.inputs.loading import parse_campaign
-    from dispatcher.model.text import counted, listed
 
     show_warnings(suite.warnings)
     if not suite.tests:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dispatcher.importers.history.junit import read_junit
-from dispatcher.importers.history.matching import Matcher, likely_name
+from dispatcher.importers.history.matching import NameMatcher, likely_name
 from dispatcher.importers.history.merging import new_samples
-from dispatcher.importers.history.result import Result, Results
+from dispatcher.importers.history.past_result import PastResult, ResultsFile
 from dispatcher.importers.history.run_table import read_run_table
 from dispatcher.importers.history.split_durations import read_split_durations
 from dispatcher.inputs.faults import Faults, quoted
@@ -22,47 +22,39 @@ from dispatcher.model.history import Sample
 from dispatcher.record.history import open_history
 
 
-@dataclass(frozen=True, slots=True)
-class Source:
-    """A file that was read."""
-
-    found: Results
-    written_at: float
-    warnings: tuple[str, ...]
-
-
 @dataclass(slots=True)
-class Tally:
+class ImportCounts:
     """What an import did for one campaign."""
 
     names: set[str] = field(default_factory=set)
-    """As the files have them."""
+    """The test names in the files."""
     unmatched: dict[str, None] = field(default_factory=dict)
     tests: set[str] = field(default_factory=set)
+    """The names that results were stored under."""
     samples: int = 0
     added: int = 0
 
 
-def read_sources(paths: Sequence[Path]) -> list[Source]:
-    """Read every file, and every XML file in a folder. The faults of all come at once."""
-    sources, faults = [], list[str]()
+def read_files(paths: Sequence[Path]) -> list[ResultsFile]:
+    """Read every file, and every XML file in a folder. The faults of all are raised together."""
+    found, faults = [], list[str]()
     for path in paths:
         files = sorted(path.rglob("*.xml")) if path.is_dir() else [path]
         if not files:
             faults.append(f"{path}: this folder has no XML file")
         for file in files:
             try:
-                found, warnings = read_results(read_file(file), str(file))
-                sources.append(Source(found, min(file.stat().st_mtime, time.time()), warnings))
+                read = read_results(read_file(file), str(file))
+                found.append(replace(read, written_at=min(file.stat().st_mtime, time.time())))
             except InputError as error:
                 faults += error.faults
     if faults:
         raise InputError(*faults)
-    return sources
+    return found
 
 
-def read_results(data: bytes, name: str) -> tuple[Results, tuple[str, ...]]:
-    """The results in JUnit XML, pytest-split's JSON or a table, and the warnings."""
+def read_results(data: bytes, name: str) -> ResultsFile:
+    """The results in JUnit XML, pytest-split's JSON or a table."""
     faults = Faults(name)
     readers = {"xml": read_junit, "json": read_split_durations}
     found = readers.get(format_of(data, name), read_run_table)(data, faults)
@@ -72,63 +64,64 @@ def read_results(data: bytes, name: str) -> tuple[Results, tuple[str, ...]]:
         except BadValueError as error:
             faults.add(0, f"the name {quoted(text)} {error}")
     faults.check()
-    return found, tuple(faults.warnings)
+    return replace(found, warnings=tuple(faults.warnings))
 
 
 def store(
-    sources: Sequence[Source], state: Path, target: Campaign | str, *, rename: bool
-) -> dict[str, Tally]:
+    files: Sequence[ResultsFile], state: Path, target: Campaign | str, *, rename: bool
+) -> dict[str, ImportCounts]:
     """Add the results to the history, and tell what each campaign got.
 
     A Campaign takes the results that match its tests. A bare name takes them all; but results
     that name their own campaign go there, unless `rename` is set.
     """
-    tallies: dict[str, Tally] = {}
+    counts_by_campaign: dict[str, ImportCounts] = {}
     stored: dict[str, dict[str, list[Sample]]] = {}
-    matchers: dict[str, Matcher] = {}
+    matchers: dict[str, NameMatcher] = {}
     if isinstance(target, Campaign):
-        matchers[target.name] = Matcher([test.name for test in target.tests])
+        matchers[target.name] = NameMatcher([test.name for test in target.tests])
+    drop_unmatched = isinstance(target, Campaign)
     with open_history(state) as history:
-        for source in sources:
-            for campaign, found in _by_campaign(source.found, target, rename=rename).items():
+        for file in files:
+            for campaign, found in _by_campaign(file, target, rename=rename).items():
                 if campaign not in stored:
                     stored[campaign] = history.samples(campaign)
-                    matchers.setdefault(campaign, Matcher(stored[campaign]))
-                tally = tallies.setdefault(campaign, Tally())
-                results = _named(found, matchers[campaign], tally, isinstance(target, Campaign))
-                fresh = new_samples(
-                    results, stored[campaign], written_at=source.written_at, one_run=found.one_run
-                )
-                for test, samples in fresh.items():
+                    matchers.setdefault(campaign, NameMatcher(stored[campaign]))
+                counts = counts_by_campaign.setdefault(campaign, ImportCounts())
+                named = _with_stored_names(found, matchers[campaign], counts, drop_unmatched)
+                for test, samples in new_samples(named, stored[campaign]).items():
                     history.add(campaign, test, samples)
                     stored[campaign].setdefault(test, []).extend(samples)
-                    tally.added += len(samples)
-    return tallies
+                    counts.added += len(samples)
+    return counts_by_campaign
 
 
-def _by_campaign(found: Results, target: Campaign | str, *, rename: bool) -> dict[str, Results]:
+def _by_campaign(
+    found: ResultsFile, target: Campaign | str, *, rename: bool
+) -> dict[str, ResultsFile]:
     name = target if isinstance(target, str) else target.name
     if rename or isinstance(target, Campaign):
-        # An export may hold several campaigns; one without this name is that of a renamed one.
+        # An export may hold several campaigns. If none has this name, it was renamed: take all.
         own = [result for result in found.results if result.campaign == name]
         return {name: replace(found, results=own or found.results)}
-    groups: dict[str, list[Result]] = {}
+    groups: dict[str, list[PastResult]] = {}
     for result in found.results:
         groups.setdefault(result.campaign or name, []).append(result)
     return {campaign: replace(found, results=results) for campaign, results in groups.items()}
 
 
-def _named(found: Results, matcher: Matcher, tally: Tally, strict: bool) -> list[Result]:
+def _with_stored_names(
+    found: ResultsFile, matcher: NameMatcher, counts: ImportCounts, drop_unmatched: bool
+) -> ResultsFile:
     """The results to store, under the names to store them by."""
-    if strict or found.one_run:
-        results, unmatched = matcher.assign(found)
-    else:
-        results, unmatched = found.results, []
-    if strict:
-        tally.unmatched |= dict.fromkeys(map(likely_name, unmatched))
+    results, unmatched = (
+        matcher.assign(found) if drop_unmatched or found.one_run else (found.results, [])
+    )
+    if drop_unmatched:
+        counts.unmatched |= dict.fromkeys(map(likely_name, unmatched))
     else:
         results = results + [replace(result, name=likely_name(result)) for result in unmatched]
-    tally.names |= set(map(likely_name, found.results))
-    tally.tests |= {result.name for result in results}
-    tally.samples += len(results)
-    return results
+    counts.names |= set(map(likely_name, found.results))
+    counts.tests |= {result.name for result in results}
+    counts.samples += len(results)
+    return replace(found, results=results)

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from dispatcher.importers.history.moments import write_moment
-from dispatcher.importers.history.result import Result
+from dispatcher.importers.history.dates import write_timestamp
+from dispatcher.importers.history.past_result import ResultsFile
 from dispatcher.model.history import Sample
 from dispatcher.record.history import KEPT_SAMPLES
 
@@ -13,33 +13,29 @@ ROW_SPACING = 0.001
 
 
 def new_samples(
-    results: Sequence[Result],
-    stored: Mapping[str, Sequence[Sample]],
-    *,
-    written_at: float,
-    one_run: bool,
+    file: ResultsFile, stored: Mapping[str, Sequence[Sample]]
 ) -> dict[str, list[Sample]]:
-    """The samples to add for each test. A result with no date takes the file's, `written_at`.
+    """The samples to add for each test.
 
-    A dated result is known by its date. An undated one has only its duration and verdict, which
-    another run may share; so the report of one run counts as known only if all of it is.
+    A dated result is recognised by its date. Another run may share the duration and verdict of an
+    undated one, so the report of one run is a duplicate only if all its results are.
     """
     by_test: dict[str, list[tuple[Sample, bool]]] = {}
-    for age, result in zip(range(len(results), 0, -1), results, strict=True):
-        ended = result.ended_at or written_at - age * ROW_SPACING
+    for position, result in enumerate(file.results, -len(file.results)):
+        ended = result.ended_at or file.written_at + position * ROW_SPACING
         sample = Sample(result.duration, result.verdict, ended)
         by_test.setdefault(result.name, []).append((sample, bool(result.ended_at)))
-    fresh = {test: _unknown(runs, stored.get(test, ())) for test, runs in by_test.items()}
-    if one_run and any(fresh.values()):
+    fresh = {test: _not_stored(runs, stored.get(test, ())) for test, runs in by_test.items()}
+    if file.one_run and any(fresh.values()):
         for test, runs in by_test.items():
             if not any(dated for _, dated in runs):
-                fresh[test] = _unknown(runs, ())
+                fresh[test] = _not_stored(runs, ())
     return {test: samples for test, samples in fresh.items() if samples}
 
 
-def _unknown(runs: list[tuple[Sample, bool]], stored: Sequence[Sample]) -> list[Sample]:
+def _not_stored(runs: list[tuple[Sample, bool]], stored: Sequence[Sample]) -> list[Sample]:
     known = Counter(_identity(sample, dated) for sample in stored for dated in (True, False))
-    # A full history would forget these again at once.
+    # A full history drops its oldest sample first, so an even older one is not worth adding.
     oldest = min(sample.ended_at for sample in stored) if len(stored) >= KEPT_SAMPLES else 0
     fresh = []
     for sample, dated in sorted(runs, key=lambda run: run[0].ended_at)[-KEPT_SAMPLES:]:
@@ -52,4 +48,4 @@ def _unknown(runs: list[tuple[Sample, bool]], stored: Sequence[Sample]) -> list[
 
 
 def _identity(sample: Sample, dated: bool) -> tuple[float, str, str]:
-    return sample.duration, sample.verdict, write_moment(sample.ended_at) if dated else ""
+    return sample.duration, sample.verdict, write_timestamp(sample.ended_at) if dated else ""

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from dispatcher.importers.history.moments import column_moments, write_moment
-from dispatcher.importers.history.result import Outcome, Result, Results
+from dispatcher.importers.history.dates import parse_date_column, write_timestamp
+from dispatcher.importers.history.past_result import PastResult, PastVerdict, ResultsFile
 from dispatcher.inputs.cells import csv_original, csv_safe
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Row
@@ -29,17 +29,19 @@ COLUMNS = Vocabulary(
         "campaign": Topic("campaign"),
     }
 )
-_WORDS: dict[Outcome | None, str] = {
+_VERDICT_WORDS: dict[PastVerdict | None, str] = {
     "passed": "passed, pass, ok, success, successful, succeeded, flaky, xpassed, true, yes",
     "failed": "failed, fail, failure, error, broken, nok, not ok, crashed, false, no",
     "timeout": "timeout, timed out, time out, timedout",
     None: "skipped, skip, xfailed, xfail, cancelled, canceled, aborted, blocked, disabled, "
     "ignored, not run, notrun",
 }
-VERDICTS = {word: verdict for verdict, words in _WORDS.items() for word in words.split(", ")}
+VERDICTS = {
+    word: verdict for verdict, words in _VERDICT_WORDS.items() for word in words.split(", ")
+}
 
 
-def read_run_table(data: bytes, faults: Faults) -> Results:
+def read_run_table(data: bytes, faults: Faults) -> ResultsFile:
     """Without a column of verdicts every run passed; without dates, later rows are newer."""
     table = read_table(data, COLUMNS, faults)
     columns = {column.key: column for column in table.columns}
@@ -47,30 +49,30 @@ def read_run_table(data: bytes, faults: Faults) -> Results:
         faults.stop(table.line, 'the table has no column "duration"')
     # In tcsched's own export, spaces around a name belong to it.
     exported = tuple(column.heading for column in table.columns) == EXPORTED
-    moments = _moments(columns.get("ended_at"), table.rows, faults)
-    results, unrun = [], 0
+    timestamps = _timestamps(columns.get("ended_at"), table.rows, faults)
+    results, not_run = [], 0
     for row in table.rows:
         cells = {key: column.cell(row) for key, column in columns.items()}
         texts = {key: cell.raw if exported else cell.text for key, cell in cells.items()}
         name, line = csv_original(texts["name"]), cells["name"].line
-        word = _folded(texts.get("verdict", "passed"))
+        word = _normalised(texts.get("verdict", "passed"))
         if not name.strip():
             faults.add(line, "the row has no test name")
         elif word not in VERDICTS and word not in NONE:
             hint = Names(["passed", "failed", "timeout", "skipped"]).hint(word, "use")
             faults.add(line, f"unknown verdict {quoted(texts['verdict'])}; {hint}")
         elif (verdict := VERDICTS.get(word)) is None or texts["duration"].lower() in NONE:
-            unrun += 1
+            not_run += 1
         else:
             try:
                 duration = columns["duration"].seconds(cells["duration"])
             except ValueError as error:
                 faults.add(line, f"test {quoted(name)}: duration {error}")
                 continue
-            ended = moments.get(texts.get("ended_at", "").strip())
+            ended = timestamps.get(texts.get("ended_at", "").strip())
             campaign = csv_original(texts.get("campaign", "")) or None
-            results.append(Result(name, duration, verdict, ended, campaign=campaign))
-    return Results(results, one_run=False, unrun=unrun)
+            results.append(PastResult(name, duration, verdict, ended, campaign=campaign))
+    return ResultsFile(results, one_run=False, not_run=not_run)
 
 
 def write_run_table(campaigns: Mapping[str, Mapping[str, Sequence[Sample]]]) -> str:
@@ -80,27 +82,23 @@ def write_run_table(campaigns: Mapping[str, Mapping[str, Sequence[Sample]]]) -> 
     writer.writerow(EXPORTED)
     for campaign, tests in campaigns.items():
         for test, samples in tests.items():
+            names = csv_safe(campaign), csv_safe(test)
             for sample in samples:
-                seconds, ended = (
-                    f"{Decimal(repr(sample.duration)):f}",
-                    write_moment(sample.ended_at),
-                )
-                writer.writerow(
-                    [csv_safe(campaign), csv_safe(test), seconds, sample.verdict, ended]
-                )
+                seconds, ended = Decimal(repr(sample.duration)), write_timestamp(sample.ended_at)
+                writer.writerow([*names, f"{seconds:f}", sample.verdict, ended])
     return text.getvalue()
 
 
-def _folded(verdict: str) -> str:
+def _normalised(verdict: str) -> str:
     words = unicodedata.normalize("NFKC", verdict).lower().replace("_", " ").split()
     return " ".join(words).rstrip(".!")
 
 
-def _moments(column: Column | None, rows: list[Row], faults: Faults) -> dict[str, float]:
+def _timestamps(column: Column | None, rows: list[Row], faults: Faults) -> dict[str, float]:
     if column is None:
         return {}
     try:
-        return column_moments(
+        return parse_date_column(
             [text for row in rows if (text := column.cell(row).text).lower() not in NONE]
         )
     except ValueError as error:

@@ -1,6 +1,6 @@
 """Reads the durations file of pytest-split."""
 
-from dispatcher.importers.history.result import Result, Results
+from dispatcher.importers.history.past_result import PastResult, ResultsFile
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.json_tree import read_json
@@ -10,17 +10,17 @@ from dispatcher.inputs.value_types import BadValueError, read_duration
 _EXPECTED = "expected pytest-split's durations: a JSON object of test names and seconds"
 
 
-def read_split_durations(data: bytes, faults: Faults) -> Results:
+def read_split_durations(data: bytes, faults: Faults) -> ResultsFile:
     """The file has no verdicts, so each duration counts as a pass."""
     results = []
     for name, seconds in _pairs(read_json(decode(data, faults), faults), faults):
         if not isinstance(seconds, Scalar):
             faults.stop(seconds.line, _EXPECTED)
         try:
-            results.append(Result(name, read_duration(seconds), "passed"))
+            results.append(PastResult(name, read_duration(seconds), "passed"))
         except BadValueError as error:
             faults.add(error.line, f"test {quoted(name)}: duration {error}")
-    return Results(results, one_run=True)
+    return ResultsFile(results, one_run=True)
 
 
 def _pairs(root: Node, faults: Faults) -> list[tuple[str, Node]]:

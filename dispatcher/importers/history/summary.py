@@ -42,7 +42,7 @@ def summarise(campaigns: Mapping[str, Mapping[str, Sequence[Sample]]]) -> list[T
 
 
 def render_summaries(summaries: Sequence[TestSummary]) -> str:
-    """A table for each campaign. Names come last, so that a long one bends no column."""
+    """A table for each campaign. Names come last, so that a long one shifts no column."""
     tables: dict[str, list[tuple[str, ...]]] = {}
     for each in summaries:
         tables.setdefault(each.campaign, [_HEADINGS]).append(

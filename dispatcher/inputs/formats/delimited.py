@@ -24,7 +24,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
             row.append(Cell(line, inside.replace('""', '"')))
             line += inside.count("\n")
         elif '"' in bare and bare.lstrip().startswith('"') and bare.count('"') % 2:
-            row.append(Cell(line, bare, flaw="opens a quote that is not closed at the cell's end"))
+            row.append(Cell(line, bare, fault="opens a quote that is not closed at the cell's end"))
         else:
             row.append(Cell(line, bare))
         if end != delimiter:

@@ -13,9 +13,9 @@ class Cell:
     raw: str = ""
     number: bool = False
     """A workbook holds it as a number, so its point is a decimal point."""
-    flaw: str | None = None
+    fault: str | None = None
     """Why its value cannot be used."""
-    doubt: str | None = None
+    warning: str | None = None
     """Why its value may not be what was meant."""
 
     @property

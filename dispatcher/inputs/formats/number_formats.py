@@ -1,4 +1,7 @@
-"""Turns a workbook's number into the text that its format shows, without rounding it."""
+"""Turns a workbook's number into the text that its format shows, without rounding it.
+
+Not python-calamine: it gives no formats, so 5 shown as "5 min" would be 5 s, and "007" would be 7.
+"""
 
 import re
 from datetime import datetime, timedelta
@@ -9,7 +12,7 @@ from typing import Literal
 from dispatcher.inputs.durations import UNITS
 from dispatcher.inputs.formats.grid import Cell
 
-BUILT_IN = {
+BUILT_IN_FORMATS = {
     "2": "0.00",
     **dict.fromkeys(("9", "10"), "0%"),
     **dict.fromkeys(("14", "15", "16", "17", "27", "30", "31", "36", "57", "58"), "yyyy-mm-dd"),
@@ -21,31 +24,33 @@ BUILT_IN = {
 
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[(?![hms]+\])[^\]]*\]|general|am/pm')
 _LAST_DAY = 2_900_000
-"""Just short of the year 9999."""
+"""A day number before the year 9999, beyond which datetime overflows."""
 
 
-def shown(line: int, value: float, code: str, epoch: datetime) -> Cell:
+def number_cell(line: int, value: float, code: str, epoch: datetime) -> Cell:
     """The cell for a number in the format `code`. Times and dates are counted in days."""
     kind, literal = _meaning(code)
     if kind == "number" or not 0 <= value < _LAST_DAY:
         return Cell(line, _digits(value, code) + literal, number=True)
-    if kind == "date" or (kind == "moment" and value >= 1):
+    if kind == "date" or (kind == "datetime" and value >= 1):
         moment = epoch + timedelta(milliseconds=round(value * 86_400_000))
         return Cell(line, moment.isoformat(" ").removesuffix(" 00:00:00"))
     minutes, milliseconds = divmod(round(value * 86_400_000), 60_000)
     clock = f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
     if kind == "hours":
-        return Cell(line, clock, doubt=f"is a time cell of hours and minutes, so it means {clock}")
+        return Cell(
+            line, clock, warning=f"is a time cell of hours and minutes, so it means {clock}"
+        )
     return Cell(line, clock)
 
 
 @lru_cache(maxsize=256)
-def _meaning(code: str) -> tuple[Literal["number", "date", "moment", "time", "hours"], str]:
+def _meaning(code: str) -> tuple[Literal["number", "date", "datetime", "time", "hours"], str]:
     """What a format shows, and the unit that it writes after a number, as `0 "min"` does."""
     first = code.lower().split(";")[0]
     letters = set(_LITERAL.sub("", first))
     if "y" in letters:
-        return "moment" if letters & {"h", "s"} else "date", ""
+        return "datetime" if letters & {"h", "s"} else "date", ""
     if "s" in letters or "[m" in first:
         return "time", ""
     if "h" in letters:

@@ -1,7 +1,6 @@
 """Reads the sheets of an xlsx workbook into rows.
 
-It reads the XML itself, because a streaming library hides merged cells and formulas that were
-never calculated, and either would silently cost a test its resource.
+Not python-calamine: it hides number formats, and reads errors and uncalculated formulas as empty.
 """
 
 import io
@@ -16,7 +15,7 @@ from datetime import datetime
 
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Cell, Row
-from dispatcher.inputs.formats.number_formats import BUILT_IN, shown
+from dispatcher.inputs.formats.number_formats import BUILT_IN_FORMATS, number_cell
 from dispatcher.inputs.formats.xml_stream import Element, xml_elements
 from dispatcher.inputs.limits import (
     MAX_EXPANDED_CHARACTERS,
@@ -27,7 +26,15 @@ from dispatcher.inputs.limits import (
 
 _REFERENCE = re.compile(r"([A-Z]{1,3})([0-9]{1,7})")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, LookupError, ValueError)
+_READ_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    LookupError,
+    ValueError,
+)
 
 
 def read_sheets(data: bytes, faults: Faults) -> list[tuple[str, list[Row]]]:
@@ -35,7 +42,7 @@ def read_sheets(data: bytes, faults: Faults) -> list[tuple[str, list[Row]]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _Workbook(archive, faults).sheets()
-    except _DAMAGE:
+    except _READ_ERRORS:
         faults.stop(0, "this is not an xlsx workbook, or it is damaged; save it as xlsx or CSV")
 
 
@@ -90,17 +97,20 @@ class _Workbook:
             line, column = int(element.attributes.get("r", line + 1)), -1
             for source in element.children:
                 place = source.attributes.get("r")
-                column = _place(place)[0] if place else column + 1
-                if source.children and ((cell := self._cell(line, source)).raw or cell.flaw):
+                column = _column_and_row(place)[0] if place else column + 1
+                if source.children and ((cell := self._cell(line, source)).raw or cell.fault):
                     self._put(rows.setdefault(line, []), column, cell)
         lines = sorted(rows)
         for merge in merges:
-            (column, top), (_, bottom) = _place(merge.split(":")[0]), _place(merge.split(":")[-1])
+            (column, top), (_, bottom) = (
+                _column_and_row(merge.split(":")[0]),
+                _column_and_row(merge.split(":")[-1]),
+            )
             # A cell merged downwards stands for each row that it covers.
             if column < len(rows.get(top, [])):
                 first = rows[top][column]
                 for line in lines[bisect_left(lines, top + 1) : bisect_right(lines, bottom)]:
-                    self._put(rows[line], column, Cell(line, first.raw, first.number, first.flaw))
+                    self._put(rows[line], column, Cell(line, first.raw, first.number, first.fault))
         return [rows[line] for line in lines]
 
     def _put(self, row: Row, column: int, cell: Cell) -> None:
@@ -121,9 +131,9 @@ class _Workbook:
         value = stored.text if stored else ""
         if not value and kind != "str" and source.child("f"):
             cause = "is a formula with no stored result; open the file in a spreadsheet and save it"
-            return Cell(line, "=", flaw=cause)
+            return Cell(line, "=", fault=cause)
         if kind == "e":
-            return Cell(line, value, flaw=f"holds the spreadsheet error {value}")
+            return Cell(line, value, fault=f"holds the spreadsheet error {value}")
         if kind == "b":
             return Cell(line, "true" if value == "1" else "false")
         if value and kind == "s":
@@ -131,11 +141,11 @@ class _Workbook:
         if value and kind == "n" and math.isfinite(float(value)):
             style = int(source.attributes.get("s", 0))
             code = self._formats[style] if style < len(self._formats) else ""
-            return shown(line, float(value), code, self._epoch)
+            return number_cell(line, float(value), code, self._epoch)
         return Cell(line, value)
 
 
-def _place(reference: str) -> tuple[int, int]:
+def _column_and_row(reference: str) -> tuple[int, int]:
     """`B7` is column 1 of row 7."""
     found = _REFERENCE.fullmatch(reference)
     if not found:
@@ -155,5 +165,7 @@ def _string(item: Element) -> str:
 def _formats(lists: Iterator[Element]) -> list[str]:
     """The number format of each cell style."""
     entries = {each.tag: [child.attributes for child in each.children] for each in lists}
-    codes = BUILT_IN | {own["numFmtId"]: own["formatCode"] for own in entries.get("numFmts", [])}
+    codes = BUILT_IN_FORMATS | {
+        own["numFmtId"]: own["formatCode"] for own in entries.get("numFmts", [])
+    }
     return [codes.get(style.get("numFmtId", ""), "") for style in entries.get("cellXfs", [])]

@@ -63,19 +63,19 @@ def read_table(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Table:
         faults.stop(0, f"the table is over the limit of {MAX_VALUES:,} cells")
     _check_widths(grid, faults)
     rows = []
-    doubted = set()
+    warned = set()
     for row in grid.rows:
         cells = [column.cell(row) for column in columns]
         pairs = list(zip(columns, cells, strict=True))
         if len(cells) > 1 and all(cell.text == column.heading for column, cell in pairs):
             continue
         for column, cell in pairs:
-            if cell.flaw:
-                faults.add(cell.line, f"the cell under {quoted(column.heading)} {cell.flaw}")
-            if cell.doubt and column.key not in doubted:
-                doubted.add(column.key)
-                faults.warn(cell.line, f"the cell under {quoted(column.heading)} {cell.doubt}")
-        if any(cell.text for cell in cells) and not any(cell.flaw for cell in cells):
+            if cell.fault:
+                faults.add(cell.line, f"the cell under {quoted(column.heading)} {cell.fault}")
+            if cell.warning and column.key not in warned:
+                warned.add(column.key)
+                faults.warn(cell.line, f"the cell under {quoted(column.heading)} {cell.warning}")
+        if any(cell.text for cell in cells) and not any(cell.fault for cell in cells):
             rows.append(row)
     if len(rows) > 1 and _is_total(rows[-1], columns):
         faults.warn(rows.pop()[0].line, "ignoring the row of totals")

@@ -27,7 +27,7 @@ def junit_verdicts():
     """Each test's verdict in a JUnit report."""
 
     def junit_verdicts(path):
-        found, _ = read_results(path.read_bytes(), path.name)
+        found = read_results(path.read_bytes(), path.name)
         return {likely_name(result): result.verdict for result in found.results}
 
     return junit_verdicts

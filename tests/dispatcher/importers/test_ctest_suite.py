@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from dispatcher.importers.ctest_listing import list_entries, read_listing
+from dispatcher.importers.ctest_listing import list_tests, read_listing
 from dispatcher.importers.ctest_suite import import_ctest
 from dispatcher.inputs.loading import load
 from dispatcher.model.errors import InputError
@@ -72,12 +72,12 @@ def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
 def test_a_listing_without_its_build_folder_names_what_is_lost(build):
     listing = subprocess.check_output(["ctest", "--show-only=json-v1"], cwd=build)
     (build.parent / "tests.json").write_bytes(listing)
-    suite = import_ctest(*list_entries(build.parent / "tests.json", []), None)
+    suite = import_ctest(*list_tests(build.parent / "tests.json", []), None)
     assert any(text.startswith("PASS_REGULAR_EXPRESSION is not carried") for text in suite.warnings)
 
 
 def test_what_is_no_build_or_listing_is_refused(tmp_path):
     with pytest.raises(InputError, match="enable_testing"):
-        list_entries(tmp_path, [])
+        list_tests(tmp_path, [])
     with pytest.raises(InputError, match="show-only=json-v1"):
         read_listing(b'{"tests": []}', "x.json")

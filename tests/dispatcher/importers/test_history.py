@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from dispatcher.importers.history.importing import read_results, read_sources, store
+from dispatcher.importers.history.importing import read_files, read_results, store
 from dispatcher.importers.history.run_table import write_run_table
 from dispatcher.model.campaign import Campaign, Test
 from dispatcher.model.errors import InputError
@@ -38,7 +38,7 @@ def take(tmp_path):
         (tmp_path / name).write_bytes(text.encode())
         os.utime(tmp_path / name, (written_at, written_at))
         target = Campaign("c", tuple(map(Test, tests))) if tests else "c"
-        tallies = store(read_sources([tmp_path / name]), tmp_path / "state", target, rename=False)
+        tallies = store(read_files([tmp_path / name]), tmp_path / "state", target, rename=False)
         return tallies["c"], stored_samples(tmp_path / "state", "c")
 
     return take
@@ -111,8 +111,8 @@ def test_another_run_counts_though_one_test_took_as_long(take):
 def test_dates_order_the_runs_unless_they_are_ambiguous(take):
     _, samples = take("test,time,date\na,1,13/02/2026\na,2,01/02/2026\n", "h.csv")
     assert [run.duration for run in samples["a"]] == [2, 1]
-    _, warnings = read_results(b"test,time,date\na,1,03/02/2026\na,2,01/02/2026\n", "h.csv")
-    assert "day or the month first" in warnings[0]
+    found = read_results(b"test,time,date\na,1,03/02/2026\na,2,01/02/2026\n", "h.csv")
+    assert "day or the month first" in found.warnings[0]
 
 
 def test_an_export_imports_as_it_was(take):

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import scheduler
-from dispatcher.importers.history.importing import read_sources, store
+from dispatcher.importers.history.importing import read_files, store
 from dispatcher.inputs import schemas
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.loading import load
@@ -54,7 +54,7 @@ def test_the_example_tables_plan(folder, name, makespan):
 
 def test_the_example_history_matches_the_example_table(folder):
     campaign = load(folder / "paper.csv", None, runnable=False).campaign
-    tallies = store(read_sources([folder / "history.csv"]), folder / "s", campaign, rename=False)
+    tallies = store(read_files([folder / "history.csv"]), folder / "s", campaign, rename=False)
     assert (tallies["paper"].added, tallies["paper"].unmatched) == (3, {})
 
 

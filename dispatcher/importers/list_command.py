@@ -1,4 +1,4 @@
-"""Runs the tool that lists a suite's tests."""
+"""Runs the command that lists a suite's tests."""
 
 import shlex
 import subprocess
@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dispatcher.model.errors import InputError
 
 SHOWN_LINES = 30
-"""Of a tool that failed: enough for the end of one traceback."""
+"""How much of a failed tool's output is shown: enough for the end of one traceback."""
 
 
-def run_lister(command: Sequence[str], env: Mapping[str, str] | None = None) -> bytes:
+def run_list_command(command: Sequence[str], env: Mapping[str, str] | None = None) -> bytes:
     """The tool's output, or an InputError with the end of it."""
     try:
         done = subprocess.run(command, env=env, stdin=subprocess.DEVNULL, capture_output=True)
