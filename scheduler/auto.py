@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import count
 from random import Random
 
-from scheduler import engines
 from scheduler.bounds import conflict_bound, linear_bound
 from scheduler.bounds.bound import Bound
 from scheduler.bounds.conflicts import conflict_graph
@@ -18,24 +17,25 @@ from scheduler.construct.listing import list_schedule
 from scheduler.construct.rules import contention_ranking, first_schedules
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
+from scheduler.ortools_loader import CP_SAT, LINEAR, ortools_ready
 from scheduler.search.annealing import PART_STEPS, Annealer
+from scheduler.search.bin_completion import BinCompletion, OutOfStepsError
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
 from scheduler.search.ranking import reranked
-from scheduler.search.sharing import OutOfStepsError, Sharing
 
 # The effort of the first round. Each takes some tens of milliseconds.
 COOLING_STEPS = 200
 PACKING_STEPS = 1000
-SHARING_STEPS = 200
+BIN_STEPS = 200
 RANKED_TESTS = 2000
 CP_SAT_EFFORT = 0.01
 LARGEST_GROWTH = 32
 """Effort doubles each round. Beyond this, fresh tries of a local search beat longer ones."""
 LONGEST_COOLING = 16
-"""The same for annealing, whose steps cost more."""
+"""The largest growth for annealing, whose steps cost more."""
 
-SHARED_TESTS = 100
+BIN_TESTS = 100
 """Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500
 """Tests times machines up to which CP-SAT gets the whole model."""
@@ -45,10 +45,10 @@ PRIORITY_MODEL_TESTS = 30
 PRIORITY_SHARE = 0.2
 """Of a time limit, what is kept for moving urgent tests forward."""
 POLISH_RESERVE = 0.01
-"""The same with no priorities, for moving all tests forward."""
+"""Of a time limit, what is kept for moving all tests forward when none has a priority."""
 PRIORITY_EFFORT = 0.05
 PROMOTED_TESTS = 100_000
-"""Tries times tests."""
+"""Caps the tries at promoting a test times the number of tests, as each try times them all."""
 POLISH_SHARE = 0.005
 """Of the makespan, what polishing may add to a solve that has no time limit."""
 POLISH_SECONDS = (0.05, 2.0)
@@ -61,9 +61,9 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     # A pass that cannot be interrupted, and writing the plan, take about half of the time so far.
     share = PRIORITY_SHARE if has_priorities(instance) else POLISH_RESERVE
     budget.reserve(budget.left() * share + budget.elapsed() / 2)
-    while best.open() and (schedule := next(schedules, None)):
+    while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
-    if best.open():
+    if best.can_improve():
         _search(best, random)
     _finish(best, random)
     return best
@@ -74,28 +74,28 @@ def _search(best: Incumbent, random: Random) -> None:
     conflicts = conflict_graph(instance)
     clique = conflict_bound(instance, conflicts, budget)
     best.prove(clique)
-    if not best.open():
+    if not best.can_improve():
         return
     annealer = Annealer(instance, random)
     if annealer.applies:
         annealer.begin(set(clique.tests), best.schedule, budget)
     if annealer.makespan < best.schedule.makespan:
         best.offer(annealer.schedule(), "sequencing")
-    sharing = Sharing(instance, random) if len(instance.duration) <= SHARED_TESTS else None
+    packer = BinCompletion(instance, random) if len(instance.duration) <= BIN_TESTS else None
     linear_done = False
     for number in count():
         growth = min(2**number, LARGEST_GROWTH)
         sequence_binds = _sequence(best, annealer, growth)
         if not sequence_binds or any(instance.predecessors):
             _rank_and_pack(best, growth, random)
-            if sharing:
-                _share(best, sharing, number, random)
-        if best.open() and not linear_done and engines.available(engines.LINEAR, budget):
+            if packer:
+                _complete_bins(best, packer, number, random)
+        if best.can_improve() and not linear_done and ortools_ready(LINEAR, budget):
             best.prove(linear_bound(instance, conflicts, best.bound, budget))
             linear_done = True
-        if best.open() and number:
+        if best.can_improve() and number:
             _cp_sat(best, number, sequence_binds, random)
-        if not best.open():
+        if not best.can_improve():
             return
 
 
@@ -109,7 +109,7 @@ def _sequence(best: Incumbent, annealer: Annealer, growth: int) -> bool:
         # The order is short enough, but does not suit the machines. One like it may.
         coolings = [PART_STEPS] * growth
     for steps in coolings:
-        if best.open():
+        if best.can_improve():
             annealer.cool(steps, best.target, best.budget)
             if annealer.makespan < best.schedule.makespan:
                 best.offer(annealer.schedule(), "sequencing")
@@ -122,30 +122,30 @@ def _rank_and_pack(best: Incumbent, growth: int, random: Random) -> None:
     latest = best.schedule
     for schedule in reranked(instance, best.schedule, random, budget.steps(passes)):
         best.offer(latest := schedule, "reranking")
-        if not best.open():
+        if not best.can_improve():
             return
     if not instance.loose:
         return
     # The gaps of the best schedule may admit no better packing, so another's are tried too.
     for schedule in (best.schedule, latest):
         go_on = budget.steps(PACKING_STEPS * growth)
-        while best.open():
+        while best.can_improve():
             goal = (best.target + instance.scale.shorter(best.schedule.makespan)) // 2
             if not (packed := repack(instance, schedule, goal, random, go_on)):
                 break
             best.offer(schedule := packed, "packing")
 
 
-def _share(best: Incumbent, sharing: Sharing, number: int, random: Random) -> None:
-    """Ask how little the machines' loads allow: a few times far below the best, then just below."""
+def _complete_bins(best: Incumbent, packer: BinCompletion, number: int, random: Random) -> None:
+    """Pack machines exactly: a few times for a goal near the bound, then just below the best."""
     instance, scale = best.instance, best.instance.scale
-    tries = [(share, SHARING_STEPS) for share in (0, 0.5)] * min(2**number, LARGEST_GROWTH // 4)
-    for share, steps in [*tries, (1, SHARING_STEPS * 2 ** min(number + 1, 30))]:
-        if not best.open():
+    tries = [(share, BIN_STEPS) for share in (0, 0.5)] * min(2**number, LARGEST_GROWTH // 4)
+    for share, steps in [*tries, (1, BIN_STEPS * 2 ** min(number + 1, 30))]:
+        if not best.can_improve():
             return
         goal = best.target + int(share * (scale.shorter(best.schedule.makespan) - best.target))
         try:
-            machine = sharing.share_out(goal, best.budget.steps(steps))
+            machine = packer.assign(goal, best.budget.steps(steps))
         except OutOfStepsError:
             continue
         if machine is None:
@@ -153,7 +153,7 @@ def _share(best: Incumbent, sharing: Sharing, number: int, random: Random) -> No
             continue
         pinned = replace(instance, eligible=[1 << each for each in machine])
         best.offer(schedule := list_schedule(pinned, contention_ranking(pinned)), "packing")
-        if number and schedule.makespan > goal and engines.available(engines.CP_SAT, best.budget):
+        if number and schedule.makespan > goal and ortools_ready(CP_SAT, best.budget):
             from scheduler.cpsat.improve import solve_on_machines
 
             solve_on_machines(best, machine, CP_SAT_EFFORT, random)
@@ -163,9 +163,7 @@ def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) 
     instance = best.instance
     small = _is_small(instance)
     timing = 0 < len(instance.tied) <= TIMING_MODEL_TESTS
-    if (sequence_binds and not timing and not small) or not engines.available(
-        engines.CP_SAT, best.budget
-    ):
+    if (sequence_binds and not timing and not small) or not ortools_ready(CP_SAT, best.budget):
         return
     from scheduler.cpsat import improve
 
@@ -176,7 +174,7 @@ def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) 
     elif not sequence_binds:
         steps += [(improve.solve_window, CP_SAT_EFFORT)] * min(2**number, LARGEST_GROWTH)
     for step, allowed in steps:
-        if best.open():
+        if best.can_improve():
             step(best, allowed, random)
 
 
@@ -200,7 +198,7 @@ def _finish(best: Incumbent, random: Random) -> None:
         return
     tests = len(instance.duration)
     keep(promote(instance, best.schedule, budget.steps(PROMOTED_TESTS // tests)))
-    if tests <= PRIORITY_MODEL_TESTS and engines.available(engines.CP_SAT, budget):
+    if tests <= PRIORITY_MODEL_TESTS and ortools_ready(CP_SAT, budget):
         from scheduler.cpsat.improve import solve_priorities
 
         for schedule in solve_priorities(best, PRIORITY_EFFORT, random):

@@ -42,7 +42,7 @@ class Budget:
             self._reserved = seconds
 
     def progress(self, makespan: float, lower_bound: float) -> None:
-        """Note a better plan or bound. Solving adds to the round trip, so it must pay its way."""
+        """Note a better plan or bound. The smaller the gap, the less time more solving is worth."""
         if self._time_limit is None:
             patience = min(PATIENCE * (makespan - lower_bound), LONGEST_PATIENCE)
             longest = min(LONGEST_SHARE * makespan, LONGEST_SOLVE)

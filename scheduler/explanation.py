@@ -57,28 +57,28 @@ def _reason(instance: Instance, bound: Bound) -> tuple[str, str]:
         case "clique":
             fact = f"{len(bound.tests)} tests that exclude each other on {_shared(instance, bound)}"
             return f"{fact} take {time} in sequence{waits}", _advice(instance, bound)
-        case "sharing":
+        case "preemptive":
             fact = f"tests that share {_shared(instance, bound)} need {time} however they overlap"
             return fact, _advice(instance, bound)
         case "search":
             return f"search proved that the tests fit together in no less than {time}", ""
 
 
-def _shared_keys(instance: Instance, bound: Bound) -> int:
+def _shared_mutexes(instance: Instance, bound: Bound) -> int:
     once = twice = 0
     for test in bound.tests:
-        twice |= once & instance.keys[test]
-        once |= instance.keys[test]
+        twice |= once & instance.mutexes[test]
+        once |= instance.mutexes[test]
     return twice or once
 
 
 def _shared(instance: Instance, bound: Bound) -> str:
     names = [resource.name for resource in instance.problem.resources] + instance.machine_names
-    return _listed([names[key] for key in members(_shared_keys(instance, bound))])
+    return _listed([names[mutex] for mutex in members(_shared_mutexes(instance, bound))])
 
 
 def _advice(instance: Instance, bound: Bound) -> str:
-    if _shared_keys(instance, bound) >> len(instance.capacity):
+    if _shared_mutexes(instance, bound) >> len(instance.capacity):
         return "only more of those would help"
     return NO_MORE_MACHINES
 

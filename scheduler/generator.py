@@ -11,7 +11,7 @@ RESTRICTED_TESTS = 0.2
 RESTRICTED_PERCENT = (1, 40)
 """The share of the machines that a restricted test can run on."""
 
-GROUPS = {
+PAPER_SIZES = {
     "TS1": (20, 10),
     "TS2": (30, 20),
     "TS3": (30, 10),

@@ -1,14 +1,14 @@
-"""The best schedule and the best bound of one solve, as they close in on each other."""
+"""The best schedule and the best bound of one solve."""
 
-from scheduler.answer import plan_of
 from scheduler.bounds.bound import Bound, strongest
 from scheduler.budget import Budget
 from scheduler.instance import Instance, Schedule
 from scheduler.plan import Improvement, Plan
+from scheduler.plan_builder import plan_of
 
 
 class Incumbent:
-    """The makespan only falls and the bound only rises. The budget hears of each change."""
+    """The makespan only falls and the bound only rises. Each change moves the budget's deadline."""
 
     def __init__(
         self, instance: Instance, budget: Budget, bound: Bound, first: Schedule, method: str
@@ -22,7 +22,7 @@ class Incumbent:
         """A makespan of this or less is optimal."""
         return self.bound.ticks + self.instance.scale.slack
 
-    def open(self) -> bool:
+    def can_improve(self) -> bool:
         """Whether there is both reason and time to go on."""
         return self.schedule.makespan > self.target and self.budget.left() > 0
 

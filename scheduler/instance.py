@@ -23,15 +23,15 @@ class Instance:
     """A set of machines."""
     demands: list[tuple[tuple[int, int], ...]]
     """Pairs of resource and units."""
-    keys: list[int]
-    """A set of resources, then machines. Two tests that share a key can never overlap."""
+    mutexes: list[int]
+    """The resources, then machines, that it must have. Tests with one in common never overlap."""
     predecessors: list[tuple[int, ...]]
     successors: list[list[int]]
     topological: list[int]
     head: list[int]
-    """It cannot start earlier."""
+    """Its earliest start."""
     tail: list[int]
-    """No plan ends sooner than this after it ends."""
+    """The least time from its end to the end of the plan, because of the tests after it."""
     tied: list[int]
     """The tests whose time matters: they have resources, an order or a wait of their own."""
     loose: list[int]
@@ -87,18 +87,18 @@ def compile_problem(problem: Problem) -> Instance:
         for r in resources
     ]
 
-    head, keys, own_wait = [], [], []
+    head, mutexes, own_wait = [], [], []
     for test, choice, needs in zip(tests, eligible, demands, strict=True):
         earliest = max(first_free[choice], scale.ticks(test.not_before))
         own_wait.append(earliest > first_free[choice])
-        key = choice << len(resources) if choice.bit_count() == 1 else 0
+        mutex = choice << len(resources) if choice.bit_count() == 1 else 0
         for r, units in needs:
             if (missing := units - capacity[r] + len(held[r])) > 0:
                 earliest = max(earliest, held[r][missing - 1])
             if 2 * units > capacity[r]:
-                key |= 1 << r
+                mutex |= 1 << r
         head.append(earliest)
-        keys.append(key)
+        mutexes.append(mutex)
 
     predecessors, successors, topological = _order(problem)
     tail = [0] * len(tests)
@@ -117,7 +117,7 @@ def compile_problem(problem: Problem) -> Instance:
         work=work,
         eligible=eligible,
         demands=demands,
-        keys=keys,
+        mutexes=mutexes,
         predecessors=predecessors,
         successors=successors,
         topological=topological,

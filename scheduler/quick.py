@@ -1,10 +1,10 @@
 """A good plan at once, for callers that cannot wait."""
 
-from scheduler.answer import impossible, plan_of
 from scheduler.bounds.load import load_bound
 from scheduler.construct.rules import first_schedules
 from scheduler.instance import compile_problem
 from scheduler.plan import Plan
+from scheduler.plan_builder import infeasible_plan, plan_of
 from scheduler.problem import Problem
 from scheduler.search.polish import has_priorities, polish
 from scheduler.validation import obstacles, validate
@@ -14,7 +14,7 @@ def quick_plan(problem: Problem) -> Plan:
     """No search, no clock and no ortools: the same problem always gives the same plan."""
     validate(problem)
     if found := obstacles(problem):
-        return impossible(found)
+        return infeasible_plan(found)
     instance = compile_problem(problem)
     bound = load_bound(instance)
     schedules = []

@@ -10,7 +10,7 @@ from redis import Redis, RedisError
 
 from scheduler import Machine, Problem, Resource, Test, solve
 from scheduler.broker import EVENT_SECONDS, PLAN_TASK, append, make_app, work
-from scheduler.engines import preload
+from scheduler.ortools_loader import preload
 
 _SOLVERS = 2
 """Two, so that one campaign's long solve does not hold up another's first plan."""
@@ -27,9 +27,9 @@ def serve(redis_url: str, queue: str) -> None:
         except Exception:  # The coordinator goes on without a plan, but should hear so at once.
             logging.getLogger(__name__).exception("could not plan")
             answer = None
-        news = json.dumps({"type": "planned", "tag": tag, "plan": answer})
+        event = json.dumps({"type": "planned", "tag": tag, "plan": answer})
         with suppress(RedisError):
-            append(redis, event_queue, [news], EVENT_SECONDS)
+            append(redis, event_queue, [event], EVENT_SECONDS)
         # Most campaigns are solved without ortools. After one that was not, load it, since a
         # short contract has no time for that.
         if answer and answer["status"] == "feasible":

@@ -3,15 +3,15 @@
 import threading
 from random import Random
 
-from scheduler import engines
-from scheduler.answer import impossible
 from scheduler.auto import auto
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.baselines import at_random, first_descent, greedy
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, compile_problem
+from scheduler.ortools_loader import CP_SAT, ortools_ready
 from scheduler.plan import Plan
+from scheduler.plan_builder import infeasible_plan
 from scheduler.problem import Problem
 from scheduler.validation import ProblemError, obstacles, validate
 
@@ -38,7 +38,7 @@ def solve(
         raise ProblemError(f"the time limit is {time_limit!r}; give 0 or more seconds")
     validate(problem)
     if found := obstacles(problem):
-        return impossible(found, budget.elapsed())
+        return infeasible_plan(found, budget.elapsed())
     instance = compile_problem(problem)
     if strategy == "tc-sched" and problem.tests:
         return _tc_sched(instance, budget, seed)
@@ -55,7 +55,7 @@ def _tc_sched(instance: Instance, budget: Budget, seed: int) -> Plan:
         seconds = instance.scale.bound_seconds(bound.ticks)
         return Plan("unknown", 0.0, seconds, budget.elapsed(), (), why)
     best = Incumbent(instance, budget, bound, first_descent(instance), "first descent")
-    if best.open() and engines.available(engines.CP_SAT, budget):
+    if best.can_improve() and ortools_ready(CP_SAT, budget):
         from scheduler.cpsat.splitting import tc_sched
 
         tc_sched(best, seed)

@@ -10,8 +10,8 @@ from scheduler.validation import ProblemError, obstacles, validate
 
 BRANCH_WORK = 200_000
 """Branches times vertices that a search of the conflict graph may take: about half a second."""
-SHARING_SEARCHES = 4
-"""The sharing bound searches the graph several times, and is worth nothing unless it finishes."""
+PREEMPTIVE_SEARCHES = 4
+"""The preemptive bound searches the graph several times, and counts only if it finishes."""
 
 
 def lower_bound(problem: Problem) -> float:
@@ -32,14 +32,17 @@ def conflict_bound(instance: Instance, conflicts: Conflicts, budget: Budget) -> 
 
 def linear_bound(instance: Instance, conflicts: Conflicts, known: Bound, budget: Budget) -> Bound:
     """`known`, or a better bound from the linear programs."""
-    from scheduler.bounds.linear import flow_bound, sharing_bound
+    from scheduler.bounds.linear import flow_bound, preemptive_bound
 
     steps = _branches(conflicts)
+    searches = PREEMPTIVE_SEARCHES * steps
     flow = flow_bound(instance, known.ticks, budget.steps(steps))
     return strongest(
-        known, flow, sharing_bound(instance, conflicts, budget.steps(SHARING_SEARCHES * steps))
+        known,
+        flow,
+        preemptive_bound(instance, conflicts, budget.steps(searches)),
     )
 
 
 def _branches(conflicts: Conflicts) -> int:
-    return BRANCH_WORK // (len(conflicts.groups) + 1)
+    return BRANCH_WORK // (len(conflicts.vertices) + 1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Cause = Literal["chain", "machines", "resource", "clique", "sharing", "search"]
+Cause = Literal["chain", "machines", "resource", "clique", "preemptive", "search"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,60 +23,60 @@ MOST_ARCS = 100_000
 """Building a larger network would overrun a contract."""
 
 
-def sharing_bound(instance: Instance, conflicts: Conflicts, go_on: Callable[[], bool]) -> Bound:
+def preemptive_bound(instance: Instance, conflicts: Conflicts, go_on: Callable[[], bool]) -> Bound:
     """The shortest plan if tests could be interrupted and machines were plenty.
 
-    Weigh each group so that groups that can run together weigh at most 1; then the weighted work
+    Weigh each vertex so that vertices that can run together weigh at most 1; then the weighted work
     is a bound. Sets that weigh more are added to the program until there is none.
     """
-    nothing = Bound(0, "sharing")
+    nothing = Bound(0, "preemptive")
     if not any(conflicts.work):
         return nothing
     program = pywraplp.Solver.CreateSolver("GLOP")
-    shares = [program.NumVar(0, 1, "") for _ in conflicts.work]
+    variables = [program.NumVar(0, 1, "") for _ in conflicts.work]
     largest = max(conflicts.work)
-    for share, work in zip(shares, conflicts.work, strict=True):
-        program.Objective().SetCoefficient(share, work / largest)
+    for variable, work in zip(variables, conflicts.work, strict=True):
+        program.Objective().SetCoefficient(variable, work / largest)
     program.Objective().SetMaximization()
 
-    weight = [WHOLE] * len(shares)
+    weight = [WHOLE] * len(variables)
     together = _heavy_sets(conflicts, weight)
     while True:
-        for groups in together:
+        for vertices in together:
             row = program.Constraint(0, 1)
-            for group in members(groups):
-                row.SetCoefficient(shares[group], 1)
+            for vertex in members(vertices):
+                row.SetCoefficient(variables[vertex], 1)
         if not go_on() or program.Solve() != program.OPTIMAL:
             return nothing
-        weight = [max(0, round(share.solution_value() * WHOLE)) for share in shares]
+        weight = [max(0, round(variable.solution_value() * WHOLE)) for variable in variables]
         if together := _heavy_sets(conflicts, weight):
             continue
         heaviest, complete = heaviest_stable_set(conflicts.neighbours, weight, go_on, WHOLE)
         if not complete:
             return nothing
-        most = max(WHOLE, sum(weight[group] for group in members(heaviest)))
+        most = max(WHOLE, sum(weight[vertex] for vertex in members(heaviest)))
         if most <= WHOLE + TOLERANCE:
             break
         together = {heaviest}
 
-    tests = tuple(t for g, group in enumerate(conflicts.groups) if weight[g] for t in group)
+    tests = tuple(t for v, alike in enumerate(conflicts.vertices) if weight[v] for t in alike)
     total = sum(map(int.__mul__, weight, conflicts.work))
     ticks = min(instance.head[test] for test in tests) - (-total // most)
-    return Bound(instance.scale.round_up(ticks), "sharing", tests)
+    return Bound(instance.scale.round_up(ticks), "preemptive", tests)
 
 
 def _heavy_sets(conflicts: Conflicts, weight: list[int]) -> set[int]:
-    """Sets of groups that can run together and weigh too much, grown greedily from each group."""
-    weighted = sum(1 << group for group, value in enumerate(weight) if value)
+    """Sets of vertices that can run together and weigh too much, grown greedily from each."""
+    weighted = sum(1 << vertex for vertex, value in enumerate(weight) if value)
     found = set()
     for first in members(weighted):
-        chosen, total, group = 0, 0, first
+        chosen, total, vertex = 0, 0, first
         allowed = (1 << len(weight)) - 1
         while allowed:
-            chosen |= 1 << group
-            total += weight[group]
-            allowed &= ~conflicts.neighbours[group] & ~chosen
-            group = (allowed & weighted or allowed).bit_length() - 1
+            chosen |= 1 << vertex
+            total += weight[vertex]
+            allowed &= ~conflicts.neighbours[vertex] & ~chosen
+            vertex = (allowed & weighted or allowed).bit_length() - 1
         if total > WHOLE + TOLERANCE:
             found.add(chosen)
     return found

@@ -27,15 +27,15 @@ def pool_ticks(
     first = min(map(head.__getitem__, units))
     last = min(map(tail.__getitem__, units))
 
-    # The work fills the pool like water; a unit that comes free above the level takes none.
+    # Spread the work evenly over the units, leaving out any that comes free after it is done.
     late = sorted(time for time in busy if time > first)
-    wet = size - len(late)
-    volume = sum(energy.values()) + wet * first
+    used = size - len(late)
+    occupied = sum(energy.values()) + used * first
     for time in late:
-        if wet and volume <= wet * time:
+        if used and occupied <= used * time:
             break
-        wet, volume = wet + 1, volume + time
-    best = -(-volume // wet) + last
+        used, occupied = used + 1, occupied + time
+    best = -(-occupied // used) + last
 
     for side, least, other in ((head, first, last), (tail, last, first)):
         total = 0
@@ -108,13 +108,13 @@ def _machine_sets(instance: Instance) -> Iterator[Bound]:
     work = work_by_choice(instance)
     work.pop(instance.all_machines, None)
 
-    def level(machines: int, ticks: int) -> float:
+    def mean_load(machines: int, ticks: int) -> float:
         waits = sum(instance.machine_free[machine] for machine in members(machines))
         return (ticks + waits) / machines.bit_count()
 
-    def level_within(machines: int) -> float:
-        return level(machines, sum(w for choice, w in work.items() if not choice & ~machines))
+    def mean_load_within(machines: int) -> float:
+        return mean_load(machines, sum(w for choice, w in work.items() if not choice & ~machines))
 
     densest = sorted(work, key=lambda choice: -work[choice] / choice.bit_count())
-    for machines in sorted(densest[:MOST_MACHINE_SETS], key=level_within)[-3:]:
+    for machines in sorted(densest[:MOST_MACHINE_SETS], key=mean_load_within)[-3:]:
         yield machines_bound(instance, machines)

@@ -6,7 +6,7 @@ from itertools import count
 from random import Random
 
 from scheduler.bits import members
-from scheduler.construct.placing import Units
+from scheduler.construct.placing import UnitTimes
 from scheduler.instance import Instance, Schedule
 
 
@@ -46,7 +46,7 @@ def _one_by_one(
     instance: Instance, rank: Sequence[float], choose: Callable[[list[int], list[int], int], int]
 ) -> Schedule:
     start, machine = [0] * len(rank), [0] * len(rank)
-    earliest, free, units = list(instance.head), list(instance.machine_free), Units(instance)
+    earliest, free, units = list(instance.head), list(instance.machine_free), UnitTimes(instance)
     machines = {choice: list(members(choice)) for choice in set(instance.eligible)}
     waiting = [len(earlier) for earlier in instance.predecessors]
     ready = [(rank[test], test) for test, left in enumerate(waiting) if not left]

@@ -31,20 +31,20 @@ def gaps_between_tied(instance: Instance, schedule: Schedule) -> list[Gap]:
     return gaps + [Gap(time, machine, math.inf) for machine, time in enumerate(free)]
 
 
-def fill(instance: Instance, frame: Schedule, *, by_priority: bool = False) -> Schedule:
-    """Keep the tied tests of `frame`; give each gap, earliest first, the longest test that fits.
+def fill(instance: Instance, placed: Schedule, *, by_priority: bool = False) -> Schedule:
+    """Keep the tied tests of `placed`; give each gap, earliest first, the longest test that fits.
 
     Tests with one machine go first and those with any machine last, as they can even out the rest.
     """
     duration, everywhere = instance.duration, instance.all_machines
-    start, machine = list(frame.start), list(frame.machine)
+    start, machine = list(placed.start), list(placed.machine)
     tiers: dict[tuple[int, int], list[int]] = defaultdict(list)
     for test in sorted(instance.loose, key=duration.__getitem__, reverse=True):
         choice = instance.eligible[test]
         priority = instance.problem.tests[test].priority if by_priority else 0
         tiers[-priority, 2 if choice == everywhere else choice.bit_count() > 1].append(test)
 
-    gaps = gaps_between_tied(instance, frame)
+    gaps = gaps_between_tied(instance, placed)
     for _, tier in sorted(tiers.items()):
         runs_on = tests_by_machine(instance, tier)
         negated = [-duration[test] for test in tier]

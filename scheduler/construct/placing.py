@@ -7,7 +7,7 @@ from scheduler.bits import members
 from scheduler.instance import Instance, Schedule
 
 
-class Units:
+class UnitTimes:
     """When the units of each resource come free, as sorted pairs of time and count."""
 
     def __init__(self, instance: Instance) -> None:
@@ -48,7 +48,7 @@ def justify(instance: Instance, order: Iterable[int], machine: list[int]) -> Sch
     """
     duration = instance.duration
     start = [0] * len(duration)
-    free, units, makespan = list(instance.machine_free), Units(instance), 0
+    free, units, makespan = list(instance.machine_free), UnitTimes(instance), 0
     for test in order:
         time = max(instance.head[test], free[machine[test]])
         for earlier in instance.predecessors[test]:
@@ -62,7 +62,7 @@ def justify(instance: Instance, order: Iterable[int], machine: list[int]) -> Sch
     return Schedule(start, machine, makespan)
 
 
-def frame_at(instance: Instance, start: Sequence[int]) -> Schedule:
+def place_tied(instance: Instance, start: Sequence[int]) -> Schedule:
     """The tied tests alone, at these starts if the machines and capacities allow, or else later."""
     machine = _assign_machines(instance, instance.tied, start)
     return justify(instance, sorted(instance.tied, key=start.__getitem__), machine)

@@ -10,13 +10,13 @@ from scheduler.instance import Instance, Schedule
 def first_schedules(instance: Instance) -> Iterator[Schedule]:
     """A few schedules, the likeliest to be good first."""
     by_contention = contention_ranking(instance)
-    yield frame_and_fill(instance, by_contention)
+    yield tied_then_loose(instance, by_contention)
     if instance.tied and instance.loose:
         yield list_schedule(instance, by_contention)
     yield list_schedule(instance, chain_ranking(instance))
 
 
-def frame_and_fill(instance: Instance, ranked: Sequence[int]) -> Schedule:
+def tied_then_loose(instance: Instance, ranked: Sequence[int]) -> Schedule:
     """Schedule the tied tests alone, so that no loose test is ever in their way."""
     tied = set(instance.tied)
     return fill(instance, list_schedule(instance, [test for test in ranked if test in tied]))

@@ -8,7 +8,7 @@ from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
 
 from scheduler.bounds.bound import Bound
 from scheduler.construct.filling import fill
-from scheduler.construct.placing import frame_at, justify
+from scheduler.construct.placing import justify, place_tied
 from scheduler.cpsat.model import (
     Choices,
     Starts,
@@ -20,7 +20,7 @@ from scheduler.cpsat.model import (
     add_timing,
     break_symmetry,
 )
-from scheduler.cpsat.run import Run, Solution, Values
+from scheduler.cpsat.solution_stream import SolutionStream, T, Values
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
 
@@ -35,10 +35,10 @@ def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
     """Search the complete model, for a plan and a proof."""
     model, makespan, start, choices = _whole_model(best, best.bound.ticks)
     model.minimize(makespan)
-    run = _run(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
-    for schedule in run.solutions(model, best.budget):
+    stream = _stream(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    for schedule in stream.solutions(model, best.budget):
         best.offer(schedule, "cp-sat")
-    _prove(best, run.bound)
+    _prove(best, stream.bound)
 
 
 def solve_on_machines(best: Incumbent, machine: list[int], effort: float, random: Random) -> None:
@@ -57,7 +57,7 @@ def solve_on_machines(best: Incumbent, machine: list[int], effort: float, random
     add_pinned(model, instance, start, dict(enumerate(machine)))
     model.minimize(makespan)
     reader = schedule_reader(instance, replace(best.schedule, machine=machine), start, {})
-    for schedule in _run(reader, effort, random).solutions(model, best.budget):
+    for schedule in _stream(reader, effort, random).solutions(model, best.budget):
         best.offer(schedule, "cp-sat packing")
 
 
@@ -72,14 +72,14 @@ def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
     _hint_starts(model, start, old)
     model.minimize(makespan)
     tests = range(len(old.start))
-    run = _run(lambda value: [value(start.get(test, 0)) for test in tests], effort, random)
-    for times in run.solutions(model, best.budget):
-        best.offer(fill(instance, frame_at(instance, times)), "cp-sat")
-    _prove(best, run.bound)
+    stream = _stream(lambda value: [value(start.get(test, 0)) for test in tests], effort, random)
+    for times in stream.solutions(model, best.budget):
+        best.offer(fill(instance, place_tied(instance, times)), "cp-sat")
+    _prove(best, stream.bound)
 
 
 def solve_window(best: Incumbent, effort: float, random: Random) -> None:
-    """Free a run of consecutive tests. Those before stay; those after move up as one."""
+    """Replan some consecutive tests. Earlier ones stay; later ones all shift by one amount."""
     instance, model, old = best.instance, CpModel(), best.schedule
     order, size = old.order(), random.randint(*WINDOW_TESTS)
     last = max(0, len(order) - size)
@@ -89,14 +89,14 @@ def solve_window(best: Incumbent, effort: float, random: Random) -> None:
 
     makespan = _makespan(model, best, best.bound.ticks)
     room = min((old.start[test] - max(opening, instance.head[test]) for test in later), default=0)
-    gain = model.new_int_var(0, room, "")
-    model.add_hint(gain, 0)
+    shift = model.new_int_var(0, room, "")
+    model.add_hint(shift, 0)
     free = add_starts(model, instance, window, opening, old.makespan)
     _hint_starts(model, free, old)
     start: dict[int, LinearExprT] = {
         **{t: old.start[t] for t in order[:first] if old.start[t] + instance.duration[t] > opening},
         **free,
-        **{test: old.start[test] - gain for test in later},
+        **{test: old.start[test] - shift for test in later},
     }
     count = len(instance.machine_free)
     spare = sum(1 << each for each in random.sample(range(count), min(count, WINDOW_MACHINES)))
@@ -107,8 +107,8 @@ def solve_window(best: Incumbent, effort: float, random: Random) -> None:
     for machine in range(count):
         add_machine(model, instance, machine, start, choices)
     model.minimize(makespan)
-    run = _run(schedule_reader(instance, old, start, choices), effort, random)
-    for schedule in run.solutions(model, best.budget):
+    stream = _stream(schedule_reader(instance, old, start, choices), effort, random)
+    for schedule in stream.solutions(model, best.budget):
         best.offer(schedule, "cp-sat window")
 
 
@@ -119,8 +119,8 @@ def solve_priorities(best: Incumbent, effort: float, random: Random) -> Iterator
     levels = sorted(set(priorities))
     weights = [levels.index(priority) ** 2 for priority in priorities]
     model.minimize(LinearExpr.weighted_sum(list(start.values()), weights))
-    run = _run(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
-    return run.solutions(model, best.budget)
+    stream = _stream(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    return stream.solutions(model, best.budget)
 
 
 def schedule_reader(
@@ -174,14 +174,10 @@ def _machines(value: Values, choices: Choices, old: list[int]) -> list[int]:
     return machine
 
 
-def _run(read: Callable[[Values], Solution], effort: float, random: Random) -> Run[Solution]:
-    return Run(
-        read,
-        max_deterministic_time=effort,
-        random_seed=random.getrandbits(31),
-        linearization_level=0,
-        cp_model_probing_level=0,
-    )
+def _stream(read: Callable[[Values], T], effort: float, random: Random) -> SolutionStream[T]:
+    quick = {"linearization_level": 0, "cp_model_probing_level": 0}
+    seed = random.getrandbits(31)
+    return SolutionStream(read, max_deterministic_time=effort, random_seed=seed, **quick)
 
 
 def _prove(best: Incumbent, ticks: int) -> None:

@@ -113,11 +113,11 @@ def break_symmetry(instance: Instance, machine: Sequence[int]) -> tuple[list[int
         kinds[free, tests].append(each)
     eligible = list(instance.eligible)
     renamed: dict[int, int] = {}
-    for (_, tests), twins in kinds.items():
+    for (_, tests), identical in kinds.items():
         for rank, test in enumerate(tests):
-            eligible[test] &= ~sum(1 << twin for twin in twins[rank + 1 :])
-        used = dict.fromkeys(machine[test] for test in tests if machine[test] in twins)
-        renamed.update(zip(used, twins, strict=False))
+            eligible[test] &= ~sum(1 << m for m in identical[rank + 1 :])
+        used = dict.fromkeys(machine[test] for test in tests if machine[test] in identical)
+        renamed.update(zip(used, identical, strict=False))
     return eligible, [renamed[each] for each in machine]
 
 

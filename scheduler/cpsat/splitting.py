@@ -5,7 +5,7 @@ from ortools.sat.python import cp_model
 from scheduler.bounds.bound import Bound
 from scheduler.cpsat.improve import schedule_reader
 from scheduler.cpsat.model import add_choice, add_machine, add_starts, add_timing
-from scheduler.cpsat.run import Run
+from scheduler.cpsat.solution_stream import SolutionStream
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Schedule
 
@@ -52,7 +52,7 @@ def tc_sched(best: Incumbent, seed: int) -> None:
     model.minimize(makespan)
 
     blank = Schedule([0] * len(tests), [0] * len(tests), 0)
-    run = Run(
+    stream = SolutionStream(
         schedule_reader(instance, blank, start, choices),
         search_branching=cp_model.FIXED_SEARCH,
         cp_model_presolve=False,
@@ -62,8 +62,8 @@ def tc_sched(best: Incumbent, seed: int) -> None:
         random_seed=seed % 2**31,
     )
     searched = False
-    for schedule in run.solutions(model, budget):
+    for schedule in stream.solutions(model, budget):
         best.offer(schedule, "tc-sched")
         searched = True
     if searched:
-        best.prove(Bound(run.bound - run.bound % instance.scale.grain, "search"))
+        best.prove(Bound(stream.bound - stream.bound % instance.scale.grain, "search"))

@@ -8,14 +8,14 @@ from random import Random
 
 from scheduler.budget import Budget
 from scheduler.construct.filling import fill
-from scheduler.construct.placing import frame_at
+from scheduler.construct.placing import place_tied
 from scheduler.instance import Instance, Schedule
-from scheduler.search.sequence import Sequencing
+from scheduler.search.sequencing import Sequencing
 
 REMOVED = (1, 5)
 FOCUSED_SHARE = 0.5
-MOST_SUSPECTS = 3
-HEATS = (0.1, 0.2, 0.4)
+MOST_DELAYING = 3
+TEMPERATURES = (0.1, 0.2, 0.4)
 """A cooling starts at one of these shares of the median duration."""
 PART_TESTS = 200
 """A step costs time for each test in the order, so a longer one is worked on in parts."""
@@ -40,7 +40,7 @@ class Annealer:
         self._last_head = max(self._graph.head, default=0)
         self._order: list[int] = []
         self._best: list[int] = []
-        self._outsiders: set[int] = set()
+        self._off_clique: set[int] = set()
         steps = sum(len(self._tests) // degree for degree in self._graph.degree)
         self.applies = bool(tied) and steps <= MOST_SWEEP_STEPS
         self.makespan = math.inf
@@ -48,7 +48,7 @@ class Annealer:
 
     def begin(self, clique: Collection[int], schedule: Schedule, budget: Budget) -> None:
         """Make the first order: around the clique, or where `after` applies, from `schedule`."""
-        self._outsiders = {place for place, test in enumerate(self._tests) if test not in clique}
+        self._off_clique = {place for place, test in enumerate(self._tests) if test not in clique}
         if self._graph.ordered:
             places = range(len(self._tests))
             self._adopt(sorted(places, key=lambda place: schedule.start[self._tests[place]]))
@@ -56,16 +56,16 @@ class Annealer:
             self._build(0, budget)
 
     def _build(self, noise: float, budget: Budget) -> None:
-        """The clique in sequence; then the others, those hardest to hide beside it first."""
+        """The clique in sequence; then the others, those least likely to fit beside it first."""
         instance, graph, random = self._instance, self._graph, self._random
-        order = graph.timed(p for p in range(len(self._tests)) if p not in self._outsiders)
-        bulk = [
-            instance.keys[t].bit_count() ** 2
+        order = graph.timed(p for p in range(len(self._tests)) if p not in self._off_clique)
+        difficulty = [
+            instance.mutexes[t].bit_count() ** 2
             * instance.duration[t]
             * random.lognormvariate(0, noise)
             for t in self._tests
         ]
-        for place in sorted(self._outsiders, key=lambda place: -bulk[place]):
+        for place in sorted(self._off_clique, key=lambda place: -difficulty[place]):
             if not budget.left():
                 return
             order = graph.insert(order, place, math.inf, random) or order
@@ -82,12 +82,12 @@ class Annealer:
         if not self._order:
             return
         graph, count, at_first = self._graph, len(self._order), self.makespan
-        # Each test should get the same number of steps at a heat, so a long order stays cool.
-        heat = self._random.choice(HEATS) * min(1, PART_TESTS / count) ** 2
-        hottest = heat * sorted(graph.duration)[count // 2]
+        # A long order gets fewer steps for each test, so it starts at a lower temperature.
+        temperature = self._random.choice(TEMPERATURES) * min(1, PART_TESTS / count) ** 2
+        highest = temperature * sorted(graph.duration)[count // 2]
         for left in range(steps, 0, -PART_STEPS):
             before, part, after = self._split()
-            for walked in self._walk(part, hottest * left / steps, budget):
+            for walked in self._walk(part, highest * left / steps, budget):
                 self._adopt(before + walked + after)
             if self.makespan <= target or not budget.left():
                 return
@@ -103,7 +103,7 @@ class Annealer:
             start[test], time = time, time + instance.duration[test]
         for place in graph.timed(self._best):
             start[self._tests[place]] = time + graph.end[place] - graph.duration[place]
-        return fill(instance, frame_at(instance, start))
+        return fill(instance, place_tied(instance, start))
 
     def _split(self) -> tuple[list[int], list[int], list[int]]:
         """A part of the order to work on, between what comes before and after it."""
@@ -119,37 +119,37 @@ class Annealer:
         last = cuts[bisect_left(cuts, first + PART_TESTS)]
         return order[:first], order[first:last], order[last:]
 
-    def _walk(self, order: list[int], heat: float, budget: Budget) -> tuple[list[int], list[int]]:
+    def _walk(self, order: list[int], temp: float, budget: Budget) -> tuple[list[int], list[int]]:
         """The shortest order on the way, and the last."""
         graph = self._graph
         shortest = order = graph.timed(order)
         least = current = graph.makespan(order)
-        suspects = self._suspects(order)
+        delaying = self._delaying(order)
         for _ in range(PART_STEPS):
             if not budget.left():
                 break
-            limit = current + heat * self._random.expovariate(1)
-            if moved := self._neighbour(order, suspects, limit):
+            limit = current + temp * self._random.expovariate(1)
+            if moved := self._neighbour(order, delaying, limit):
                 order, current = moved, graph.makespan(moved)
                 if current <= least:
                     shortest, least = order, current
         return shortest, order
 
-    def _suspects(self, order: list[int]) -> list[int]:
+    def _delaying(self, order: list[int]) -> list[int]:
         """The tests outside the clique, in those blocks where the clique has a pause."""
         graph, found = self._graph, []
         for block in graph.blocks(order):
             length = graph.end[block[-1]] - min(graph.end[p] - graph.duration[p] for p in block)
-            if length > sum(graph.duration[p] for p in block if p not in self._outsiders):
-                found += [place for place in block if place in self._outsiders]
+            if length > sum(graph.duration[p] for p in block if p not in self._off_clique):
+                found += [place for place in block if place in self._off_clique]
         return found
 
-    def _neighbour(self, order: list[int], suspects: list[int], limit: float) -> list[int] | None:
+    def _neighbour(self, order: list[int], delaying: list[int], limit: float) -> list[int] | None:
         graph, random = self._graph, self._random
         count, pool, removed = random.randint(*REMOVED), order, []
-        if suspects and random.random() < FOCUSED_SHARE:
-            # A suspect costs nothing only beside tests that it can overlap, so they move too.
-            removed = random.sample(suspects, min(len(suspects), random.randint(1, MOST_SUSPECTS)))
+        if delaying and random.random() < FOCUSED_SHARE:
+            # A delaying test is free only beside tests that it can overlap, so they move too.
+            removed = random.sample(delaying, min(len(delaying), random.randint(1, MOST_DELAYING)))
             pool = [place for place in graph.unrelated(removed[0], order) if place not in removed]
         removed += random.sample(pool, min(count, len(pool)))
         if random.random() < 0.5:
@@ -163,16 +163,14 @@ class Annealer:
         return moved
 
     def _shuffled(self, order: list[int]) -> list[int]:
-        """Blocks can be swapped and mirrored for free, which gives tests new neighbours."""
+        """Blocks can be swapped and mirrored for free, which puts other tests side by side."""
         graph, random = self._graph, self._random
         if graph.ordered:
             return order
         kept, blocks = [], []
         for block in graph.blocks(order):
-            if (
-                self._last_head
-                and graph.end[block[0]] - graph.duration[block[0]] <= self._last_head
-            ):
+            start = graph.end[block[0]] - graph.duration[block[0]]
+            if self._last_head and start <= self._last_head:
                 kept += block
             else:
                 blocks.append(block if random.random() < 0.5 else block[::-1])
@@ -184,6 +182,6 @@ def _exclusive(instance: Instance, tests: list[int]) -> list[int]:
     """The tests that conflict with all others. If nothing waits, they can simply go first."""
     if any(instance.head[test] or instance.predecessors[test] for test in tests):
         return []
-    kinds = {instance.keys[test] for test in tests}
-    exclusive = {keys for keys in kinds if all(keys & other for other in kinds)}
-    return [test for test in tests if instance.keys[test] in exclusive]
+    kinds = {instance.mutexes[test] for test in tests}
+    exclusive = {mutexes for mutexes in kinds if all(mutexes & other for other in kinds)}
+    return [test for test in tests if instance.mutexes[test] in exclusive]

@@ -10,8 +10,8 @@ from scheduler.instance import Instance, Schedule
 
 MOST_MOVED = 8
 """Every split of this many tests is tried in one step."""
-RELIEF_SHARE = 0.5
-"""The share of steps that work on an overfull bin. The others shuffle, to open new chances."""
+OVERFULL_SHARE = 0.5
+"""The share of steps that work on an overfull bin. The others move tests at random."""
 
 
 @dataclass(slots=True)
@@ -35,12 +35,12 @@ def repack(
     while overfull:
         if len(bins) < 2 or not go_on():
             return None
-        first = random.choice(overfull if random.random() < RELIEF_SHARE else bins)
+        first = random.choice(overfull if random.random() < OVERFULL_SHARE else bins)
         second = random.choice(bins)
         if first is not second:
             pair = (first, second)
             was_over = first.room < 0 or second.room < 0
-            _split_anew(instance, first, second, random)
+            _redistribute(instance, first, second, random)
             if was_over:
                 overfull = [each for each in overfull if each is not first and each is not second]
                 overfull += [each for each in pair if each.room < 0]
@@ -62,13 +62,13 @@ def _bins(instance: Instance, schedule: Schedule, makespan: int) -> list[_Bin]:
         )
     for test in instance.loose:
         gaps = by_machine[schedule.machine[test]]
-        home = gaps[bisect_right(gaps, schedule.start[test], key=lambda gap: gap.start) - 1]
-        home.tests.append(test)
-        home.room -= instance.duration[test]
+        chosen = gaps[bisect_right(gaps, schedule.start[test], key=lambda gap: gap.start) - 1]
+        chosen.tests.append(test)
+        chosen.room -= instance.duration[test]
     return [each for gaps in by_machine for each in gaps if each.tests or each.room]
 
 
-def _split_anew(instance: Instance, first: _Bin, second: _Bin, random: Random) -> None:
+def _redistribute(instance: Instance, first: _Bin, second: _Bin, random: Random) -> None:
     """Share some of two bins' tests between them, at random among the ways that overflow least."""
     duration, eligible = instance.duration, instance.eligible
     both = 1 << first.machine | 1 << second.machine
@@ -92,6 +92,6 @@ def _split_anew(instance: Instance, first: _Bin, second: _Bin, random: Random) -
         ways = [way for way, distance in enumerate(distances) if distance == nearest]
     way = random.choice(ways)
     for place, test in enumerate(moved):
-        home = first if way >> place & 1 else second
-        home.tests.append(test)
-        home.room -= duration[test]
+        chosen = first if way >> place & 1 else second
+        chosen.tests.append(test)
+        chosen.room -= duration[test]

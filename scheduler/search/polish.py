@@ -6,7 +6,7 @@ from itertools import groupby, islice
 from scheduler.bits import members
 from scheduler.construct.filling import fill
 from scheduler.construct.listing import list_schedule
-from scheduler.construct.placing import frame_at, justify
+from scheduler.construct.placing import justify, place_tied
 from scheduler.instance import Instance, Schedule
 
 MOST_MACHINES_TRIED = 4
@@ -101,7 +101,7 @@ def _urgency(instance: Instance) -> list[int]:
 
 
 def _urgent_blocks(instance: Instance, schedule: Schedule, urgency: list[int]) -> Schedule:
-    """Cut the tied tests wherever none is running, and put the urgent pieces first."""
+    """Split the tied tests into blocks wherever none is running, and put urgent blocks first."""
     blocks: list[list[int]] = []
     end = 0
     for test in sorted(instance.tied, key=schedule.start.__getitem__):
@@ -119,7 +119,7 @@ def _urgent_blocks(instance: Instance, schedule: Schedule, urgency: list[int]) -
     for test in instance.topological:
         for later in instance.successors[test]:
             start[later] = max(start[later], start[test] + instance.duration[test])
-    return frame_at(instance, start)
+    return place_tied(instance, start)
 
 
 def _urgent_within_gaps(instance: Instance, schedule: Schedule, urgency: list[int]) -> Schedule:

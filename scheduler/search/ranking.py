@@ -5,41 +5,41 @@ from dataclasses import replace
 from random import Random
 
 from scheduler.construct.listing import list_schedule
-from scheduler.construct.rules import frame_and_fill
+from scheduler.construct.rules import tied_then_loose
 from scheduler.instance import Instance, Schedule
 
-SHAKES = (0.3, 1, 3, 10)
+NOISES = (0.3, 1, 3, 10)
 """How far a test may move in the ranking, in mean durations."""
 
 
 def reranked(
     instance: Instance, schedule: Schedule, random: Random, go_on: Callable[[], bool]
 ) -> Iterator[Schedule]:
-    """Shake the order, schedule it backwards from the end, then forwards again.
+    """Perturb the order, schedule it backwards from the end, then forwards again.
 
     The backward pass brings the tests that end a plan to the front of the next ranking.
     """
-    mirror = _mirror(instance)
+    reverse = _reversed_in_time(instance)
     mean = sum(instance.duration) / len(instance.duration)
     while go_on():
-        shake = mean * random.choice(SHAKES)
-        backwards = list_schedule(mirror, _last_first(instance, schedule, shake, random))
+        noise = mean * random.choice(NOISES)
+        backwards = list_schedule(reverse, _last_first(instance, schedule, noise, random))
         if not go_on():
             return
-        build = frame_and_fill if instance.loose and random.random() < 0.5 else list_schedule
+        build = tied_then_loose if instance.loose and random.random() < 0.5 else list_schedule
         forwards = build(instance, _last_first(instance, backwards, 1, random))
         if forwards.makespan <= schedule.makespan:
             schedule = forwards
         yield forwards
 
 
-def _last_first(instance: Instance, schedule: Schedule, shake: float, random: Random) -> list[int]:
+def _last_first(instance: Instance, schedule: Schedule, noise: float, random: Random) -> list[int]:
     ends = map(int.__add__, schedule.start, instance.duration)
-    shaken = [end + shake * random.random() for end in ends]
-    return sorted(range(len(shaken)), key=shaken.__getitem__, reverse=True)
+    noisy_ends = [end + noise * random.random() for end in ends]
+    return sorted(range(len(noisy_ends)), key=noisy_ends.__getitem__, reverse=True)
 
 
-def _mirror(instance: Instance) -> Instance:
+def _reversed_in_time(instance: Instance) -> Instance:
     return replace(
         instance,
         predecessors=[tuple(later) for later in instance.successors],

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from scheduler import engines
+from scheduler import ortools_loader
 from scheduler.generator import generate
 from tests.benchmarks.plan_cases import Case, instance_paths, measure, read_case, read_reference
 from tests.benchmarks.plan_tables import comparison_table, csplib_tables, plot, table
@@ -125,7 +125,7 @@ def main():
     for name, section in SECTIONS.items():
         if name in options.sections:
             if section is not scale:
-                engines.preload()
+                ortools_loader.preload()
             faults += section(options)
     print("\n" + ("\n".join(faults) or "Every plan passed its checks, and no bound is false."))
     sys.exit(bool(faults))

@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 
-from scheduler import Machine, Problem, Resource, Test, check, engines, solve
+from scheduler import Machine, Problem, Resource, Test, check, ortools_loader, solve
 from scheduler.bounds import lower_bound
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
@@ -16,7 +16,7 @@ from scheduler.construct.baselines import at_random
 from scheduler.incumbent import Incumbent
 from scheduler.instance import compile_problem
 from scheduler.quick import quick_plan
-from scheduler.search.sharing import Sharing
+from scheduler.search.bin_completion import BinCompletion
 
 TIMES = {
     "whole": lambda random: random.randint(1, 9),
@@ -124,7 +124,7 @@ def test_every_strategy_is_valid_every_bound_true_and_auto_optimal(kind, seed):
 @pytest.mark.parametrize("kind", TIMES)
 @pytest.mark.parametrize("seed", range(15))
 def test_each_cp_sat_model_is_sound_from_a_poor_start(kind, seed):
-    engines.preload()
+    ortools_loader.preload()
     from scheduler.cpsat import improve
 
     problem = tiny(f"models {kind} {seed}", TIMES[kind])
@@ -161,8 +161,8 @@ def test_exact_packing_says_no_just_below_the_best_loads_and_yes_at_them(seed):
 
     ways = list(product(*([m for m in range(3) if bits >> m & 1] for bits in instance.eligible)))
     best = min(map(longest, ways))
-    sharing = Sharing(instance, random)
-    assert sharing.share_out(best - 1, lambda: True) is None
-    found = sharing.share_out(best, lambda: True)
+    packer = BinCompletion(instance, random)
+    assert packer.assign(best - 1, lambda: True) is None
+    found = packer.assign(best, lambda: True)
     assert tuple(found) in ways
     assert longest(found) == best

@@ -47,9 +47,9 @@ def generate(
     from scheduler import generator
 
     if group is not None:
-        if group.upper() not in generator.GROUPS:
+        if group.upper() not in generator.PAPER_SIZES:
             raise UserError(f'there is no group "{group}"; the groups are TS1 to TS14')
-        group_tests, group_machines = generator.GROUPS[group.upper()]
+        group_tests, group_machines = generator.PAPER_SIZES[group.upper()]
         tests, machines = tests or group_tests, machines or group_machines
     if tests is None or machines is None:
         raise UserError("give a group such as TS1, or both --tests and --machines")

@@ -31,7 +31,7 @@ def plan_of(
     )
 
 
-def impossible(obstacles: Sequence[str], seconds: float = 0) -> Plan:
+def infeasible_plan(obstacles: Sequence[str], seconds: float = 0) -> Plan:
     """The answer when some tests can run nowhere."""
     return Plan("infeasible", 0.0, 0.0, seconds, (), "\n".join(obstacles))
 

@@ -13,19 +13,19 @@ from scheduler.budget import Budget
 
 POLL_SECONDS = 0.01
 STOP_SECONDS = 0.05
-"""CP-SAT does not listen while it loads a model. After this long it is left to stop alone."""
+"""CP-SAT ignores a stop while it loads a model. After this long the caller no longer waits."""
 
-Solution = TypeVar("Solution")
+T = TypeVar("T")
 Values = Callable[[cp_model.LinearExprT], int]
 
 
-class Run(cp_model.CpSolverSolutionCallback, Generic[Solution]):
+class SolutionStream(cp_model.CpSolverSolutionCallback, Generic[T]):
     """One search, on one core: the other is the dispatcher's, and the result is repeatable."""
 
-    def __init__(self, read: Callable[[Values], Solution], **parameters: Any) -> None:
+    def __init__(self, read: Callable[[Values], T], **parameters: Any) -> None:
         super().__init__()
         self._read = read
-        self._found: SimpleQueue[Solution | None] = SimpleQueue()
+        self._found: SimpleQueue[T | None] = SimpleQueue()
         self._solver = cp_model.CpSolver()
         self._ended = threading.Event()
         for name, value in {"num_workers": 1, "catch_sigint_signal": False, **parameters}.items():
@@ -37,7 +37,7 @@ class Run(cp_model.CpSolverSolutionCallback, Generic[Solution]):
         """CP-SAT calls this in its own thread."""
         self._found.put(self._read(self.value))
 
-    def solutions(self, model: cp_model.CpModel, budget: Budget) -> Iterator[Solution]:
+    def solutions(self, model: cp_model.CpModel, budget: Budget) -> Iterator[T]:
         """Each better solution, as it is found."""
         pool = ThreadPoolExecutor(1, "cp-sat")
         search = pool.submit(self._search, model)

@@ -14,7 +14,7 @@ _DIGITS_TO_BYTES = bytes.maketrans(b"01", b"\0\1")
 class Sequencing:
     """Times orders of tests, and finds the best place in one for a test.
 
-    Tests are numbered by their place in `tests`. Two are related if they share a key, or if one
+    Tests are numbered by their place in `tests`. Two are related if they share a mutex, or if one
     comes after the other, however indirectly. An order is always sorted by end, so a test starts at
     the end of the nearest related test before it. `end` holds the ends of the order timed last.
     """
@@ -33,14 +33,14 @@ class Sequencing:
 
         holders: dict[int, int] = defaultdict(int)
         for place, test in enumerate(tests):
-            for key in members(instance.keys[test]):
-                holders[key] |= 1 << place
+            for mutex in members(instance.mutexes[test]):
+                holders[mutex] |= 1 << place
         self._related: list[bytes] = []
         self.degree: list[int] = []
         for place, test in enumerate(tests):
             related = self._before[place] | self._after[place] | 1 << place
-            for key in members(instance.keys[test]):
-                related |= holders[key]
+            for mutex in members(instance.mutexes[test]):
+                related |= holders[mutex]
             digits = f"{related:0{len(tests)}b}"[::-1]
             self._related.append(digits.encode().translate(_DIGITS_TO_BYTES))
             self.degree.append(related.bit_count())

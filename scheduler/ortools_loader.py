@@ -23,8 +23,8 @@ def preload() -> None:
         importlib.import_module(module)
 
 
-def available(module: str, budget: Budget) -> bool:
-    """Whether the module is ready for use in time. An import that is too slow goes on alone."""
+def ortools_ready(module: str, budget: Budget) -> bool:
+    """Whether the module is ready for use in time. A slow import finishes in its thread."""
     with _lock:
         if module not in _imports:
             if module not in sys.modules and budget.left() < IMPORT_SECONDS[module]:

@@ -14,16 +14,16 @@ from scheduler.instance import Instance
 
 MOST_FILLINGS = 300
 """The ways to fill a machine are tried fullest first, in batches of this many."""
-MOST_DEAD_ENDS = 500_000
-STEPS_PER_QUESTION = 100
+MOST_FAILURES_KEPT = 500_000
+STEPS_PER_CLOCK_CHECK = 100
 
 
 class OutOfStepsError(Exception):
     """The search was told to stop before it had an answer."""
 
 
-class Sharing:
-    """Remembers its dead ends, so asking again carries on. Sets of tests are kept longest first."""
+class BinCompletion:
+    """Remembers what failed, so a repeated call goes on. Sets of tests are kept longest first."""
 
     def __init__(self, instance: Instance, random: Random) -> None:
         self._instance, self._random = instance, random
@@ -35,7 +35,7 @@ class Sharing:
         """For sets of tests and machines, the longest makespan known not to be enough."""
         self._steps = 0
 
-    def share_out(self, makespan: int, go_on: Callable[[], bool]) -> list[int] | None:
+    def assign(self, makespan: int, go_on: Callable[[], bool]) -> list[int] | None:
         """A machine for each test, or None if there is no way. May raise `OutOfStepsError`."""
         self._makespan, self._go_on = makespan, go_on
         self._room = [max(0, makespan - free) for free in self._instance.machine_free]
@@ -65,14 +65,14 @@ class Sharing:
                     for rank in members(forced | added):
                         self._machine[self._tests[rank]] = machine
                     return True
-        if len(self._too_short) < MOST_DEAD_ENDS:
+        if len(self._too_short) < MOST_FAILURES_KEPT:
             self._too_short[tests, machines] = self._makespan
         return False
 
     def _fullest_first(
         self, tests: int, room: int, spare: int, anywhere: int
     ) -> Iterator[tuple[int, int]]:
-        def promise(filling: tuple[int, int]) -> float:
+        def rank_of(filling: tuple[int, int]) -> float:
             # Short tests are worth keeping, to top up the last machines.
             return filling[0] / (spare + 1) * 4 + filling[1].bit_count() + self._random.random()
 
@@ -80,9 +80,9 @@ class Sharing:
         for filling in self._fillings(tests, room, spare):
             batch.append(filling)
             if len(batch) == MOST_FILLINGS:
-                yield from self._undominated(sorted(batch, key=promise), tests, anywhere)
+                yield from self._undominated(sorted(batch, key=rank_of), tests, anywhere)
                 batch = []
-        yield from self._undominated(sorted(batch, key=promise), tests, anywhere)
+        yield from self._undominated(sorted(batch, key=rank_of), tests, anywhere)
 
     def _fillings(self, tests: int, room: int, spare: int) -> Iterator[tuple[int, int]]:
         """Each subset that leaves at most `spare` of the room, and no room for another test."""
@@ -92,7 +92,7 @@ class Sharing:
         stack = [(0, room, 0, spare)] if room >= 0 else []
         while stack:
             self._steps += 1
-            if not self._steps % STEPS_PER_QUESTION and not self._go_on():
+            if not self._steps % STEPS_PER_CLOCK_CHECK and not self._go_on():
                 raise OutOfStepsError
             first, left, chosen, allowed = stack.pop()
             longer = []
@@ -111,7 +111,7 @@ class Sharing:
     def _undominated(
         self, fillings: list[tuple[int, int]], tests: int, anywhere: int
     ) -> Iterator[tuple[int, int]]:
-        """Skip a filling if one or two of its tests could give way to a longer one."""
+        """Skip a filling if one or two of its tests could be replaced by a longer one."""
         for waste, chosen in fillings:
             movable = [self._size[rank] for rank in members(chosen & anywhere)]
             spans = [(size + 1, size + waste) for size in movable]
