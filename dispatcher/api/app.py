@@ -1,4 +1,4 @@
-"""Puts the routes, the gate and the error answers together."""
+"""Puts the routes, the access check and the error answers together."""
 
 from importlib.metadata import version
 from typing import Any
@@ -9,8 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
+from dispatcher.api.access_check import AccessCheck, refusal
 from dispatcher.api.address import API
-from dispatcher.api.gate import Gate, refusal
 from dispatcher.api.refusals import Refusal, status_of
 from dispatcher.api.routes import campaigns, events, history, lab, public, results, submission
 from dispatcher.api.routes.context import Context
@@ -21,7 +21,7 @@ from dispatcher.model.text import printable
 
 class _Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """The gate stands outside the routes, so they cannot describe it themselves."""
+        """Adds the token scheme, which FastAPI cannot see: `AccessCheck` is outside the routes."""
         schema = super().openapi()
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         schema["security"] = [{"token": []}]
@@ -53,7 +53,7 @@ def create_app(context: Context, tokens: Tokens) -> ASGIApp:
         api.include_router(subject.router)
     app.include_router(api)
     app.include_router(public.router)
-    return Gate(app, tokens, submission.MAX_SUBMISSION_BYTES)
+    return AccessCheck(app, tokens, submission.MAX_SUBMISSION_BYTES)
 
 
 async def _user_error(_: Request, error: UserError) -> Response:

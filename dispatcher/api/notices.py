@@ -8,15 +8,15 @@ from dispatcher.model.text import printable
 from dispatcher.model.views import Notice
 
 
-def latest_notices(watch: ProgressApi, count: int) -> Sequence[Notice]:
+def latest_notices(api: ProgressApi, count: int) -> Sequence[Notice]:
     """The notices with the `count` highest numbers, without reading a year of older ones."""
     newest, step = 0, 0
-    while (found := watch.notices(None, newest + step)) or step:
+    while (found := api.notices(None, newest + step)) or step:
         if found:
             newest, step = found[-1].number, max(len(found), 2 * step)
         else:
             step //= 4
-    return watch.notices(None, max(0, newest - count))
+    return api.notices(None, max(0, newest - count))
 
 
 def notice_line(notice: Notice) -> str:

@@ -8,7 +8,7 @@ from dispatcher.model.lab_api import LabApi
 
 
 class LabFile:
-    """A change is taken once two looks agree on it, so that a half-saved file is not."""
+    """A change counts once two checks in a row see it, so that a half-saved file is never read."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -17,7 +17,7 @@ class LabFile:
         """Whether the lab in force is older than the file."""
 
     def changed(self) -> bool:
-        """Look at the file. True if it has changed since the last reload, and come to rest."""
+        """True if the file has changed since the last reload, but not since the last call."""
         before, self._seen = self._seen, self._stamp()
         return self._seen == before != self._tried
 

@@ -1,4 +1,4 @@
-"""The life of `tcsched serve`: start the lab, serve it, tend it, and stop."""
+"""The life of `tcsched serve`: start the lab, serve the API, reload the lab file, and stop."""
 
 import signal
 import sys
@@ -16,8 +16,8 @@ from dispatcher.api.routes.context import Context
 from dispatcher.api.routes.submission import clear_incoming
 from dispatcher.api.tokens import READ_ONLY_TOKEN_FILE, TOKEN_FILE, service_tokens
 from dispatcher.inputs.loading import load_lab
+from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.registry import make_registry
-from dispatcher.metrics.tally import Tally
 from dispatcher.model.errors import LabError
 from dispatcher.model.lab_api import LabApi
 from dispatcher.model.text import printable
@@ -39,7 +39,7 @@ class Options:
     tls: Tls | None
 
     @property
-    def parts(self) -> bool:
+    def runs_workers(self) -> bool:
         """Whether a worker and a scheduler run here. Nobody else can reach a private Redis."""
         return self.with_workers or self.redis_url is None
 
@@ -55,7 +55,7 @@ def serve(options: Options) -> None:
     lab = load_lab(options.lab)
     if options.tls:
         options.tls.check()
-    tally = Tally()
+    counters = Counters()
     with (
         listen(options.listen) as listener,
         open_lab(
@@ -63,12 +63,12 @@ def serve(options: Options) -> None:
             options.state,
             options.redis_url,
             standing=True,
-            parts=options.parts,
-            observe=tally.observe,
+            parts=options.runs_workers,
+            observe=counters.observe,
         ) as lab_api,
     ):
         clear_incoming(options.state)
-        registry = make_registry(lab_api, tally, lambda: lab_file.refused)
+        registry = make_registry(lab_api, counters, lambda: lab_file.refused)
         context = Context(lab_api, options.state, registry, stopping)
         app = create_app(context, service_tokens(options.state))
         exposed = not (options.tls or is_loopback(listener.getsockname()[0]))
@@ -90,7 +90,7 @@ def serve(options: Options) -> None:
 def _greet(options: Options, url: str, exposed: bool) -> None:
     if options.redis_url is None:
         _say("running with a private Redis, a worker and a scheduler")
-    elif options.parts:
+    elif options.runs_workers:
         _say("using the given Redis, with a worker and a scheduler of its own")
     else:
         _say(

@@ -5,11 +5,11 @@ from typing import get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from dispatcher.metrics.tally import LockKind, Tally
+from dispatcher.metrics.counters import Counters, LockKind
 from dispatcher.model.views import LabView, MachineState, MachineView
 
 
-def machine_metrics(lab: LabView, tally: Tally) -> Iterator[Metric]:
+def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
     """Labelled by machine."""
     states = GaugeMetricFamily(
         "tcsched_machine_state", "1 for the machine's state, else 0.", labels=["machine", "state"]
@@ -30,10 +30,10 @@ def machine_metrics(lab: LabView, tally: Tally) -> Iterator[Metric]:
         "Attempts that hold the machine and cannot be shown to have stopped.",
         {each.name: sum(bool(holder.stuck) for holder in each.holders) for each in lab.machines},
     )
-    yield _busy("machine", [each.name for each in lab.machines], tally)
+    yield _busy("machine", [each.name for each in lab.machines], counters)
 
 
-def resource_metrics(lab: LabView, tally: Tally) -> Iterator[Metric]:
+def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
     """Labelled by resource."""
     resources = lab.resources
     yield _gauge(
@@ -66,7 +66,7 @@ def resource_metrics(lab: LabView, tally: Tally) -> Iterator[Metric]:
         "Attempts that hold the resource and cannot be shown to have stopped.",
         {each.name: sum(bool(holder.stuck) for holder in each.holders) for each in resources},
     )
-    yield _busy("resource", [each.name for each in resources], tally)
+    yield _busy("resource", [each.name for each in resources], counters)
 
 
 def _overrun(machine: MachineView, now: float) -> float:
@@ -85,12 +85,12 @@ def _gauge(kind: LockKind, name: str, meaning: str, values: Mapping[str, float])
     return gauge
 
 
-def _busy(kind: LockKind, names: list[str], tally: Tally) -> Metric:
+def _busy(kind: LockKind, names: list[str], counters: Counters) -> Metric:
     counter = CounterMetricFamily(
         f"tcsched_{kind}_busy_seconds",
         f"Time for which ended attempts held the {kind}, times the units that they held.",
         labels=[kind],
     )
     for name in names:
-        counter.add_metric([name], tally.busy_seconds(kind, name))
+        counter.add_metric([name], counters.busy_seconds(kind, name))
     return counter

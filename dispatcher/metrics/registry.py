@@ -8,24 +8,24 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from dispatcher.metrics.campaigns import MAX_CAMPAIGNS, campaign_metrics
+from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.lab import machine_metrics, resource_metrics
-from dispatcher.metrics.tally import Tally
 from dispatcher.model.lab_api import LabApi
 
 
 def make_registry(
-    lab_api: LabApi, tally: Tally, lab_file_refused: Callable[[], bool]
+    lab_api: LabApi, counters: Counters, lab_file_refused: Callable[[], bool]
 ) -> CollectorRegistry:
     """Gauges are read from the lab when asked for, so what has left the lab leaves no series."""
     registry = CollectorRegistry()
-    registry.register(_LabCollector(lab_api, tally, lab_file_refused))
+    registry.register(_LabCollector(lab_api, counters, lab_file_refused))
     return registry
 
 
 @dataclass(frozen=True, eq=False)
 class _LabCollector(Collector):
     lab_api: LabApi
-    tally: Tally
+    counters: Counters
     lab_file_refused: Callable[[], bool]
 
     def collect(self) -> Iterator[Metric]:
@@ -41,8 +41,8 @@ class _LabCollector(Collector):
             self.lab_file_refused(),
         )
         yield from campaign_metrics(self.lab_api.summaries(MAX_CAMPAIGNS), lab.now_at)
-        yield from machine_metrics(lab, self.tally)
-        yield from resource_metrics(lab, self.tally)
-        for family in self.tally.registry.collect():
+        yield from machine_metrics(lab, self.counters)
+        yield from resource_metrics(lab, self.counters)
+        for family in self.counters.registry.collect():
             family.samples = [each for each in family.samples if not each.name.endswith("_created")]
             yield family

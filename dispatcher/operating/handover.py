@@ -1,4 +1,4 @@
-"""The time between reserving something and having it."""
+"""Warns of, or waits for, the test that still holds a newly reserved machine or resource."""
 
 import sys
 import time
@@ -11,7 +11,7 @@ from dispatcher.model.text import printable
 _PAUSE = 0.5
 
 
-def hand_over(watch: ProgressApi, view: LockView | None, *, wait: bool) -> LockView | None:
+def hand_over(api: ProgressApi, view: LockView | None, *, wait: bool) -> LockView | None:
     """Warn if a test still holds what was reserved, since a robot may be moving; or wait for it."""
     if view is None or not view.holders:
         return view
@@ -20,7 +20,7 @@ def hand_over(watch: ProgressApi, view: LockView | None, *, wait: bool) -> LockV
     print(printable(f"{name} is still in use; {advice}"), file=sys.stderr, flush=True)
     while wait and view.holders:
         time.sleep(_PAUSE)
-        view = lock_view(watch.lab_view(), name)
+        view = lock_view(api.lab_view(), name)
         if view is None or view.reservation != mine:
             raise ConflictError(f"the reservation of {name} ended first; it is not yours")
     return view

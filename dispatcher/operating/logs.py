@@ -59,11 +59,11 @@ def print_output(client: Client, campaign: str, name: str, *, follow: bool, form
                 _tell(f"{attempt.verdict}{reason}{empty}")
         if over or not follow:
             return
-        # The view of a whole campaign is costly, so it is seldom fetched without news.
+        # The view of a whole campaign is costly, so it is seldom fetched without a notice.
         notices = client.notices(campaign, after, _OUTPUT_WAIT)
         after = notices[-1].number if notices else after
-        news = any(notice.test in (name, None) for notice in notices)
-        if news or look % _LOOKS_BETWEEN_VIEWS == 0:
+        has_notice = any(notice.test in (name, None) for notice in notices)
+        if has_notice or look % _LOOKS_BETWEEN_VIEWS == 0:
             attempts, over = _attempts_of(client.campaign_view(campaign), name)
 
 

@@ -110,11 +110,11 @@ class _Conflicts:
                 holders[lock].append(group)
         load = {lock: sum(work[group] for group in each) for lock, each in holders.items()}
         self._work = work
-        self._stars = [holders[lock] for lock in sorted(load, key=lambda lock: -load[lock])]
+        self._holders = [holders[lock] for lock in sorted(load, key=lambda lock: -load[lock])]
         self._rivals = [0] * len(locks)
-        for star in self._stars:
-            members = set_of(star)
-            for group in star:
+        for holding in self._holders:
+            members = set_of(holding)
+            for group in holding:
                 self._rivals[group] |= members
         self._order = sorted(range(len(locks)), key=lambda g: -sum(load[k] for k in locks[g]))
         self._found: dict[tuple[int, ...], float] = {}
@@ -132,7 +132,7 @@ class _Conflicts:
 
     def heavy_cliques(self) -> list[tuple[int, ...]]:
         """The heaviest found, which are much alike, and for variety one around each busy lock."""
-        around_locks = [self.grow(star) for star in ([], *self._stars[:KEPT_CLIQUES])]
+        around_locks = [self.grow(holding) for holding in ([], *self._holders[:KEPT_CLIQUES])]
         tried: set[tuple[int, ...]] = set()
         while len(tried) < IMPROVED_CLIQUES and (untried := self._found.keys() - tried):
             tried.add(best := max(untried, key=lambda clique: (self._found[clique], clique)))

@@ -3,15 +3,9 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from dispatcher.policy import replanning
 from dispatcher.policy.active_plan import ActivePlan
-from dispatcher.policy.backlog import Backlog, Outlook, Run
-from dispatcher.policy.replanning import (
-    in_order,
-    longest_first,
-    plannable,
-    remaining_problem,
-    replay,
-)
+from dispatcher.policy.backlog import Backlog, RunningTest, Workload
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.quick import quick_plan
@@ -37,14 +31,14 @@ class PlanRequest:
     problem: Problem
     time_limit: float
     asked: float
-    horizon: float
+    bound: float
     """The policy's own bound for the problem, to judge the answer by."""
 
 
 class CampaignPolicy:
     """Is told of every event. Times are seconds on one clock of any origin.
 
-    `course` is the plan in force. It covers every test that can be planned, or else is None.
+    `active_plan` is the plan in force. It covers every test that can be planned, or else is None.
     """
 
     def __init__(
@@ -56,7 +50,7 @@ class CampaignPolicy:
         self.first_plan = quick_plan(problem)
         self.backlog = Backlog(problem)
         self.deploy_cost: float | None = None
-        self.course: ActivePlan | None = None
+        self.active_plan: ActivePlan | None = None
         self.last_served: float | None = None
         """When a test last ran, or else when the campaign was first heard of."""
         self._stretch = 1.0
@@ -65,16 +59,16 @@ class CampaignPolicy:
         self._starts_since_asked = 0
         self._lab_changed = self._retried = False
         self._spare_answer: tuple[PlanRequest, Plan] | None = None
-        self._take(PlanRequest(problem, 0, 0, self.backlog.outlook(0).horizon), self.first_plan, 0)
+        self._take(PlanRequest(problem, 0, 0, self.backlog.workload(0).bound), self.first_plan, 0)
 
     def started(self, test: str, machine: str, now: float) -> None:
         """The test runs on that machine."""
         number = self.backlog.catalog.number[test]
-        self.backlog.start(number, Run(machine, now))
+        self.backlog.start(number, RunningTest(machine, now))
         self._starts_since_asked += 1
         self.last_served = now
-        if self.course:
-            self.course.advance(number, machine)
+        if self.active_plan:
+            self.active_plan.advance(number, machine)
 
     def finished(self, test: str, now: float, seconds: float | None = None) -> None:
         """A running or waiting test has passed, so its successors are free.
@@ -89,8 +83,8 @@ class CampaignPolicy:
         number = self._leaving(test, now)
         self.backlog.put_back(number)
         self._retried = True
-        if self.course:
-            self.course.disturb(number)
+        if self.active_plan:
+            self.active_plan.invalidate(number)
 
     def dropped(self, test: str, now: float) -> None:
         """A running or waiting test will never pass. Its successors are dropped one by one."""
@@ -98,7 +92,7 @@ class CampaignPolicy:
 
     def set_lab(self, machines: Collection[str], capacities: Mapping[str, int], now: float) -> None:
         """The machines and units that the campaign may count on. Tests that fit nowhere wait."""
-        self._heard(now)
+        self._note_time(now)
         backlog, usable = self.backlog, frozenset(machines)
         same_units = all(
             capacities.get(name, 0) == backlog.capacities.get(name, 0)
@@ -109,10 +103,10 @@ class CampaignPolicy:
         possible = backlog.possible
         backlog.set_lab(usable, capacities)
         self._lab_changed = True
-        if self.course and same_units and backlog.possible == possible:
-            self.course.exact = None
+        if self.active_plan and same_units and backlog.possible == possible:
+            self.active_plan.exact = None
         else:
-            self.course = None
+            self.active_plan = None
 
     def set_deploy_cost(self, seconds: float | None) -> None:
         """How long a deploy takes. None: the campaign has no build, and runs on any machine."""
@@ -120,19 +114,19 @@ class CampaignPolicy:
 
     def replan_request(self, now: float) -> PlanRequest | None:
         """A problem for the scheduler, if one is worth solving. Answer it with `adopt`."""
-        self._heard(now)
+        self._note_time(now)
         self._refit(now)
         if not self._may_ask(now):
             return None
-        outlook = self.backlog.outlook(now)
-        seconds = outlook.horizon * self.backlog.pace.scale
-        if self._asked is not None and (seconds < REPLAN_PAUSE or not self._is_off_plan(outlook)):
+        workload = self.backlog.workload(now)
+        seconds = workload.bound * self.backlog.calibration.scale
+        if self._asked is not None and (seconds < REPLAN_PAUSE or not self._is_off_plan(workload)):
             return None
-        problem = remaining_problem(self.backlog, outlook)
+        problem = replanning.remaining_problem(self.backlog, workload)
         self._asked, self._outstanding = now, True
         self._starts_since_asked, self._lab_changed, self._retried = 0, False, False
         time_limit = min(max(SOLVING_SHARE * seconds, SHORTEST_SOLVE), LONGEST_SOLVE)
-        return PlanRequest(problem, time_limit, now, outlook.horizon)
+        return PlanRequest(problem, time_limit, now, workload.bound)
 
     def adopt(self, request: PlanRequest, plan: Plan | None, now: float) -> None:
         """Take the scheduler's checked answer, however late. None if it gave none."""
@@ -143,9 +137,9 @@ class CampaignPolicy:
 
     def remaining(self, now: float) -> float:
         """The expected seconds until the last test ends, if no other campaign is in the way."""
-        return self.backlog.outlook(now).horizon * self._stretch * self.backlog.pace.scale
+        return self.backlog.workload(now).bound * self._stretch * self.backlog.calibration.scale
 
-    def _heard(self, now: float) -> None:
+    def _note_time(self, now: float) -> None:
         if self.last_served is None:
             self.last_served = now
 
@@ -153,8 +147,8 @@ class CampaignPolicy:
         number = self.backlog.catalog.number[test]
         if number in self.backlog.running:
             self.last_served = now
-        elif self.course and self.backlog.waiting >> number & 1:
-            self.course.disturb(number)
+        elif self.active_plan and self.backlog.waiting >> number & 1:
+            self.active_plan.invalidate(number)
         return number
 
     def _may_ask(self, now: float) -> bool:
@@ -171,31 +165,31 @@ class CampaignPolicy:
             and (self._lab_changed or self._starts_since_asked >= REPLAN_SHARE * waiting)
         )
 
-    def _is_off_plan(self, outlook: Outlook) -> bool:
-        if self.course is None or self._lab_changed or self._retried:
+    def _is_off_plan(self, workload: Workload) -> bool:
+        if self.active_plan is None or self._lab_changed or self._retried:
             return True
-        return self.course.has_drifted(self.backlog, outlook)
+        return self.active_plan.has_drifted(self.backlog, workload)
 
     def _refit(self, now: float) -> None:
         """Try the last answer once more when the lab is whole again, as it is after start-up."""
         backlog = self.backlog
-        if self._spare_answer and not self.course and not backlog.waiting & ~backlog.possible:
+        if self._spare_answer and not self.active_plan and not backlog.waiting & ~backlog.possible:
             answer, self._spare_answer = self._spare_answer, None
             self._take(*answer, now)
 
     def _take(self, request: PlanRequest, plan: Plan, now: float) -> None:
         """Fit the plan to what has happened since, unless it lacks a test or is worse."""
         backlog = self.backlog
-        after = {test.name: test.after for test in plannable(backlog)}
+        after = {test.name: test.after for test in replanning.plannable(backlog)}
         slots = [slot for slot in plan.tests if slot.name in after]
         if not slots or len(slots) < len(after):
             return
-        outlook = backlog.outlook(now)
-        elapsed = (now - request.asked) / backlog.pace.scale
-        slots = in_order(list(longest_first(slots, backlog.catalog)), after)
-        schedule = list(replay(backlog, outlook, slots, elapsed))
-        course = ActivePlan(backlog.catalog, schedule, plan, request.horizon)
-        if not self.course or not self.course.beats(course, backlog, outlook):
-            self.course = course
-        if request.horizon > 0:
-            self._stretch = max(1, plan.makespan / request.horizon)
+        workload = backlog.workload(now)
+        elapsed = (now - request.asked) / backlog.calibration.scale
+        slots = replanning.in_order(list(replanning.longest_first(slots, backlog.catalog)), after)
+        schedule = list(replanning.replay(backlog, workload, slots, elapsed))
+        active_plan = ActivePlan(backlog.catalog, schedule, plan, request.bound)
+        if not self.active_plan or not self.active_plan.beats(active_plan, backlog, workload):
+            self.active_plan = active_plan
+        if request.bound > 0:
+            self._stretch = max(1, plan.makespan / request.bound)

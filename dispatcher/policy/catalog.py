@@ -12,8 +12,8 @@ from operator import neg
 
 from scheduler.problem import Problem, Test
 
-MAX_RUNGS = 64
-"""Bounds a ladder's memory. Beyond this many distinct values, neighbours share a rung."""
+MAX_LEVELS = 64
+"""Bounds a ValueIndex's memory. Beyond this many distinct values, neighbours share a level."""
 
 
 def numbers(tests: int) -> list[int]:
@@ -26,27 +26,27 @@ def set_of(members: Iterable[int]) -> int:
     return sum(1 << number for number in members)
 
 
-class Ladder:
+class ValueIndex:
     """Sets of tests by one value, such as duration or priority."""
 
     def __init__(self, values: Sequence[float]) -> None:
         distinct = sorted(set(values))
-        self._rungs = distinct[:: -(len(distinct) // MAX_RUNGS + 1)][::-1]
-        self._up_to = [0] * (len(self._rungs) + 1)
-        rung = 0
+        self._levels = distinct[:: -(len(distinct) // MAX_LEVELS + 1)][::-1]
+        self._up_to = [0] * (len(self._levels) + 1)
+        level = 0
         for number in sorted(range(len(values)), key=values.__getitem__):
-            while values[number] > self._rungs[rung]:
-                rung += 1
-            self._up_to[rung + 1] |= 1 << number
-        for rung in range(len(self._rungs)):
-            self._up_to[rung + 1] |= self._up_to[rung]
+            while values[number] > self._levels[level]:
+                level += 1
+            self._up_to[level + 1] |= 1 << number
+        for level in range(len(self._levels)):
+            self._up_to[level + 1] |= self._up_to[level]
 
     def at_most(self, limit: float) -> int:
         """Tests whose value is within the limit; some just below it may be left out."""
-        return self._up_to[bisect_right(self._rungs, limit)]
+        return self._up_to[bisect_right(self._levels, limit)]
 
     def highest(self, tests: int) -> int:
-        """Those of the tests that share the highest rung among them."""
+        """Those of the tests that share the highest level among them."""
         for below in reversed(self._up_to):
             if tests & below != tests:
                 return tests & ~below
@@ -64,14 +64,14 @@ class Catalog:
         self.tests = sorted(problem.tests, key=lambda test: -tails[test.name])
         self.number = {test.name: number for number, test in enumerate(self.tests)}
         self.tail = [tails[test.name] for test in self.tests]
-        self.by_duration = Ladder([test.duration for test in self.tests])
-        self.by_priority = Ladder([priorities[test.name] for test in self.tests])
-        self.by_breadth = Ladder([len(test.resources) for test in self.tests])
+        self.by_duration = ValueIndex([test.duration for test in self.tests])
+        self.by_priority = ValueIndex([priorities[test.name] for test in self.tests])
+        self.by_resource_count = ValueIndex([len(test.resources) for test in self.tests])
         self.everything = (1 << len(self.tests)) - 1
         self.successors: list[list[int]] = [[] for _ in self.tests]
         self.pinned = set_of(n for n, test in enumerate(self.tests) if test.machines)
         self.with_resources = set_of(n for n, test in enumerate(self.tests) if test.resources)
-        self.insistent = set_of(
+        self.protected = set_of(
             number
             for number, test in enumerate(self.tests)
             if self.tail[number] > test.duration or max(test.resources.values(), default=0) > 1

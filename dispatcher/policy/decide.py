@@ -15,60 +15,58 @@ PATIENCE = 10
 """A campaign that has run nothing for this many typical tests and deploys goes first for one
 test. That bounds its wait, and takes at most a tenth of one machine from those ahead."""
 
-
 SHORTEST_TEST = 0.1
 """Seconds. No test holds a machine for much less, whatever its estimate."""
 
 
-def decide(agendas: Sequence[CampaignPolicy], floor: LabSnapshot) -> list[Start | Deploy]:
-    """Actions that can all be carried out together. No agenda is changed."""
-    if not floor.idle:
+def decide(policies: Sequence[CampaignPolicy], snapshot: LabSnapshot) -> list[Start | Deploy]:
+    """Actions that can all be carried out together. No `CampaignPolicy` is changed."""
+    if not snapshot.idle:
         return []
-    board = DecisionState(floor)
-    ranked = sorted(agendas, key=lambda agenda: (-agenda.priority, agenda.submitted))
-    turns = [
-        turn for turn in [CampaignDecision(agenda, board) for agenda in ranked] if turn.waiting
-    ]
-    if len(turns) > 1:
-        _share(turns)
-    elif turns and not turns[0].follow_course():
-        turns[0].start_tests()
-    for turn in turns:
-        deploy_on_spare(turn, turns)
-    return board.actions
+    state = DecisionState(snapshot)
+    ranked = sorted(policies, key=lambda policy: (-policy.priority, policy.submitted))
+    campaigns = [CampaignDecision(policy, state) for policy in ranked]
+    campaigns = [campaign for campaign in campaigns if campaign.waiting]
+    if len(campaigns) > 1:
+        _share(campaigns)
+    elif campaigns and not campaigns[0].follow_plan():
+        campaigns[0].start_tests()
+    for campaign in campaigns:
+        deploy_on_spare(campaign, campaigns)
+    return state.actions
 
 
-def _share(turns: Sequence[CampaignDecision]) -> None:
+def _share(campaigns: Sequence[CampaignDecision]) -> None:
     """Each campaign takes what it can use, and claims what it needs next, before the next does."""
-    for turn, lateness in _overdue(turns):
-        if not turn.start_tests(limit=1):
-            deploy_for_one_test(turn)
+    for campaign, lateness in _overdue(campaigns):
+        if not campaign.start_tests(limit=1):
+            deploy_for_one_test(campaign)
             # Tests that overrun could slip in ahead of a claim for ever.
-            turn.claim(strictly=lateness > 2)
-    for turn in turns:
-        turn.start_tests()
-        deploy_where_needed(turn, turns)
-        if turn is not turns[-1]:
-            turn.claim()
+            campaign.claim(strictly=lateness > 2)
+    for campaign in campaigns:
+        campaign.start_tests()
+        deploy_where_needed(campaign, campaigns)
+        if campaign is not campaigns[-1]:
+            campaign.claim()
 
 
-def _overdue(turns: Sequence[CampaignDecision]) -> list[tuple[CampaignDecision, float]]:
+def _overdue(campaigns: Sequence[CampaignDecision]) -> list[tuple[CampaignDecision, float]]:
     """Campaigns whose patience has run out, and how many times over; the longest wait first."""
-    typical = fmean(map(_turn_length, turns))
-    stalled = [turn for turn in turns if not turn.backlog.running]
-    stalled.sort(key=lambda turn: turn.agenda.submitted)
+    typical = fmean(map(_seconds_per_test, campaigns))
+    stalled = [campaign for campaign in campaigns if not campaign.backlog.running]
+    stalled.sort(key=lambda campaign: campaign.policy.submitted)
     overdue = []
-    for place, turn in enumerate(stalled, 1):
+    for place, campaign in enumerate(stalled, 1):
         # The younger wait longer, so that a crowd of them cannot push aside those ahead.
-        patience = place * PATIENCE * max(typical, _turn_length(turn))
-        since = turn.agenda.last_served
-        if since is not None and (waited := turn.board.now - since) > patience:
-            overdue.append((since, turn, waited / patience))
+        patience = place * PATIENCE * max(typical, _seconds_per_test(campaign))
+        since = campaign.policy.last_served
+        if since is not None and (waited := campaign.state.now - since) > patience:
+            overdue.append((since, campaign, waited / patience))
     overdue.sort(key=lambda entry: entry[0])
-    return [(turn, lateness) for _, turn, lateness in overdue]
+    return [(campaign, lateness) for _, campaign, lateness in overdue]
 
 
-def _turn_length(turn: CampaignDecision) -> float:
+def _seconds_per_test(campaign: CampaignDecision) -> float:
     """The seconds of a machine that one test of the campaign takes, with its deploy."""
-    test = max(turn.backlog.pace.typical * turn.scale, SHORTEST_TEST)
-    return test + (turn.agenda.deploy_cost or 0)
+    typical = campaign.backlog.calibration.typical * campaign.scale
+    return max(typical, SHORTEST_TEST) + campaign.deploy_cost

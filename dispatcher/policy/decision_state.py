@@ -1,4 +1,4 @@
-"""One decision's working copy of the floor: what is still free, claimed, or busy until when."""
+"""One decision's working copy of the lab: what is still free, claimed, or busy until when."""
 
 import math
 from collections import defaultdict
@@ -20,11 +20,11 @@ class Claim:
 class DecisionState:
     """Times are seconds from now. Only a test that ends in time may use what is claimed."""
 
-    def __init__(self, floor: LabSnapshot) -> None:
-        self.now = floor.now
-        self.idle = dict(floor.idle)
-        self.free = dict(floor.free)
-        self.builds = dict(floor.builds)
+    def __init__(self, snapshot: LabSnapshot) -> None:
+        self.now = snapshot.now
+        self.idle = dict(snapshot.idle)
+        self.free = dict(snapshot.free)
+        self.builds = dict(snapshot.builds)
         self.actions: list[Start | Deploy] = []
         self.busy: dict[str, float] = {}
         """When each machine with a running test is expected to come free."""
@@ -52,7 +52,7 @@ class DecisionState:
         del self.idle[machine]
         self.builds[machine] = campaign
 
-    def in_sight(self) -> dict[str, int]:
+    def obtainable(self) -> dict[str, int]:
         """Units that are free or that running tests will free. The rest may never come."""
         return {
             resource: units + sum(held for _, held in self._holders[resource])

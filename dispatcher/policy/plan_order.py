@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Literal
 
-from dispatcher.policy.backlog import Backlog, Outlook
+from dispatcher.policy.backlog import Backlog, Workload
 from dispatcher.policy.catalog import Catalog
 
-Lane = tuple[Literal["machine", "resource"], str]
+QueueKey = tuple[Literal["machine", "resource"], str]
 
 
 class PlanOrder:
@@ -23,7 +23,7 @@ class PlanOrder:
         self._catalog = catalog
         self._machine = {number: machine for number, machine, _ in schedule if on_machines}
         self._place = {number: place for place, (number, _, _) in enumerate(schedule)}
-        self._queues: dict[Lane, deque[int]] = defaultdict(deque)
+        self._queues: dict[QueueKey, deque[int]] = defaultdict(deque)
         self._resource_users = deque(n for n in self._place if catalog.tests[n].resources)
         self._tail: dict[int, float] = {}
         starts = {number: start for number, _, start in schedule}
@@ -32,8 +32,8 @@ class PlanOrder:
             tail = duration + max(
                 (self._tail.get(each, 0) for each in catalog.successors[number]), default=0
             )
-            for lane in self._lanes(number):
-                if queue := self._queues[lane]:
+            for key in self._queue_keys(number):
+                if queue := self._queues[key]:
                     # On a resource with several units, the next test may overlap this one.
                     tail = max(tail, min(duration, starts[queue[0]] - start) + self._tail[queue[0]])
                 queue.appendleft(number)
@@ -44,12 +44,12 @@ class PlanOrder:
         return bool(self._machine or self._catalog.tests[number].resources)
 
     def advance(self, number: int, machine: str) -> bool:
-        """Tick off a test that has started. False if it was out of turn: the route is spoilt."""
+        """Tick off a test that has started. False if it broke the order, which is then useless."""
         if not self.involves(number):
             return True
         if number not in self._place or self._machine.get(number, machine) != machine:
             return False
-        queues = [self._queues[lane] for lane in self._lanes(number)]
+        queues = [self._queues[key] for key in self._queue_keys(number)]
         if any(queue[0] != number for queue in queues):
             return False
         for queue in queues:
@@ -59,13 +59,13 @@ class PlanOrder:
             self._resource_users.popleft()
         return True
 
-    def length(self, backlog: Backlog, outlook: Outlook) -> float:
-        """The estimated seconds left along this route, if the campaign has the lab to itself."""
+    def length(self, backlog: Backlog, workload: Workload) -> float:
+        """The estimated seconds left in this order, if the campaign has the lab to itself."""
         tests = self._catalog.tests
-        busy = {backlog.running[number].machine: left for number, left in outlook.left.items()}
+        busy = {backlog.running[number].machine: left for number, left in workload.left.items()}
         holders: dict[str, list[tuple[float, int]]] = defaultdict(list)
-        ends = [outlook.horizon]
-        for number, left in outlook.left.items():
+        ends = [workload.bound]
+        for number, left in workload.left.items():
             for name, units in tests[number].resources.items():
                 holders[name].append((left, units))
             for successor in self._catalog.successors[number]:
@@ -106,14 +106,14 @@ class PlanOrder:
         return {number: heads[number] for number in sorted(heads, key=self._place.__getitem__)}
 
     def upcoming(self, started: int) -> Iterator[tuple[int, float]]:
-        """The waiting tests that use resources, in order, each with its tail along the route."""
+        """The waiting tests that use resources, in order, each with its tail in this order."""
         for number in self._resource_users:
             if number in self._place and not started >> number & 1:
                 yield number, self._tail[number]
 
-    def _lanes(self, number: int) -> list[Lane]:
-        lanes: list[Lane] = [("resource", name) for name in self._catalog.tests[number].resources]
-        return [*lanes, ("machine", self._machine[number])] if self._machine else lanes
+    def _queue_keys(self, number: int) -> list[QueueKey]:
+        keys: list[QueueKey] = [("resource", r) for r in self._catalog.tests[number].resources]
+        return [*keys, ("machine", self._machine[number])] if self._machine else keys
 
 
 def _wait(holders: list[tuple[float, int]], spare: int) -> float:

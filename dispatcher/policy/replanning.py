@@ -7,7 +7,7 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 from itertools import groupby
 
-from dispatcher.policy.backlog import ROUNDING, Backlog, Outlook
+from dispatcher.policy.backlog import ROUNDING, Backlog, Workload
 from dispatcher.policy.catalog import Catalog, numbers
 from scheduler.plan import Slot
 from scheduler.problem import Machine, Problem, Resource, Test
@@ -25,14 +25,14 @@ def plannable(backlog: Backlog) -> list[Test]:
     return [catalog.tests[number] for number in numbers(backlog.waiting) if number not in seen]
 
 
-def remaining_problem(backlog: Backlog, outlook: Outlook) -> Problem:
+def remaining_problem(backlog: Backlog, workload: Workload) -> Problem:
     """The plannable tests. Running tests stay where they are, as busy machines and units."""
     tests = plannable(backlog)
     names = {test.name for test in tests}
     ends: dict[str, float] = {}
     machine_busy: dict[str, float] = {}
     units_busy: dict[str, list[float]] = {name: [] for name in backlog.catalog.users}
-    for number, left in outlook.left.items():
+    for number, left in workload.left.items():
         test = backlog.catalog.tests[number]
         ends[test.name] = machine_busy[backlog.running[number].machine] = left
         for name, units in test.resources.items():
@@ -93,7 +93,7 @@ def in_order(slots: Sequence[Slot], after: Mapping[str, Sequence[str]]) -> list[
 
 
 def replay(
-    backlog: Backlog, outlook: Outlook, slots: Sequence[Slot], elapsed: float
+    backlog: Backlog, workload: Workload, slots: Sequence[Slot], elapsed: float
 ) -> Iterator[tuple[int, str, float]]:
     """Each test's machine and start, if the plan's order is kept from now on.
 
@@ -115,7 +115,7 @@ def replay(
                 heapq.heapreplace(unit_free[name], end)
 
     for number, run in backlog.running.items():
-        occupy(catalog.tests[number], run.machine, outlook.left[number])
+        occupy(catalog.tests[number], run.machine, workload.left[number])
     for slot in slots:
         test = catalog.tests[number := catalog.number[slot.name]]
         start = max((ends.get(name, 0) for name in test.after), default=0.0)
@@ -123,7 +123,7 @@ def replay(
             start = max(start, last_start[name], heapq.nsmallest(units, unit_free[name])[-1])
         machine = slot.machine
         if machine_free.get(machine, math.inf) > max(start, slot.start - elapsed) + (
-            ROUNDING * outlook.horizon
+            ROUNDING * workload.bound
         ):
             eligible = [name for name in test.machines if name in machine_free] or machine_free
             soonest = min(eligible, key=machine_free.__getitem__)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dispatcher.reports.digest import clock
+from dispatcher.reports.wording import clock
 
 ZOOMS = (1, 4, 16)
 """How many windows wide the chart can be made. chart.css has a rule for each."""

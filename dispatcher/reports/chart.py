@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from dispatcher.model.views import AttemptView, CampaignView, TestView
 from dispatcher.reports.axis import ZOOMS, Tick, ticks
-from dispatcher.reports.digest import FAILURES, MARKS, one_line, story
 from dispatcher.reports.lanes import Use, assign_lanes
+from dispatcher.reports.wording import FAILURES, MARKS, describe, one_line
 from scheduler.wording import spoken
 
 ROOMY_ROWS = 30
@@ -152,7 +152,7 @@ def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -
         label = mark + (_SEPARATOR.split(name)[-1] or name)
     room = min(len(label) + 1, SHORTEST_LABEL)
     zoom = next((zoom for zoom in ZOOMS if letters * zoom >= room), None)
-    title = f"{name}\n{story(attempt)}\nstarted at {spoken(start)}{plan}"
+    title = f"{name}\n{describe(attempt)}\nstarted at {spoken(start)}{plan}"
     return Bar(kind, start, end, title, label, 1 if kind == "running" else zoom, attempt.id)
 
 

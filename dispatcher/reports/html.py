@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, CampaignView, TestView
-from dispatcher.reports import digest
+from dispatcher.reports import wording
 from dispatcher.reports.chart import lay_out
 from scheduler.wording import spoken
 
@@ -24,16 +24,16 @@ _HERE = Path(__file__).parent
 def render_html(view: CampaignView) -> str:
     """A finished campaign, or a running one as it stands."""
     summary = view.summary
-    failing = [test for test in view.tests if digest.failed_attempts(test)]
+    failing = [test for test in view.tests if wording.failed_attempts(test)]
     return _template().render(
         summary=summary,
         headline=_headline(summary),
         submitted=datetime.fromtimestamp(summary.submitted_at, UTC),
-        tally=digest.tally(summary),
-        failing=sorted(failing, key=lambda test: test.verdict not in digest.FAILURES),
-        failed_deploys=digest.failed_deploys(view),
-        unrun=[(kind, words, digest.reasons(view, kind)) for kind, words in digest.UNRUN.items()],
-        left_out=digest.by_reason(summary.left_out.items()),
+        verdict_counts=wording.count_verdicts(summary),
+        failing=sorted(failing, key=lambda test: test.verdict not in wording.FAILURES),
+        failed_deploys=wording.failed_deploys(view),
+        unrun=[(kind, words, wording.reasons(view, kind)) for kind, words in wording.UNRUN.items()],
+        left_out=wording.by_reason(summary.left_out.items()),
         chart=lay_out(view),
         tests=[(test, _state(test)) for test in view.tests],
     )
@@ -43,7 +43,7 @@ def _headline(summary: CampaignSummary) -> tuple[str, str]:
     """The campaign's state as a style and in words."""
     if summary.state != "finished":
         return "running", summary.state
-    if any(summary.verdicts.get(verdict) for verdict in digest.FAILURES):
+    if any(summary.verdicts.get(verdict) for verdict in wording.FAILURES):
         return "failed", "failed"
     if summary.verdicts.get("error"):
         return "error", "incomplete"
@@ -73,9 +73,9 @@ def _template() -> "Template":
         spoken=spoken,
         counted=counted,
         quoted=partial(quote, errors="replace"),
-        line=digest.one_line,
-        story=digest.story,
-        last_output=digest.last_output,
+        line=wording.one_line,
+        describe=wording.describe,
+        last_output=wording.last_output,
     )
-    marks = dict(digest.MARKS.items(), running="▸", waiting="…")
+    marks = dict(wording.MARKS.items(), running="▸", waiting="…")
     return environment.get_template("report.html", globals={"marks": marks})

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView
-from dispatcher.reports.digest import FAILURES, failed_attempts, last_output, one_line, story
+from dispatcher.reports.wording import FAILURES, describe, failed_attempts, last_output, one_line
 
 
 def render_junit(view: CampaignView) -> str:
@@ -50,7 +50,7 @@ def _case(test: TestView, suite: str) -> Element:
     reason = one_line(test.reason)
     if test.verdict in FAILURES:
         last = failures.pop() if failures else None
-        message = story(last) if last else reason
+        message = describe(last) if last else reason
         failure = SubElement(case, "failure", message=message, type=test.verdict)
         # GitLab shows only the element's text, so the message is repeated there.
         failure.text = f"{message}\n{last_output(last) if last else ''}".rstrip()
@@ -64,12 +64,12 @@ def _case(test: TestView, suite: str) -> Element:
         SubElement(case, "skipped", message=f"{state}: {reason}" if reason else state)
     if test.attempts:
         SubElement(case, "system-out").text = "\n".join(
-            f"attempt {number} {story(attempt)}" for number, attempt in enumerate(test.attempts, 1)
+            f"attempt {number} {describe(each)}" for number, each in enumerate(test.attempts, 1)
         )
     return case
 
 
 def _earlier(tag: str, attempt: AttemptView) -> Element:
-    element = Element(tag, message=story(attempt), type=str(attempt.verdict))
+    element = Element(tag, message=describe(attempt), type=str(attempt.verdict))
     SubElement(element, "stackTrace").text = last_output(attempt)
     return element

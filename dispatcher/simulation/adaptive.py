@@ -12,7 +12,7 @@ Planner = Callable[[Problem, float], Plan]
 """Solves a problem within so many seconds."""
 
 
-class Adaptive:
+class AdaptivePolicy:
     """Plays the coordinator for one campaign without a build.
 
     An answer arrives when its whole time limit has passed, so the result does not depend on how
@@ -20,7 +20,7 @@ class Adaptive:
     """
 
     def __init__(self, problem: Problem, planner: Planner) -> None:
-        self._agenda = CampaignPolicy("simulated", problem, priority=0, submitted=0)
+        self._policy = CampaignPolicy("simulated", problem, priority=0, submitted=0)
         self._builds = dict.fromkeys(machine.name for machine in problem.machines)
         self._planner = planner
         self._request: PlanRequest | None = None
@@ -28,22 +28,22 @@ class Adaptive:
     def starts(
         self, now: float, idle: Mapping[str, None], free: Mapping[str, int]
     ) -> list[tuple[str, str]]:
-        """Take in an answer that is due, decide, and ask for a plan if the agenda wants one."""
-        agenda, request = self._agenda, self._request
-        if request and now >= self.alarm(now):
-            agenda.adopt(request, self._planner(request.problem, request.time_limit), now)
+        """Take in an answer that is due, decide, and ask for a plan if the policy wants one."""
+        policy, request = self._policy, self._request
+        if request and now >= self.wake_at(now):
+            policy.adopt(request, self._planner(request.problem, request.time_limit), now)
             self._request = None
-        actions = decide([agenda], LabSnapshot(now, idle, free, self._builds))
+        actions = decide([policy], LabSnapshot(now, idle, free, self._builds))
         starts = [(action.test, action.machine) for action in actions if isinstance(action, Start)]
         for test, machine in starts:
-            agenda.started(test, machine, now)
-        self._request = self._request or agenda.replan_request(now)
+            policy.started(test, machine, now)
+        self._request = self._request or policy.replan_request(now)
         return starts
 
     def finished(self, test: str, now: float) -> None:
         """Every simulated test passes."""
-        self._agenda.finished(test, now)
+        self._policy.finished(test, now)
 
-    def alarm(self, now: float) -> float:
+    def wake_at(self, now: float) -> float:
         """When the scheduler's answer arrives."""
         return self._request.asked + self._request.time_limit if self._request else math.inf

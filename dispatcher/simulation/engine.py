@@ -9,7 +9,7 @@ from scheduler.plan import Slot
 from scheduler.problem import Problem
 
 
-class Policy(Protocol):
+class SimulatedPolicy(Protocol):
     """Chooses what to start. It learns of a duration only by being told that the test ended."""
 
     def starts(
@@ -20,11 +20,13 @@ class Policy(Protocol):
     def finished(self, test: str, now: float) -> None:
         """The test has ended."""
 
-    def alarm(self, now: float) -> float:
+    def wake_at(self, now: float) -> float:
         """When to ask again although no test has ended; infinity for never."""
 
 
-def play(problem: Problem, durations: Mapping[str, float], policy: Policy) -> tuple[Slot, ...]:
+def run_all(
+    problem: Problem, seconds: Mapping[str, float], policy: SimulatedPolicy
+) -> tuple[Slot, ...]:
     """Run every test. The slots come in the order of their starts."""
     uses = {test.name: test.resources for test in problem.tests}
     idle = dict.fromkeys(machine.name for machine in problem.machines)
@@ -37,11 +39,11 @@ def play(problem: Problem, durations: Mapping[str, float], policy: Policy) -> tu
             del idle[machine]
             for resource, units in uses[test].items():
                 free[resource] -= units
-            heapq.heappush(running, (now + durations[test], len(slots)))
-            slots.append(Slot(test, machine, now, now + durations[test]))
+            heapq.heappush(running, (now + seconds[test], len(slots)))
+            slots.append(Slot(test, machine, now, now + seconds[test]))
         if len(slots) == len(uses):
             return tuple(slots)
-        now = min(running[0][0] if running else math.inf, policy.alarm(now))
+        now = min(running[0][0] if running else math.inf, policy.wake_at(now))
         if now == math.inf:
             raise RuntimeError("the policy left tests waiting in an idle lab")
         while running and running[0][0] <= now:

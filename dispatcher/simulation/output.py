@@ -8,55 +8,60 @@ from dataclasses import asdict
 from rich.cells import cell_len
 
 from dispatcher.model.text import counted, printable
-from dispatcher.simulation.study import Outcome, Setup
+from dispatcher.simulation.result import Scenario, SimulatedRun
 from scheduler.wording import spoken
 
 SHOWN_RESOURCES = 5
 """The busiest few are the ones that a second unit could help."""
 
 
-def as_json(outcome: Outcome, setup: Setup, unchanged: Outcome | None) -> str:
-    """`unchanged` is the run in the real lab, if `outcome` is a what-if."""
-    document = {**asdict(setup), **_figures(outcome)}
+def as_json(run: SimulatedRun, scenario: Scenario, unchanged: SimulatedRun | None) -> str:
+    """`unchanged` is the run in the real lab, if `run` is a what-if."""
+    document = {**asdict(scenario), **_figures(run)}
     if unchanged:
         document["unchanged"] = _figures(unchanged)
-    return json.dumps({**document, "tests": [asdict(slot) for slot in outcome.tests]}, indent=2)
+    return json.dumps({**document, "tests": [asdict(slot) for slot in run.tests]}, indent=2)
 
 
-def as_table(outcome: Outcome, setup: Setup, unchanged: Outcome | None, changes: str) -> str:
-    """Every test in the order of its start, then the result, where the eye lands."""
-    uses = {test.name: test.resources for test in outcome.true.tests}
+def as_table(
+    run: SimulatedRun,
+    scenario: Scenario,
+    unchanged: SimulatedRun | None,
+    changes: str,
+) -> str:
+    """Every test in the order of its start, then the result."""
+    uses = {test.name: test.resources for test in run.true.tests}
     rows: list[tuple[str, ...]] = [("test", "machine", "start", "end", "resources")]
-    for slot in outcome.tests:
+    for slot in run.tests:
         resources = (
             name if units == 1 else f"{name} x{units}" for name, units in uses[slot.name].items()
         )
-        times = (_clock(time, outcome.makespan) for time in (slot.start, slot.end))
+        times = (_clock(time, run.makespan) for time in (slot.start, slot.end))
         rows.append((slot.name, slot.machine, *times, ", ".join(resources)))
-    return "\n".join(
-        [*_aligned(rows), "", *map(_one_line, _summary(outcome, setup, unchanged, changes))]
-    )
+    summary = map(_one_line, _summary(run, scenario, unchanged, changes))
+    return "\n".join([*_aligned(rows), "", *summary])
 
 
-def _figures(outcome: Outcome) -> dict[str, float]:
-    return {"makespan": outcome.makespan, "lower_bound": outcome.lower_bound}
+def _figures(run: SimulatedRun) -> dict[str, float]:
+    return {"makespan": run.makespan, "lower_bound": run.lower_bound}
 
 
 def _summary(
-    outcome: Outcome, setup: Setup, unchanged: Outcome | None, changes: str
+    run: SimulatedRun,
+    scenario: Scenario,
+    unchanged: SimulatedRun | None,
+    changes: str,
 ) -> Iterator[str]:
-    yield (
-        f"{counted(len(outcome.tests), 'test')} on {counted(len(outcome.true.machines), 'machine')}"
-        f"; policy {setup.policy}, noise {setup.noise:g}, seed {setup.seed}"
-    )
-    if outcome.makespan:
-        yield f"in use: {', '.join(_use(outcome))}"
+    size = f"{counted(len(run.tests), 'test')} on {counted(len(run.true.machines), 'machine')}"
+    yield f"{size}; policy {scenario.policy}, noise {scenario.noise:g}, seed {scenario.seed}"
+    if run.makespan:
+        yield f"in use: {', '.join(_use(run))}"
     if unchanged is None:
-        yield f"makespan: {_result(outcome)}"
+        yield f"makespan: {_against_bound(run)}"
         return
-    yield f"the lab as it is: {_result(unchanged)}"
-    yield f"{changes}: {_result(outcome)}"
-    saved = unchanged.makespan - outcome.makespan
+    yield f"the lab as it is: {_against_bound(unchanged)}"
+    yield f"{changes}: {_against_bound(run)}"
+    saved = unchanged.makespan - run.makespan
     if abs(saved) <= unchanged.makespan * 1e-9:
         yield "the change makes no difference"
     else:
@@ -64,23 +69,21 @@ def _summary(
         yield f"the change {verb} {spoken(abs(saved))} ({abs(saved) / unchanged.makespan:.1%})"
 
 
-def _result(outcome: Outcome) -> str:
-    excess = outcome.makespan / outcome.lower_bound - 1 if outcome.lower_bound else 0
-    return (
-        f"{spoken(outcome.makespan)}, {excess:.1%} above the bound of {spoken(outcome.lower_bound)}"
-    )
+def _against_bound(run: SimulatedRun) -> str:
+    excess = run.makespan / run.lower_bound - 1 if run.lower_bound else 0
+    return f"{spoken(run.makespan)}, {excess:.1%} above the bound of {spoken(run.lower_bound)}"
 
 
-def _use(outcome: Outcome) -> Iterator[str]:
+def _use(run: SimulatedRun) -> Iterator[str]:
     """The share of the run for which the machines, and the busiest resources, were taken."""
-    problem = outcome.true
+    problem = run.true
     work = sum(test.duration for test in problem.tests)
-    yield f"machines {work / len(problem.machines) / outcome.makespan:.0%}"
+    yield f"machines {work / len(problem.machines) / run.makespan:.0%}"
     capacity = {resource.name: resource.capacity for resource in problem.resources}
     shares: dict[str, float] = defaultdict(float)
     for test in problem.tests:
         for name, units in test.resources.items():
-            shares[name] += test.duration * units / capacity[name] / outcome.makespan
+            shares[name] += test.duration * units / capacity[name] / run.makespan
     for name in sorted(shares, key=shares.__getitem__, reverse=True)[:SHOWN_RESOURCES]:
         yield f"{name} {shares[name]:.0%}"
 

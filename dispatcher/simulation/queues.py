@@ -13,7 +13,7 @@ ORDERS: Mapping[str, Callable[[Test], tuple[float, ...]]] = {
 }
 
 
-class Queue:
+class QueuePolicy:
     """Starts whatever can start, in a fixed order, on the machine that pinned tests want least."""
 
     def __init__(self, problem: Problem, order: str) -> None:
@@ -49,6 +49,6 @@ class Queue:
         """Free its successors."""
         self._finished.add(test)
 
-    def alarm(self, now: float) -> float:
+    def wake_at(self, now: float) -> float:
         """A queue waits for no clock."""
         return math.inf

@@ -5,10 +5,10 @@ import random
 from dataclasses import replace
 from itertools import chain, repeat
 
-from dispatcher.simulation.adaptive import Adaptive, Planner
-from dispatcher.simulation.engine import Policy, play
-from dispatcher.simulation.planned import Follower
-from dispatcher.simulation.queues import ORDERS, Queue
+from dispatcher.simulation.adaptive import AdaptivePolicy, Planner
+from dispatcher.simulation.engine import SimulatedPolicy, run_all
+from dispatcher.simulation.plan_follower import PlanFollower
+from dispatcher.simulation.queues import ORDERS, QueuePolicy
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.solver import solve
@@ -45,13 +45,14 @@ def planner_for(seed: int) -> Planner:
 def simulate(believed: Problem, true: Problem, policy: str, planner: Planner) -> Plan:
     """What happens to `true` under a policy that knows only `believed`. It states no bound."""
     durations = {test.name: test.duration for test in true.tests}
-    slots = play(believed, durations, _policy(policy, believed, planner))
+    slots = run_all(believed, durations, _policy(policy, believed, planner))
     return Plan("feasible", max((slot.end for slot in slots), default=0), 0, 0, slots)
 
 
-def _policy(name: str, problem: Problem, planner: Planner) -> Policy:
+def _policy(name: str, problem: Problem, planner: Planner) -> SimulatedPolicy:
     if name == "adaptive":
-        return Adaptive(problem, planner)
+        return AdaptivePolicy(problem, planner)
     if name in ORDERS:
-        return Queue(problem, name)
-    return Follower(problem, planner(problem, BASELINE_SOLVE), by_the_clock=name == "plan-clock")
+        return QueuePolicy(problem, name)
+    plan = planner(problem, BASELINE_SOLVE)
+    return PlanFollower(problem, plan, by_the_clock=name == "plan-clock")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from dispatcher.model.views import CampaignSummary, Notice
-from dispatcher.reports.digest import clock, one_line
+from dispatcher.reports.wording import clock, one_line
 from dispatcher.terminal.stream import ForgivingStream
 
 
@@ -21,13 +21,13 @@ class Display(Protocol):
     """Shows one campaign."""
 
     def update(self, summary: CampaignSummary, notices: Sequence[Notice]) -> None:
-        """Take in the news, which may be none."""
+        """Show the new notices, if any."""
 
     def say(self, lines: Iterable[Line]) -> None:
-        """Print lines that stay."""
+        """Print lines that no redraw removes."""
 
     def close(self) -> None:
-        """Take away whatever moves. Lines can still be said."""
+        """Remove what is being redrawn. `say` still works afterwards."""
 
 
 def sentence(notice: Notice) -> str:
@@ -52,7 +52,7 @@ class PlainDisplay:
             self._stream.write(text)
 
     def close(self) -> None:
-        """Nothing moves."""
+        """Nothing is redrawn."""
 
     def _line(self, summary: CampaignSummary, notice: Notice) -> Line:
         if notice.test is not None and notice.verdict is not None:

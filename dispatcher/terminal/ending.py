@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from dispatcher.model.text import counted
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, LabView
-from dispatcher.reports import digest
-from dispatcher.reports.digest import one_line
+from dispatcher.reports import wording
+from dispatcher.reports.wording import by_reason, count_verdicts, one_line
 from dispatcher.terminal.display import Line
 from scheduler.wording import spoken
 
@@ -24,10 +24,10 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
         _flaky(view),
         _deploys(view),
         *(
-            _grouped("test", words, verdict, digest.reasons(view, verdict))
-            for verdict, words in digest.UNRUN.items()
+            _grouped("test", words, verdict, wording.reasons(view, verdict))
+            for verdict, words in wording.UNRUN.items()
         ),
-        _grouped("machine", "left out", "warning", digest.by_reason(view.summary.left_out.items())),
+        _grouped("machine", "left out", "warning", by_reason(view.summary.left_out.items())),
         _stuck(lab),
     ]
     troubled = False
@@ -41,14 +41,14 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
 
 
 def _failures(view: CampaignView) -> Iterator[Line]:
-    tests = [test for test in view.tests if test.verdict in digest.FAILURES]
+    tests = [test for test in view.tests if test.verdict in wording.FAILURES]
     if tests:
         yield Line(f"{counted(len(tests), 'test')} failed:", "failed")
     for index, test in enumerate(tests[:ENTRIES]):
-        attempts = digest.failed_attempts(test)
-        story = digest.story(attempts[-1]) if attempts else one_line(test.reason)
+        attempts = wording.failed_attempts(test)
+        describe = wording.describe(attempts[-1]) if attempts else one_line(test.reason)
         tries = f" ({len(attempts)} attempts)" if len(attempts) > 1 else ""
-        yield Line(f"  {one_line(test.name)} {story}{tries}")
+        yield Line(f"  {one_line(test.name)} {describe}{tries}")
         if attempts and index < OUTPUTS:
             yield from _output(attempts[-1])
     yield from _more(len(tests) - ENTRIES)
@@ -59,23 +59,23 @@ def _flaky(view: CampaignView) -> Iterator[Line]:
     if tests:
         yield Line(f"{counted(len(tests), 'test')} passed only on a retry:", "flaky")
     for test in tests[:ENTRIES]:
-        first = "".join(f" {digest.story(one)}" for one in digest.failed_attempts(test)[:1])
+        first = "".join(f" {wording.describe(one)}" for one in wording.failed_attempts(test)[:1])
         yield Line(f"  {one_line(test.name)}{first}")
     yield from _more(len(tests) - ENTRIES)
 
 
 def _deploys(view: CampaignView) -> Iterator[Line]:
     """A bad build fails alike on every machine, so one output is shown."""
-    if deploys := digest.failed_deploys(view):
+    if deploys := wording.failed_deploys(view):
         yield Line(f"{counted(len(deploys), 'deploy')} failed:", "error")
-        yield Line(f"  deploy {digest.story(deploys[0])}")
+        yield Line(f"  deploy {wording.describe(deploys[0])}")
         yield from _output(deploys[0])
         yield from _more(len(deploys) - 1)
 
 
 def _output(attempt: AttemptView) -> Iterator[Line]:
     """The margin also keeps a CI server from taking a test's words for its own commands."""
-    if text := digest.last_output(attempt):
+    if text := wording.last_output(attempt):
         for line in text.split("\n")[-OUTPUT_LINES:]:
             cut = line if len(line) <= OUTPUT_WIDTH else f"...{line[-OUTPUT_WIDTH:]}"
             yield Line(f"    | {cut}", "output")
@@ -116,7 +116,7 @@ def _more(count: int) -> Iterator[Line]:
 
 
 def _summary(summary: CampaignSummary) -> Line:
-    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in digest.tally(summary).items())
+    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in count_verdicts(summary).items())
     text = f"{one_line(summary.name)}: {counts or 'no tests'}"
     if summary.makespan:
         text += f" in {spoken(summary.makespan)}"

@@ -1,4 +1,4 @@
-"""Progress on a terminal: a board that is redrawn, with what matters scrolling above it."""
+"""Progress on a terminal: an overview that is redrawn, with what matters scrolling above it."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -10,9 +10,9 @@ from rich.text import Text
 
 from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.views import CampaignSummary, Notice
-from dispatcher.reports.digest import FAILURES, MARKS
-from dispatcher.terminal.board import STYLES, draw_board
+from dispatcher.reports.wording import FAILURES, MARKS
 from dispatcher.terminal.display import Line, sentence
+from dispatcher.terminal.overview import STYLES, draw_overview
 from dispatcher.terminal.stream import ForgivingStream
 
 REDRAW_SECONDS = 0.25
@@ -20,15 +20,15 @@ REDRAW_SECONDS = 0.25
 
 
 class LiveDisplay:
-    """Lines are held back until the next redraw, since printing one redraws the board too."""
+    """Lines are held back until the next redraw, since printing one redraws the overview."""
 
-    def __init__(self, stream: ForgivingStream, watch: ProgressApi) -> None:
-        self._watch = watch
+    def __init__(self, stream: ForgivingStream, api: ProgressApi) -> None:
+        self._api = api
         self._console = Console(file=cast(IO[str], stream), force_terminal=True, highlight=False)
-        self._board = Text()
+        self._overview = Text()
         self._live = Live(
             console=self._console,
-            get_renderable=lambda: self._board,
+            get_renderable=lambda: self._overview,
             auto_refresh=False,
             transient=True,
             vertical_overflow="crop",
@@ -44,7 +44,7 @@ class LiveDisplay:
             return
         self._next_redraw = time.monotonic() + REDRAW_SECONDS
         width, height = self._console.size
-        self._board = draw_board(summary, self._watch.lab_view(), width, height - 1)
+        self._overview = draw_overview(summary, self._api.lab_view(), width, height - 1)
         self.say([])
         self._live.refresh()
 
@@ -60,7 +60,7 @@ class LiveDisplay:
 
 
 def _stays(notice: Notice) -> bool:
-    """Starts and passes show on the board; skips and cancels, which come in floods, at the end."""
+    """Starts and passes show in the overview; skips and cancels, often very many, at the end."""
     if notice.kind == "verdict":
         return notice.verdict in (*FAILURES, "flaky", None)
     return notice.kind != "started"

@@ -24,53 +24,53 @@ LONGEST_SILENCE = 240.0
 
 
 def follow(
-    watch: ProgressApi, campaign: str, interrupted: threading.Event, after: int = 0
+    api: ProgressApi, campaign: str, interrupted: threading.Event, after: int = 0
 ) -> CampaignView:
     """Show progress, from the notice numbered `after` on, and then the ending.
 
     Once `interrupted` is set, cancel and see it through.
     """
-    earlier = sum(watch.summary(campaign).verdicts.values()) if after else 0
-    with closing(_display(watch, earlier)) as display:
-        _show_progress(watch, campaign, interrupted, display, after)
-    view = watch.campaign_view(campaign, output=True)
-    display.say(ending(view, watch.lab_view()))
+    earlier = sum(api.summary(campaign).verdicts.values()) if after else 0
+    with closing(_display(api, earlier)) as display:
+        _show_progress(api, campaign, interrupted, display, after)
+    view = api.campaign_view(campaign, output=True)
+    display.say(ending(view, api.lab_view()))
     return view
 
 
-def _display(watch: ProgressApi, earlier: int) -> Display:
+def _display(api: ProgressApi, earlier: int) -> Display:
     stream = ForgivingStream(sys.stderr)
     if not stream.isatty() or os.environ.get("TERM", "").lower() in ("dumb", "unknown"):
         return PlainDisplay(stream, earlier)
     from dispatcher.terminal.live import LiveDisplay
 
-    return LiveDisplay(stream, watch)
+    return LiveDisplay(stream, api)
 
 
 def _show_progress(
-    watch: ProgressApi, campaign: str, interrupted: threading.Event, display: Display, after: int
+    api: ProgressApi, campaign: str, interrupted: threading.Event, display: Display, after: int
 ) -> None:
     cancelled = False
     patience = FIRST_SILENCE
-    last_word = time.monotonic()
+    last_output_at = time.monotonic()
     while True:
         if interrupted.is_set() and not cancelled:
             cancelled = True
             display.say([Line("interrupted: stopping the tests and cleaning up", "warning")])
-            watch.cancel(campaign, _user())
+            api.cancel(campaign, _user())
         asked = time.monotonic()
-        notices = watch.notices(campaign, after, wait=WAIT_SECONDS)
-        summary = watch.summary(campaign)
+        notices = api.notices(campaign, after, wait=WAIT_SECONDS)
+        summary = api.summary(campaign)
         display.update(summary, notices)
         if notices:
-            after, patience, last_word = notices[-1].number, FIRST_SILENCE, time.monotonic()
+            after, patience, last_output_at = notices[-1].number, FIRST_SILENCE, time.monotonic()
         if summary.state == "finished":
             break
-        if time.monotonic() - last_word >= patience:
-            display.say([Line(explain_silence(watch, summary), "output")])
-            patience, last_word = min(2 * patience, LONGEST_SILENCE), time.monotonic()
+        if time.monotonic() - last_output_at >= patience:
+            display.say([Line(explain_silence(api, summary), "output")])
+            patience, last_output_at = min(2 * patience, LONGEST_SILENCE), time.monotonic()
         time.sleep(max(0, asked + BATCH_SECONDS - time.monotonic()))
-    while notices := watch.notices(campaign, after):
+    while notices := api.notices(campaign, after):
         display.update(summary, notices)
         after = notices[-1].number
 

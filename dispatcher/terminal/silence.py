@@ -1,17 +1,17 @@
-"""What to say when a campaign has had no news for a long time."""
+"""What to say when a campaign has had no notice for a long time."""
 
 from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder
-from dispatcher.reports.digest import by_reason, one_line
+from dispatcher.reports.wording import by_reason, one_line
 from scheduler.wording import spoken
 
 NAMED = 3
 
 
-def explain_silence(watch: ProgressApi, summary: CampaignSummary) -> str:
+def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
     """What still runs, or else why nothing does."""
-    lab = watch.lab_view()
+    lab = api.lab_view()
     holders = [
         holder
         for machine in lab.machines
@@ -24,7 +24,7 @@ def explain_silence(watch: ProgressApi, summary: CampaignSummary) -> str:
         return f"{text}; nothing can start: {one_line(lab.trouble)}" if lab.trouble else text
     if lab.trouble:
         return f"still waiting: {one_line(lab.trouble)}"
-    tests = watch.campaign_view(summary.id).tests
+    tests = api.campaign_view(summary.id).tests
     groups = by_reason((test.name, test.reason) for test in tests if test.verdict is None)
     waits = [
         f"{names[0] if len(names) == 1 else counted(len(names), 'test')} ({reason})"

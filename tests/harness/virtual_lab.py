@@ -33,7 +33,7 @@ def random_tests(rng, count, machines, capacities):
 
 @dataclass
 class Campaign:
-    agenda: CampaignPolicy
+    policy: CampaignPolicy
     tests: dict
     deploy: float | None
     waiting: set
@@ -71,10 +71,10 @@ class VirtualLab:
             tuple(map(Machine, self.machines)),
             tuple(Resource(*item) for item in self.capacities.items()),
         )
-        agenda = CampaignPolicy(name, problem, priority=priority, submitted=self.now)
-        agenda.set_deploy_cost(deploy)
+        policy = CampaignPolicy(name, problem, priority=priority, submitted=self.now)
+        policy.set_deploy_cost(deploy)
         by_name = {test.name: test for test in tests}
-        self.campaigns[name] = campaign = Campaign(agenda, by_name, deploy, set(by_name))
+        self.campaigns[name] = campaign = Campaign(policy, by_name, deploy, set(by_name))
         return campaign
 
     def run(self, until=float("inf")):
@@ -92,18 +92,18 @@ class VirtualLab:
         units = {name: 0 if name in self.reserved else n for name, n in self.capacities.items()}
         live = [campaign for campaign in self.campaigns.values() if campaign.ended is None]
         for campaign in live:
-            campaign.agenda.set_lab(usable, units, self.now)
+            campaign.policy.set_lab(usable, units, self.now)
         builds = {name: self.builds[name] for name in usable}
         idle = {name: build for name, build in builds.items() if name not in self.busy}
-        floor = LabSnapshot(self.now, idle, self._free(), builds)
-        for action in decide([campaign.agenda for campaign in live], floor):
+        snapshot = LabSnapshot(self.now, idle, self._free(), builds)
+        for action in decide([campaign.policy for campaign in live], snapshot):
             assert action.machine in usable
             assert action.machine not in self.busy
             (self._start if isinstance(action, Start) else self._deploy)(action)
         for campaign in live:
-            assert 0 <= campaign.agenda.remaining(self.now) < float("inf")
-            if request := campaign.agenda.replan_request(self.now):
-                self._answer(campaign.agenda, request)
+            assert 0 <= campaign.policy.remaining(self.now) < float("inf")
+            if request := campaign.policy.replan_request(self.now):
+                self._answer(campaign.policy, request)
             if not self.busy:
                 stalled = [name for name in campaign.waiting if self._could_run(campaign, name)]
                 assert not stalled, "the lab is idle although a test could start"
@@ -132,27 +132,27 @@ class VirtualLab:
         campaign.waiting.remove(test.name)
         campaign.starts[test.name] = self.now
         self.busy[action.machine] = test.resources
-        campaign.agenda.started(test.name, action.machine, self.now)
+        campaign.policy.started(test.name, action.machine, self.now)
         self.at(self.now + self.length(test), lambda: self._end(campaign, test, action.machine))
 
     def _end(self, campaign, test, machine):
         del self.busy[machine]
         verdict = self.verdict(test)
-        getattr(campaign.agenda, verdict)(test.name, self.now)
+        getattr(campaign.policy, verdict)(test.name, self.now)
         if verdict == "finished":
             campaign.passed.add(test.name)
         elif verdict == "returned":
             campaign.waiting.add(test.name)
         else:
             self._skip_successors(campaign, test.name)
-        if not campaign.waiting and not campaign.agenda.backlog.running:
+        if not campaign.waiting and not campaign.policy.backlog.running:
             campaign.ended = self.now
 
     def _skip_successors(self, campaign, failed):
         for name, test in campaign.tests.items():
             if name in campaign.waiting and failed in test.after:
                 campaign.waiting.remove(name)
-                campaign.agenda.dropped(name, self.now)
+                campaign.policy.dropped(name, self.now)
                 self._skip_successors(campaign, name)
 
     def _deploy(self, action):
@@ -163,8 +163,8 @@ class VirtualLab:
         seconds = self.campaigns[action.campaign].deploy
         self.at(self.now + seconds, lambda: self.busy.pop(action.machine))
 
-    def _answer(self, agenda, request):
+    def _answer(self, policy, request):
         self.requests.append(request)
         plan = quick_plan(request.problem)
         assert check(request.problem, plan) == []
-        self.at(self.now + self._answer_after, lambda: agenda.adopt(request, plan, self.now))
+        self.at(self.now + self._answer_after, lambda: policy.adopt(request, plan, self.now))

@@ -14,7 +14,7 @@ MAX_NOISE = 3
 MAX_ADDED_MACHINES = 1000
 
 
-class Policy(StrEnum):
+class PolicyName(StrEnum):
     """The product's policy, and the five baselines."""
 
     ADAPTIVE = "adaptive"
@@ -25,7 +25,7 @@ class Policy(StrEnum):
     PLAN_ORDER = "plan-order"
 
 
-class Format(StrEnum):
+class Output(StrEnum):
     """How the result is printed."""
 
     TABLE = "table"
@@ -45,9 +45,9 @@ def simulate(
     ] = 0,
     seed: Seed = 0,
     policy: Annotated[
-        Policy, typer.Option(help="The policy of real runs, or a baseline to compare with.")
-    ] = Policy.ADAPTIVE,
-    output: Annotated[Format, typer.Option("--format", help="How to print it.")] = Format.TABLE,
+        PolicyName, typer.Option(help="The policy of real runs, or a baseline to compare with.")
+    ] = PolicyName.ADAPTIVE,
+    output: Annotated[Output, typer.Option("--format", help="How to print it.")] = Output.TABLE,
     add_machines: Annotated[
         int,
         typer.Option(metavar="N", min=0, max=MAX_ADDED_MACHINES, help="What if there were N more?"),
@@ -87,7 +87,7 @@ def simulate(
     from dispatcher.policy.problem import problem_of
     from dispatcher.record.history import stored_samples
     from dispatcher.simulation.output import as_json, as_table
-    from dispatcher.simulation.study import Setup, study
+    from dispatcher.simulation.result import Scenario, evaluate
     from dispatcher.simulation.what_if import WhatIf, changed
 
     if not 0 <= noise <= MAX_NOISE:
@@ -100,11 +100,11 @@ def simulate(
         problem_of(loaded.campaign, loaded.lab, estimate_all(loaded.campaign, samples, margin))
         for margin in (loaded.lab.settings.margin, 0)
     )
-    setup = Setup(policy.value, noise, seed)
+    scenario = Scenario(policy.value, noise, seed)
     what_if = WhatIf(add_machines, like, without or (), capacity or ())
-    outcome = study(changed(believed, what_if), changed(expected, what_if), setup)
-    unchanged = study(believed, expected, setup) if what_if.words() else None
-    if output is Format.JSON:
-        print(as_json(outcome, setup, unchanged))
+    result = evaluate(changed(believed, what_if), changed(expected, what_if), scenario)
+    unchanged = evaluate(believed, expected, scenario) if what_if.words() else None
+    if output is Output.JSON:
+        print(as_json(result, scenario, unchanged))
     else:
-        print(as_table(outcome, setup, unchanged, what_if.words()))
+        print(as_table(result, scenario, unchanged, what_if.words()))

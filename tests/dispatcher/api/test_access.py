@@ -6,7 +6,7 @@ import socket
 import httpx
 import pytest
 
-from dispatcher.api.gate import MAX_ACTION_BYTES
+from dispatcher.api.access_check import MAX_ACTION_BYTES
 from dispatcher.api.routes.submission import MAX_SUBMISSION_BYTES
 
 PUBLIC = {"/healthz", "/metrics"}

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from dispatcher.metrics.campaigns import FINISHED_AGE, MAX_CAMPAIGNS, campaign_metrics, shown
+from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.lab import machine_metrics, resource_metrics
-from dispatcher.metrics.tally import Tally
 from dispatcher.model.observations import Faulted, HandedOver, Measured, Solved, Used
 from dispatcher.model.views import Holder, LabView, MachineView, ResourceView
 from tests.harness.views import a_campaign, a_test, an_attempt
@@ -73,10 +73,10 @@ def test_machines_and_resources_show_use_and_stuck_holders_while_they_are_in_the
         MachineView("m2", "down", "", (), (stuck,), None),
     )
     lab = LabView(NOW, machines, (ResourceView("licence", 4, (late, stuck), 5, None),), ())
-    tally = Tally()
-    tally.observe(Used("m1", {"licence": 2}, 10))
-    tally.observe(Used("removed", {}, 10))
-    found = values([*machine_metrics(lab, tally), *resource_metrics(lab, tally)])
+    counters = Counters()
+    counters.observe(Used("m1", {"licence": 2}, 10))
+    counters.observe(Used("removed", {}, 10))
+    found = values([*machine_metrics(lab, counters), *resource_metrics(lab, counters)])
     assert {key: value for key, value in found.items() if value} == {
         ("machine_state", "m1", "busy"): 1,
         ("machine_state", "m2", "down"): 1,
@@ -92,11 +92,11 @@ def test_machines_and_resources_show_use_and_stuck_holders_while_they_are_in_the
 
 
 def test_observations_are_counted():
-    tally = Tally()
+    counters = Counters()
     for each in (Measured(10, 5), Measured(0, 1), HandedOver(0.02), Solved("feasible", 40, 0.25)):
-        tally.observe(each)
-    tally.observe(Faulted("lost"))
-    found = values(tally.registry.collect())
+        counters.observe(each)
+    counters.observe(Faulted("lost"))
+    found = values(counters.registry.collect())
     assert found["estimate_error_ratio_sum",] == 0.5
     assert found["handover_seconds_bucket", "0.025"] == 1
     assert found["solver_seconds_bucket", "100.0"] == 1

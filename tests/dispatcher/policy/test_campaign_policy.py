@@ -14,17 +14,17 @@ from tests.harness.virtual_lab import VirtualLab
 METER = {"meter": 1}
 
 
-def agenda_of(tests, machines="ab", **capacities):
+def policy_of(tests, machines="ab", **capacities):
     resources = tuple(Resource(*item) for item in capacities.items())
     problem = Problem(tuple(tests), tuple(map(Machine, machines)), resources)
     return CampaignPolicy("c", problem, priority=0, submitted=0)
 
 
-def step(agenda, now, idle, machines="ab", **free):
+def step(policy, now, idle, machines="ab", **free):
     """Decide and carry out; gives each started test's machine."""
-    actions = decide([agenda], LabSnapshot(now, dict.fromkeys(idle), free, dict.fromkeys(machines)))
+    actions = decide([policy], LabSnapshot(now, dict.fromkeys(idle), free, dict.fromkeys(machines)))
     for action in actions:
-        agenda.started(action.test, action.machine, now)
+        policy.started(action.test, action.machine, now)
     return {action.test: action.machine for action in actions}
 
 
@@ -39,31 +39,31 @@ def test_the_policy_does_not_load_ortools():
 
 
 def test_an_empty_campaign_asks_for_nothing():
-    agenda = agenda_of([])
-    assert step(agenda, 0, "ab") == {}
-    assert agenda.replan_request(0) is None
-    assert agenda.remaining(0) == 0
+    policy = policy_of([])
+    assert step(policy, 0, "ab") == {}
+    assert policy.replan_request(0) is None
+    assert policy.remaining(0) == 0
 
 
 def test_deciding_twice_gives_the_same_answer():
-    agenda = agenda_of([Test("x", 5, resources=METER), Test("y", 3, resources=METER)], meter=1)
-    floor = LabSnapshot(0, dict.fromkeys("ab"), METER, dict.fromkeys("ab"))
-    assert len(decide([agenda], floor)) == 1
-    assert decide([agenda], floor) == decide([agenda], floor)
+    policy = policy_of([Test("x", 5, resources=METER), Test("y", 3, resources=METER)], meter=1)
+    snapshot = LabSnapshot(0, dict.fromkeys("ab"), METER, dict.fromkeys("ab"))
+    assert len(decide([policy], snapshot)) == 1
+    assert decide([policy], snapshot) == decide([policy], snapshot)
 
 
 def test_the_first_request_is_for_the_whole_campaign_and_only_one_is_outstanding():
-    agenda = agenda_of([Test("x", 50), Test("y", 30), Test("z", 20)])
-    request = agenda.replan_request(0)
+    policy = policy_of([Test("x", 50), Test("y", 30), Test("z", 20)])
+    request = policy.replan_request(0)
     assert {test.name for test in request.problem.tests} == {"x", "y", "z"}
-    agenda.set_lab("a", {}, 10)
-    assert agenda.replan_request(10) is None
-    agenda.adopt(request, None, 11)
-    assert agenda.replan_request(11).problem.machines == (Machine("a"),)
+    policy.set_lab("a", {}, 10)
+    assert policy.replan_request(10) is None
+    policy.adopt(request, None, 11)
+    assert policy.replan_request(11).problem.machines == (Machine("a"),)
 
 
 def test_a_replan_leaves_running_tests_where_they_are_and_omits_what_cannot_run():
-    agenda = agenda_of(
+    policy = policy_of(
         [
             Test("running", 100, resources=METER),
             Test("next", 10, after=("running",)),
@@ -74,9 +74,9 @@ def test_a_replan_leaves_running_tests_where_they_are_and_omits_what_cannot_run(
         "abc",
         meter=1,
     )
-    agenda.started("running", "a", 0)
-    agenda.set_lab("ab", METER, 40)
-    problem = agenda.replan_request(40).problem
+    policy.started("running", "a", 0)
+    policy.set_lab("ab", METER, 40)
+    problem = policy.replan_request(40).problem
     assert problem.machines == (Machine("a", 60), Machine("b", 0))
     assert problem.resources == (Resource("meter", 1, (60,)),)
     assert problem.tests == (Test("next", 10, not_before=60), Test("other", 10, ("b",), METER))
@@ -94,20 +94,20 @@ PACKED = optimal(
 
 
 def test_a_plan_that_holds_is_followed_where_a_queue_would_do_worse():
-    agenda = agenda_of(PACKING, "abc")
-    agenda.adopt(agenda.replan_request(0), PACKED, 0)
+    policy = policy_of(PACKING, "abc")
+    policy.adopt(policy.replan_request(0), PACKED, 0)
     lengths = {test.name: test.duration for test in PACKING}
-    assert sorted(lengths[name] for name in step(agenda, 0, "abc", "abc")) == [30, 50, 50]
+    assert sorted(lengths[name] for name in step(policy, 0, "abc", "abc")) == [30, 50, 50]
 
 
 def test_a_stale_plan_is_fitted_to_the_tests_that_have_started():
-    agenda = agenda_of(PACKING, "abc")
-    request = agenda.replan_request(0)
+    policy = policy_of(PACKING, "abc")
+    request = policy.replan_request(0)
     for test, machine in [("p", "c"), ("q", "a"), ("t", "b")]:
-        agenda.started(test, machine, 0)
-    agenda.adopt(request, PACKED, 1)
-    agenda.finished("t", 30)
-    assert step(agenda, 30, "b", "abc") == {"u": "b"}
+        policy.started(test, machine, 0)
+    policy.adopt(request, PACKED, 1)
+    policy.finished("t", 30)
+    assert step(policy, 30, "b", "abc") == {"u": "b"}
 
 
 def test_the_binding_instrument_does_not_wait_for_a_late_predecessor():
@@ -117,43 +117,43 @@ def test_the_binding_instrument_does_not_wait_for_a_late_predecessor():
         Test("needs-setup", 100, resources=METER, after=("setup",)),
         Test("free", 50, resources=METER),
     ]
-    agenda = agenda_of(tests, meter=1)
+    policy = policy_of(tests, meter=1)
     plan = optimal(
         ("setup", "a", 0, 10), ("first", "b", 0, 10),
         ("needs-setup", "b", 10, 110), ("free", "b", 110, 160),
     )  # fmt: skip
-    request = agenda.replan_request(0)
-    agenda.started("setup", "a", 0)
-    agenda.started("first", "b", 0)
-    agenda.adopt(request, plan, 0)
-    agenda.finished("first", 14)
-    assert step(agenda, 14, "b", meter=1) == {"free": "b"}
+    request = policy.replan_request(0)
+    policy.started("setup", "a", 0)
+    policy.started("first", "b", 0)
+    policy.adopt(request, plan, 0)
+    policy.finished("first", 14)
+    assert step(policy, 14, "b", meter=1) == {"free": "b"}
 
 
 def test_a_result_for_a_waiting_test_frees_its_successors_once():
-    agenda = agenda_of([Test("x", 1), Test("y", 1), Test("z", 1, after=("x", "y"))])
-    agenda.finished("x", 0)
-    agenda.finished("x", 0)
-    assert list(step(agenda, 0, "ab")) == ["y"]
-    agenda.finished("y", 1)
-    assert list(step(agenda, 1, "ab")) == ["z"]
+    policy = policy_of([Test("x", 1), Test("y", 1), Test("z", 1, after=("x", "y"))])
+    policy.finished("x", 0)
+    policy.finished("x", 0)
+    assert list(step(policy, 0, "ab")) == ["y"]
+    policy.finished("y", 1)
+    assert list(step(policy, 1, "ab")) == ["z"]
 
 
 def test_a_test_found_running_on_an_unknown_machine_can_be_retried():
-    agenda = agenda_of([Test("x", 5, ("b",))])
-    agenda.started("x", "retired", 0)
-    assert step(agenda, 1, "ab") == {}
-    agenda.returned("x", 2)
-    floor = LabSnapshot(2, dict.fromkeys("ab"), {}, dict.fromkeys("ab"))
-    assert decide([agenda], floor) == [Start("c", "x", "b")]
+    policy = policy_of([Test("x", 5, ("b",))])
+    policy.started("x", "retired", 0)
+    assert step(policy, 1, "ab") == {}
+    policy.returned("x", 2)
+    snapshot = LabSnapshot(2, dict.fromkeys("ab"), {}, dict.fromkeys("ab"))
+    assert decide([policy], snapshot) == [Start("c", "x", "b")]
 
 
 def test_the_time_left_counts_down_and_stays_positive_through_an_overrun():
-    agenda = agenda_of([Test("x", 60), Test("y", 30, after=("x",))])
-    assert agenda.remaining(0) == 90
-    step(agenda, 0, "ab")
-    assert agenda.remaining(20) == 70
-    assert 30 < agenda.remaining(100) < agenda.remaining(1000)
+    policy = policy_of([Test("x", 60), Test("y", 30, after=("x",))])
+    assert policy.remaining(0) == 90
+    step(policy, 0, "ab")
+    assert policy.remaining(20) == 70
+    assert 30 < policy.remaining(100) < policy.remaining(1000)
 
 
 def test_the_time_left_learns_that_every_guess_is_wrong():
@@ -161,7 +161,7 @@ def test_the_time_left_learns_that_every_guess_is_wrong():
     lab.length = lambda test: 2
     campaign = lab.submit("c", [Test(f"t{number}", 60) for number in range(100)])
     lab.run(until=100)
-    assert campaign.agenda.remaining(100) == pytest.approx(100, rel=0.2)
+    assert campaign.policy.remaining(100) == pytest.approx(100, rel=0.2)
 
 
 def test_tests_that_take_no_time_cause_no_storm_of_replans():

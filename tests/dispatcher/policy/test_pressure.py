@@ -1,28 +1,28 @@
 """The rule that dispatches when no plan holds."""
 
 from dispatcher.policy.campaign_policy import CampaignPolicy
-from dispatcher.policy.catalog import MAX_RUNGS, Ladder, numbers
+from dispatcher.policy.catalog import MAX_LEVELS, ValueIndex, numbers
 from dispatcher.policy.decide import LabSnapshot, decide
 from scheduler import Machine, Problem, Resource, Test
 
 
 def started(tests, machines, capacities=None, running=()):
-    """What starts at time 0 on an agenda that has lost its plan, and where."""
+    """What starts at time 0 under a policy that has lost its plan, and where."""
     free = dict(capacities or {})
     problem = Problem(
         (*tests, Test("dropped", 1)),
         tuple(map(Machine, machines)),
         tuple(Resource(*item) for item in free.items()),
     )
-    agenda = CampaignPolicy("c", problem, priority=0, submitted=0)
-    agenda.dropped("dropped", 0)
+    policy = CampaignPolicy("c", problem, priority=0, submitted=0)
+    policy.dropped("dropped", 0)
     idle = dict.fromkeys(machines)
     for test, machine in running:
-        agenda.started(test.name, machine, 0)
+        policy.started(test.name, machine, 0)
         del idle[machine]
         for name, units in test.resources.items():
             free[name] -= units
-    actions = decide([agenda], LabSnapshot(0, idle, free, dict.fromkeys(machines)))
+    actions = decide([policy], LabSnapshot(0, idle, free, dict.fromkeys(machines)))
     return {action.test: action.machine for action in actions}
 
 
@@ -86,10 +86,10 @@ def test_a_test_inherits_the_priority_of_those_that_wait_for_it():
     assert set(started(tests, "a")) == {"setup"}
 
 
-def test_a_ladder_never_lets_through_a_value_over_the_limit():
+def test_a_value_index_never_lets_through_a_value_over_the_limit():
     values = [(number * 37) % 1000 for number in range(1000)]
-    ladder = Ladder(values)
+    index = ValueIndex(values)
     for limit in (-1, 0, 17, 500.5, 999):
-        within = sorted(values[number] for number in numbers(ladder.at_most(limit)))
+        within = sorted(values[number] for number in numbers(index.at_most(limit)))
         assert all(value <= limit for value in within)
-        assert len(within) >= limit - len(values) / MAX_RUNGS - 1
+        assert len(within) >= limit - len(values) / MAX_LEVELS - 1

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from dispatcher.cli.commands.simulate import Policy
+from dispatcher.cli.commands.simulate import PolicyName
 from dispatcher.model.history import Sample
 from dispatcher.record.history import open_history
 from dispatcher.simulation.trial import BASELINES
@@ -29,7 +29,7 @@ def simulate(tmp_path):
 
 
 def test_the_command_offers_every_policy():
-    assert [policy.value for policy in Policy] == ["adaptive", *BASELINES]
+    assert [policy.value for policy in PolicyName] == ["adaptive", *BASELINES]
 
 
 def test_a_seed_gives_the_same_json_again(simulate, tmp_path):

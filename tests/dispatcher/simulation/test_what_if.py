@@ -3,7 +3,7 @@
 import pytest
 
 from dispatcher.model.errors import InputError
-from dispatcher.simulation.study import Setup, study
+from dispatcher.simulation.result import Scenario, evaluate
 from dispatcher.simulation.what_if import WhatIf, changed
 from scheduler import Machine, Problem, Resource, Test
 
@@ -32,4 +32,4 @@ def test_every_bad_change_is_named_at_once():
 def test_a_test_that_loses_its_only_machine_is_named():
     problem = changed(PROBLEM, WhatIf(without=["cell"]))
     with pytest.raises(InputError, match='"pinned" can run nowhere'):
-        study(problem, problem, Setup("adaptive", 0, 0))
+        evaluate(problem, problem, Scenario("adaptive", 0, 0))

@@ -84,7 +84,7 @@ def test_when_nothing_runs_the_silence_is_explained_by_what_the_tests_wait_for(s
         client.act("release", name="meter", by="ops")
 
 
-def test_a_terminal_gets_a_board_and_then_its_cursor_back(service, tmp_path, monkeypatch):
+def test_a_terminal_gets_an_overview_and_then_its_cursor_back(service, tmp_path, monkeypatch):
     gate = Gate(tmp_path)
     tests = [{"name": "soak", "command": gate.command, "resources": ["meter"]}, FAILS]
     campaign = service.submit({"name": "nightly", "tests": tests})

@@ -9,7 +9,7 @@ from scheduler.plan import Plan, Slot
 from scheduler.problem import Problem
 
 
-class Follower:
+class PlanFollower:
     """Keeps the plan's machines and its order on each machine and resource."""
 
     def __init__(self, problem: Problem, plan: Plan, *, by_the_clock: bool) -> None:
@@ -27,7 +27,7 @@ class Follower:
     def starts(
         self, now: float, idle: Mapping[str, None], free: Mapping[str, int]
     ) -> list[tuple[str, str]]:
-        """Every test whose turn has come."""
+        """Every test that heads all its queues."""
         heads = [self._on_machine[machine][0] for machine in idle if self._on_machine[machine]]
         left = dict(free)
         starts = []
@@ -44,7 +44,7 @@ class Follower:
         """Free its successors."""
         self._finished.add(test)
 
-    def alarm(self, now: float) -> float:
+    def wake_at(self, now: float) -> float:
         """The next planned start, if the clock counts."""
         if not self._by_the_clock:
             return math.inf

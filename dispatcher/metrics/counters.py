@@ -20,7 +20,7 @@ from scheduler.plan import Status
 LockKind = Literal["machine", "resource"]
 
 
-class Tally:
+class Counters:
     """Counts since the service started. Known labels start at 0, so rates see a first event."""
 
     def __init__(self) -> None:

@@ -2,7 +2,7 @@ import pytest
 from rich.cells import cell_len
 
 from dispatcher.model.views import Reservation, ResourceView
-from dispatcher.terminal.board import draw_board
+from dispatcher.terminal.overview import draw_overview
 from tests.harness.views import UNRULY, a_campaign, a_holder, a_lab, a_machine
 
 SUMMARY = a_campaign(
@@ -10,8 +10,8 @@ SUMMARY = a_campaign(
 ).summary
 
 
-def board(lab, width=80, height=23):
-    return draw_board(SUMMARY, lab, width, height).plain.split("\n")
+def overview(lab, width=80, height=23):
+    return draw_overview(SUMMARY, lab, width, height).plain.split("\n")
 
 
 def busy(count, test="suite/case"):
@@ -31,7 +31,7 @@ def test_it_shows_counts_the_time_left_each_machines_test_and_held_resources():
             ResourceView("meter", 1, (), 0, Reservation("ops", "", 0)),
         ],
     )
-    _, progress, counts, *rest = board(lab)
+    _, progress, counts, *rest = overview(lab)
     assert "10/40" in progress
     assert "about 2 min 5 s left, ends " in progress
     assert counts == "✓ 9 passed  ✗ 1 failed  2 running  28 waiting"
@@ -50,18 +50,18 @@ def test_it_shows_counts_the_time_left_each_machines_test_and_held_resources():
 def test_it_fits_the_screen(machines, width, height):
     resources = [ResourceView(f"{UNRULY}{number}", 1, (), 1, None) for number in range(30)]
     lab = a_lab(*busy(machines, UNRULY + "試験" * 9), resources=resources, trouble=UNRULY)
-    lines = board(lab, width, height)
+    lines = overview(lab, width, height)
     assert len(lines) <= height
     assert all(cell_len(line) <= width and line.isprintable() for line in lines)
 
 
 def test_a_large_screen_shows_a_hundred_machines():
-    text = " ".join(board(a_lab(*busy(100)), 200, 49))
+    text = " ".join(overview(a_lab(*busy(100)), 200, 49))
     assert all(f"case-cell-{number} " in text for number in range(100))
 
 
 def test_a_small_screen_shows_trouble_first_and_counts_the_rest():
     idle = [a_machine(f"idle-{number}") for number in range(39)]
-    lines = board(a_lab(*idle, *busy(60), a_machine("last", state="quarantined")))
+    lines = overview(a_lab(*idle, *busy(60), a_machine("last", state="quarantined")))
     assert any("quarantined" in line for line in lines)
     assert lines[-1] == "and 62 more machines: 39 idle, 23 busy"

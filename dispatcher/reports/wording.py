@@ -48,7 +48,7 @@ def cause(attempt: AttemptView) -> str:
     return f"exit code {attempt.exit_code}" if attempt.exit_code else ""
 
 
-def story(attempt: AttemptView) -> str:
+def describe(attempt: AttemptView) -> str:
     """An attempt in a few words: `failed on cell-1 after 2 s: exit code 1`."""
     verb = {None: "running", "timeout": "timed out", "error": "met a lab fault"}
     text = f"{verb.get(attempt.verdict, attempt.verdict)} on {one_line(attempt.machine)}"
@@ -67,7 +67,7 @@ def failed_deploys(view: CampaignView) -> list[AttemptView]:
     return [deploy for deploy in view.deploys if deploy.verdict in FAILURES]
 
 
-def tally(summary: CampaignSummary) -> dict[Verdict, int]:
+def count_verdicts(summary: CampaignSummary) -> dict[Verdict, int]:
     """The verdicts that some test has, in the order of display."""
     return {verdict: count for verdict in MARKS if (count := summary.verdicts.get(verdict))}
 

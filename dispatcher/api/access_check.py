@@ -29,7 +29,7 @@ def refusal(status: int, text: str) -> Response:
     return JSONResponse(asdict(Refusal(text)), status, headers)
 
 
-class Gate:
+class AccessCheck:
     """Closed by default: a new route needs a token, and the full one unless it only reads."""
 
     def __init__(self, app: ASGIApp, tokens: Tokens, max_submission_bytes: int) -> None:

@@ -11,7 +11,7 @@ from scheduler.validation import obstacles
 
 
 @dataclass(frozen=True, slots=True)
-class Setup:
+class Scenario:
     """How to simulate."""
 
     policy: str
@@ -20,7 +20,7 @@ class Setup:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SimulatedRun:
     """One simulated run. The bound is for the true durations."""
 
     makespan: float
@@ -30,11 +30,11 @@ class Outcome:
     """The problem with the durations that the tests turned out to have."""
 
 
-def study(believed: Problem, expected: Problem, setup: Setup) -> Outcome:
+def evaluate(believed: Problem, expected: Problem, scenario: Scenario) -> SimulatedRun:
     """The policy plans with `believed`. True durations vary around those of `expected`."""
     if faults := obstacles(believed):
         raise InputError(*faults)
-    true = with_noise(expected, setup.noise, setup.seed)
-    run = simulate(believed, true, setup.policy, planner_for(setup.seed))
+    true = with_noise(expected, scenario.noise, scenario.seed)
+    run = simulate(believed, true, scenario.policy, planner_for(scenario.seed))
     # Adding the same durations in another order can leave the bound a last digit too high.
-    return Outcome(run.makespan, min(lower_bound(true), run.makespan), run.tests, true)
+    return SimulatedRun(run.makespan, min(lower_bound(true), run.makespan), run.tests, true)

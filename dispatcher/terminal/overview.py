@@ -10,7 +10,7 @@ from rich.text import Text
 
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder, LabView, MachineView, ResourceView
-from dispatcher.reports.digest import MARKS, clock, one_line, tally
+from dispatcher.reports.wording import MARKS, clock, count_verdicts, one_line
 from scheduler.wording import spoken
 
 STYLES = {
@@ -33,7 +33,7 @@ LONGEST_NAME = 20
 GAP = "  "
 
 
-def draw_board(summary: CampaignSummary, lab: LabView, width: int, height: int) -> Text:
+def draw_overview(summary: CampaignSummary, lab: LabView, width: int, height: int) -> Text:
     """Resources get up to a third of the lines. Machines that don't fit are counted."""
     head = [Text(), _progress(summary, lab.now_at, width), _counts(summary)]
     if lab.trouble:
@@ -64,7 +64,7 @@ def _progress(summary: CampaignSummary, now: float, width: int) -> Text:
 
 
 def _counts(summary: CampaignSummary) -> Text:
-    counts = tally(summary)
+    counts = count_verdicts(summary)
     parts = [Text(f"{MARKS[kind]} {n} {kind}", STYLES.get(kind, "")) for kind, n in counts.items()]
     waiting = summary.total - sum(counts.values()) - summary.running
     return Text(GAP).join([*parts, Text(f"{summary.running} running{GAP}{waiting} waiting")])

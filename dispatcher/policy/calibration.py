@@ -16,7 +16,7 @@ LEAST_SCALE = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
-class Pace:
+class Calibration:
     """The policy reckons in estimated seconds. One of them lasts `scale` real seconds."""
 
     typical: float
@@ -28,15 +28,16 @@ class Pace:
     measured: float = 0
     error: float = 0
 
-    def after(self, estimate: float, seconds: float) -> "Pace":
-        """The pace once a test with this estimate has taken so long."""
+    def after(self, estimate: float, seconds: float) -> "Calibration":
+        """The calibration once a test with this estimate has taken so long."""
         estimated, measured = self.estimated + estimate, self.measured + seconds
         if estimated == 0:
             return self
         trust = estimated / (estimated + PRIOR_TESTS * self.typical)
         scale = max(LEAST_SCALE, (measured / estimated) ** trust)
         error = self.error + abs(seconds / scale - estimate)
-        return Pace(self.typical, scale, min(1, error / estimated), estimated, measured, error)
+        noise = min(1, error / estimated)
+        return Calibration(self.typical, scale, noise, estimated, measured, error)
 
     def left(self, estimate: float, seconds: float) -> float:
         """Estimated seconds still to go, for a test that has run so long."""
