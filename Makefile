@@ -1,5 +1,6 @@
-# Every target sets up what it needs. `make test` and `make chaos` need root, for network
-# namespaces and mounts, and use sudo where they lack it.
+# Every target sets up the Python packages that it needs. `make test` and `make test-slow` skip the
+# tests that lack root or a Debian package; with FULL=1 they get both, and allow no such skip.
+# `make chaos` always does. Root is for network namespaces and mounts, and comes from sudo if need be.
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -7,14 +8,19 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env)
 # The tests mostly wait for other processes, so more of them run than there are cores.
 JOBS ?= 5
 CSPLIB_OR_STOP = $(or $(CSPLIB),$(error give the folder of CSPLib's instances: make $@ CSPLIB=DIR))
+PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
+	-n $(JOBS) --dist worksteal -rfEs
 
-.PHONY: demo test lint chaos soak bench-plan bench-run bench-read system-packages clean
+.PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
 
-test: .venv/has-dev system-packages
-	$(AS_ROOT) $(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
+test: .venv/has-dev $(if $(FULL),system-packages)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/has-dev $(if $(FULL),system-packages)
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

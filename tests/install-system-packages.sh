@@ -1,9 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that the tests run, where they are missing.
 set -eu
-packages="chromium cmake curl docker-compose dropbear-bin fonts-dejavu-core gcc iproute2 libc6-dev
-    libnss-wrapper mount openssh-client openssh-server openssl procps prometheus redis-server
-    systemd util-linux"
+packages=$(sed 's/#.*//; s/ .*//' "$(dirname "$0")/system-packages.txt")
 
 if ! command -v dpkg-query > /dev/null; then
     echo "This is not Debian; the tests need your system's versions of:" $packages >&2

@@ -1,0 +1,40 @@
+"""Tells what this system lacks of what a test needs: root, or a package of system-packages.txt."""
+
+import glob
+import os
+import shutil
+from ctypes.util import find_library
+from functools import cache
+from pathlib import Path
+
+_LINES = Path(__file__).with_name("system-packages.txt").read_text().splitlines()
+_SIGNS = {words[0]: words[1:] for line in _LINES if (words := line.partition("#")[0].split())}
+_USED_WITH = {
+    "chromium": ["fonts-dejavu-core"],
+    "dropbear-bin": ["libnss-wrapper"],
+    "gcc": ["libc6-dev"],
+    "openssh-server": ["libnss-wrapper"],
+}
+"""What the harness always uses together with a package."""
+
+
+def lacking(names):
+    """In words, those that are missing."""
+    wanted = dict.fromkeys(each for name in names for each in (name, *_USED_WITH.get(name, ())))
+    return [n if n == "root" else f"the Debian package {n}" for n in wanted if not _has(n)]
+
+
+@cache
+def _has(name):
+    if name == "root":
+        return os.geteuid() == 0
+    assert name in _SIGNS, f"{name} is neither root nor in tests/system-packages.txt"
+    return any(map(_exists, _SIGNS[name]))
+
+
+def _exists(sign):
+    if sign.startswith("/"):
+        return glob.glob(sign, recursive=True)
+    if sign.endswith(".so"):
+        return find_library(sign.removeprefix("lib").removesuffix(".so"))
+    return shutil.which(sign, path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
