@@ -1,0 +1,18 @@
+"""All that the released commit offered its users is still there. More may be."""
+
+import json
+
+import pytest
+
+from tests.released import surface
+from tests.released.state_folder import FIXTURES
+
+RELEASED = json.loads((FIXTURES / "surface.json").read_text())
+MARKS = {"onboarding_output": pytest.mark.needs("openssh-server")}
+
+
+@pytest.mark.parametrize("part", [pytest.param(n, marks=MARKS.get(n, ())) for n in RELEASED])
+def test_nothing_released_is_gone(part, tmp_path):
+    today = set(getattr(surface, part)(tmp_path))
+    gone = [line for line in RELEASED[part] if line not in today]
+    assert not gone, "\n".join(["these were released, and are gone:", *gone])
