@@ -3,6 +3,8 @@
 import os
 import signal
 
+import pytest
+
 from tests.harness.mounts import small_disk
 from tests.harness.processes import is_alive, parent_of, processes_of
 from tests.harness.waiting import wait_for
@@ -102,6 +104,7 @@ def test_a_verdict_survives_a_supervisor_killed_during_cleanup(agent):
     assert agent.run("true", cleanup=cleanup)["outcome"] == "passed"
 
 
+@pytest.mark.needs("root", "mount")
 def test_a_full_disk_is_named_and_loses_no_result(new_agent, tmp_path):
     with small_disk(tmp_path / "disk") as disk:
         agent = new_agent(disk.path / "root")

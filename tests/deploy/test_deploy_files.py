@@ -34,6 +34,7 @@ def compose(tmp_path, settings):
     return run(*command, *arguments, env={"PATH": os.environ["PATH"], **settings})
 
 
+@pytest.mark.needs("systemd")
 @pytest.mark.parametrize("name", UNITS)
 def test_a_unit_is_valid_and_hardened(tmp_path, name):
     unit = tmp_path / name
@@ -46,6 +47,7 @@ def test_a_unit_is_valid_and_hardened(tmp_path, name):
     assert exposure.returncode == 0, exposure.stdout
 
 
+@pytest.mark.needs("prometheus")
 def test_promtool_passes_the_configuration_and_the_rules_tests():
     folder = DEPLOY / "prometheus"
     for command in (("check", "config", "prometheus.yml"), ("test", "rules", "alerts.test.yml")):
@@ -74,6 +76,7 @@ def test_every_panel_uses_the_provisioned_data_source():
     assert used == {provisioned["datasources"][0]["uid"]}
 
 
+@pytest.mark.needs("docker-compose")
 def test_the_compose_file_is_valid_and_keeps_passwords_out_of_arguments(tmp_path):
     done = compose(tmp_path, SETTINGS)
     assert done.returncode == 0, done.stderr
@@ -82,6 +85,7 @@ def test_the_compose_file_is_valid_and_keeps_passwords_out_of_arguments(tmp_path
     assert not any("s3cret" in str(service.get("command")) for service in services.values())
 
 
+@pytest.mark.needs("docker-compose")
 @pytest.mark.parametrize("name", ["REDIS_PASSWORD", "GRAFANA_PASSWORD"])
 def test_the_compose_file_has_no_default_password(tmp_path, name):
     done = compose(tmp_path, {**SETTINGS, name: ""})

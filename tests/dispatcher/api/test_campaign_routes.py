@@ -23,6 +23,7 @@ def log(service, campaign, test="t", **query):
     return service.http.get(f"/campaigns/{campaign}/attempts/{attempt}/log", params=query)
 
 
+@pytest.mark.needs("curl")
 def test_curl_submits_a_campaign_with_a_tar_and_a_loose_file(service, tmp_path):
     (tmp_path / "suite").mkdir()
     (tmp_path / "suite" / "case").write_text("from the tar\n")
@@ -155,6 +156,7 @@ def test_logs_and_artifacts_are_never_served_as_pages(service):
         assert service.http.get(path).status_code == 404
 
 
+@pytest.mark.needs("procps")
 def test_a_secret_reaches_the_test_and_nothing_that_anyone_reads(service, tmp_path, monkeypatch):
     secret, gate = f"hunter2-{tmp_path.name}", Gate(tmp_path)
     monkeypatch.setenv("LICENCE", secret)

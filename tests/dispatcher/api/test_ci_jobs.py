@@ -4,6 +4,8 @@ import json
 import signal
 from contextlib import ExitStack
 
+import pytest
+
 from tests.harness.cli import TCSCHED, tcsched
 from tests.harness.service import Gate, Process, agent_stopped, serving
 from tests.harness.sshd import openssh
@@ -47,6 +49,8 @@ def test_cancelling_the_job_cancels_the_campaign(service, tmp_path):
     assert service.get("/campaigns", limit=0) == []
 
 
+@pytest.mark.slow
+@pytest.mark.needs("openssh-server")
 def test_a_job_rides_out_a_stop_and_a_crash_of_the_service(tmp_path):
     gates = [Gate(tmp_path, name) for name in ("first", "second")]
     tests = [

@@ -3,11 +3,18 @@
 import signal
 from contextlib import ExitStack
 
+import pytest
+
 from tests.harness.cli import TCSCHED
 from tests.harness.namespaces import network
 from tests.harness.service import Gate, Process, agent_stopped, redis_server, serving
 from tests.harness.sshd import dropbear, openssh
 from tests.harness.waiting import wait_for
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.needs("root", "dropbear-bin", "iproute2", "openssh-server", "redis-server"),
+]
 
 
 def test_a_campaign_passes_over_a_jump_host_and_dropbear_though_a_worker_is_killed(tmp_path):

@@ -6,11 +6,14 @@ import re
 import subprocess
 
 import httpx
+import pytest
 from ruamel.yaml import YAML
 
 from tests.harness.service import DEPLOY, Gate, Process, free_port
 from tests.harness.sshd import program
 from tests.harness.waiting import wait_for
+
+pytestmark = pytest.mark.needs("prometheus")
 
 
 def prometheus(service, folder, port):
@@ -31,6 +34,7 @@ def dashboard_queries():
     return [target["expr"].replace("$__range", "3h") for target in targets]
 
 
+@pytest.mark.slow
 def test_every_query_of_the_dashboard_returns_data(service, tmp_path):
     gate, port = Gate(tmp_path), free_port()
     api = httpx.Client(base_url=f"http://127.0.0.1:{port}/api/v1", trust_env=False, verify=False)

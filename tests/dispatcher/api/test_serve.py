@@ -60,6 +60,7 @@ def test_a_second_service_on_one_state_folder_is_refused(service):
     assert str(service.state) in done.stderr
 
 
+@pytest.mark.slow
 def test_a_restart_keeps_tokens_and_keys_and_prunes_files_but_no_verdict(tmp_path):
     test = {"name": "t", "command": "echo said | tee kept; exit 1", "artifacts": ["kept"]}
     campaign = {"deploy": {"upload": ["fw.bin"]}, "tests": [test]}
@@ -82,6 +83,8 @@ def test_a_restart_keeps_tokens_and_keys_and_prunes_files_but_no_verdict(tmp_pat
         assert "started on" not in service.process.output
 
 
+@pytest.mark.slow
+@pytest.mark.needs("openssl", "redis-server")
 def test_https_and_a_redis_with_tls_a_password_and_the_documented_acl(tmp_path, monkeypatch):
     pem, key = certificate(tmp_path)
     port = free_port()
@@ -123,6 +126,7 @@ def test_a_port_that_is_taken_is_named():
             listen(address)
 
 
+@pytest.mark.needs("openssl")
 def test_a_certificate_with_another_key_is_refused(tmp_path):
     (pem, _), (_, key) = certificate(tmp_path, "one"), certificate(tmp_path, "other")
     with pytest.raises(UserError, match="do not match"):

@@ -15,6 +15,10 @@ from tests.harness.world.world import World
 FIRST, _, LAST = os.environ.get("TCSCHED_SEEDS", "0-299").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 BATCH = 50
+BATCHES = [
+    pytest.param(first, marks=pytest.mark.slow if number >= 2 else ())
+    for number, first in enumerate(SEEDS[::BATCH])
+]
 REAL = ("passed", "failed")
 
 
@@ -65,7 +69,7 @@ def storm(seed, empty, stormy=True):
     return world
 
 
-@pytest.mark.parametrize("first", SEEDS[::BATCH])
+@pytest.mark.parametrize("first", BATCHES)
 def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
     for seed in range(first, min(first + BATCH, SEEDS.stop)):
         try:
@@ -87,6 +91,7 @@ def test_a_seed_replays_exactly(empty):
     assert trace == storm(1, empty).witness.trace != storm(2, empty).witness.trace
 
 
+@pytest.mark.slow
 def test_a_coordinator_that_does_not_wait_out_the_lease_is_caught(empty):
     with (
         patch(

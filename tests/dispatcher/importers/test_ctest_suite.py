@@ -45,6 +45,8 @@ def build(tmp_path):
     return tmp_path / "build"
 
 
+@pytest.mark.slow
+@pytest.mark.needs("cmake")
 def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
     build, lab_verdicts, junit_verdicts
 ):
@@ -69,6 +71,7 @@ def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
     assert passed == {"home", "ramp up", "inverted", "says+ok"}
 
 
+@pytest.mark.needs("cmake")
 def test_a_listing_without_its_build_folder_names_what_is_lost(build):
     listing = subprocess.check_output(["ctest", "--show-only=json-v1"], cwd=build)
     (build.parent / "tests.json").write_bytes(listing)

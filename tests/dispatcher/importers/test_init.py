@@ -1,6 +1,10 @@
 """The first files of a new user."""
 
+import pytest
+
 from tests.harness.cli import tcsched
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_files_of_init_run_as_they_are_and_are_not_overwritten(tmp_path):
