@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dispatcher.inputs import selection
-from dispatcher.inputs.loading import Loaded, load
+from dispatcher.inputs.loading import LoadedCampaign, load
 from dispatcher.model.text import counted, listed, printable
 from dispatcher.record.history import stored_samples
 
@@ -21,7 +21,7 @@ def read_inputs(
     tags: Sequence[str] | None,
     last_failed: bool,
     time_scale: float = 1,
-) -> Loaded:
+) -> LoadedCampaign:
     """The chosen tests of a campaign, and its lab."""
     loaded = load(file, lab, runnable=runnable, time_scale=time_scale)
     show_warnings(loaded.warnings)

@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from dispatcher.inputs import schemas
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.limits import MAX_EXPANDED_CHARACTERS, MAX_TESTS, MEBIBYTE
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null, line_of
 from dispatcher.inputs.value_types import described
 from dispatcher.model.campaign import Campaign, Deploy, Test
+from dispatcher.model.text import quoted
 
 
 @dataclass(frozen=True, slots=True)
-class Draft:
-    """A campaign that is not yet checked as a whole, with the source of each part.
+class CampaignDraft:
+    """A campaign that is not yet checked as a whole, with the nodes that it was read from.
 
     It keeps the tests whose names are missing or repeated, so that their other faults are found.
     """
@@ -24,26 +25,26 @@ class Draft:
     defaults: Fields
     deploy: Fields
 
-    def place(self, index: int, key: str, name: str | None = None) -> tuple[int, str]:
-        """The line on which a test gets a key or a name under it, and who says so there."""
+    def locate(self, index: int, key: str, name: str | None = None) -> tuple[int, str]:
+        """The line that gives a test a key, or a name under it, and a subject for a fault there."""
         if key not in self.tests[index].values and key in self.defaults.values:
             return line_of(self.defaults, key, name), "defaults: every test"
         return line_of(self.tests[index], key, name), _subject(self.tests[index])
 
 
-def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> Draft:
-    """The campaign, as far as it is good. `name` serves where the file gives none."""
+def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> CampaignDraft:
+    """The valid part of the campaign. `name` is used if the file gives none."""
     if not isinstance(root, Fields):
         faults.stop(root.line, 'a campaign is a mapping with a list under the key "tests"')
     if "machines" in root.values and "tests" not in root.values:
         faults.stop(line_of(root, "machines"), "this is a lab file; give it after --lab")
     top = read_section(without_extensions(root), schemas.CAMPAIGN, "the campaign", faults)
     defaults = as_fields(top.pop("defaults", None), "defaults", faults)
-    shared = read_section(defaults, schemas.DEFAULTS, "defaults", faults)
+    inherited = read_section(defaults, schemas.DEFAULTS, "defaults", faults)
     deploy = as_fields(top.pop("deploy", None), "deploy", faults)
-    steps = Deploy(**read_section(deploy, schemas.DEPLOY, "deploy", faults))
+    deploy_step = Deploy(**read_section(deploy, schemas.DEPLOY, "deploy", faults))
     sources = _test_sources(top.pop("tests", None), line_of(root, "tests"), faults)
-    if len(repr(shared)) * len(sources) > MAX_EXPANDED_CHARACTERS:
+    if len(repr(inherited)) * len(sources) > MAX_EXPANDED_CHARACTERS:
         faults.stop(
             defaults.line,
             "the defaults, copied to every test, are over the limit of "
@@ -53,11 +54,11 @@ def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> D
         _check_commands(sources, faults)
     campaign = Campaign(
         name=top.pop("name", name),
-        tests=tuple(_test(source, shared, faults) for source in sources),
-        deploy=steps if steps.upload or steps.command else None,
+        tests=tuple(_test(source, inherited, faults) for source in sources),
+        deploy=deploy_step if deploy_step.upload or deploy_step.command else None,
         **top,
     )
-    return Draft(campaign, sources, defaults, deploy)
+    return CampaignDraft(campaign, sources, defaults, deploy)
 
 
 def _test_sources(node: Node | None, line: int, faults: Faults) -> list[Fields]:
@@ -84,21 +85,25 @@ def _check_commands(sources: list[Fields], faults: Faults) -> None:
             faults.add(source.line, f"{_subject(source)} has no command")
 
 
-def _test(source: Fields, shared: dict[str, Any], faults: Faults) -> Test:
+def _test(source: Fields, inherited: dict[str, Any], faults: Faults) -> Test:
     name = source.values.get("name")
     if isinstance(name, Scalar) and name.null and name.text:
+        # A test may be called `null`.
         source.values["name"] = Scalar(name.line, name.text)
     elif name is None or is_null(name):
         faults.add(source.line, "a test has no name")
     own = read_section(source, schemas.TEST, _subject(source), faults)
-    # A key that the test leaves empty turns the default off. It cannot do without a command.
+    # A key that the test leaves empty turns the default off, except for the command.
     values = {
-        key: value for key, value in shared.items() if key not in source.values or key == "command"
+        key: value
+        for key, value in inherited.items()
+        if key not in source.values or key == "command"
     }
-    if "after" in values:
-        values["after"] = () if own.get("name") in values["after"] else values["after"]
-    if "env" in own and "env" in shared:
-        own["env"] = shared["env"] | own["env"]
+    # A test that the default `after` names would otherwise wait for itself.
+    if own.get("name") in values.get("after", ()):
+        del values["after"]
+    if "env" in own and "env" in inherited:
+        own["env"] = inherited["env"] | own["env"]
     return Test(**{"name": "", **values, **own})
 
 

@@ -3,47 +3,45 @@
 import re
 from collections.abc import Collection
 
-from dispatcher.inputs.cells import csv_original
+from dispatcher.inputs.csv_formulas import csv_original
 from dispatcher.inputs.durations import write_duration
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_TESTS, MAX_TEXT_BYTES
-from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, Topic, Vocabulary
-from dispatcher.inputs.tables.lists import command_in, names_in, need_of, variables_in
-from dispatcher.inputs.tables.table import NONE, Column, read_table
+from dispatcher.inputs.tables.cell_values import command_in, names_in, resource_in, variables_in
+from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, KnownHeadings
+from dispatcher.inputs.tables.table import EMPTY_WORDS, Column, read_table
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
-from dispatcher.model.text import counted, listed
+from dispatcher.model.campaign import Test
+from dispatcher.model.keys import keys_of
+from dispatcher.model.text import counted, listed, quoted
 
-COLUMNS = Vocabulary(
-    {
-        "name": Topic(NAME_HEADINGS),
-        "command": Topic("command, cmd, command line, test command, script"),
-        "duration": Topic(DURATION_HEADINGS, "duration"),
-        "timeout": Topic("timeout, time limit, max duration, max time", "duration"),
-        "machines": Topic(
-            "machines, machine, executable on, runs on, run on, eligible machines, "
-            "allowed machines, hosts, host, targets, target, boards, board",
-            "list",
-        ),
-        "requires": Topic("requires, machine tags, required tags, capabilities", "list"),
-        "resources": Topic(
-            "resources, resource, use of global resource, use of global resources, "
-            "global resources, global resource, shared resources, shared resource, "
-            "required resources, instruments, instrument, equipment, locks, lock, resource lock",
-            "list",
-        ),
-        "after": Topic(
-            "after, depends on, depends, dependencies, dependency, predecessors, prerequisites",
-            "list",
-        ),
-        "priority": Topic("priority, prio"),
-        "retries": Topic("retries, retry, reruns"),
-        "env": Topic("env, environment variables, env vars, variables"),
-        "artifacts": Topic("artifacts, artefacts, artifact, artefact", "list"),
-        "tags": Topic("tags, tag, labels, label, markers", "list"),
-        "cwd": Topic("cwd, working directory, working dir, workdir, working folder"),
-        "skip_output": Topic("skip output"),
-    }
+HEADINGS = {
+    "name": NAME_HEADINGS,
+    "command": "command, cmd, command line, test command, script",
+    "duration": DURATION_HEADINGS,
+    "timeout": "timeout, time limit, max duration, max time",
+    "machines": "machines, machine, executable on, runs on, run on, eligible machines, "
+    "allowed machines, hosts, host, targets, target, boards, board",
+    "requires": "requires, machine tags, required tags, capabilities",
+    "resources": "resources, resource, use of global resource, use of global resources, "
+    "global resources, global resource, shared resources, shared resource, "
+    "required resources, instruments, instrument, equipment, locks, lock, resource lock",
+    "after": "after, depends on, depends, dependencies, dependency, predecessors, prerequisites",
+    "priority": "priority, prio",
+    "retries": "retries, retry, reruns",
+    "env": "env, environment variables, env vars, variables",
+    "artifacts": "artifacts, artefacts, artifact, artefact",
+    "tags": "tags, tag, labels, label, markers",
+    "cwd": "cwd, working directory, working dir, workdir, working folder",
+    "skip_output": "skip output",
+}
+"""The keys of a test that a table can set. A key's value type decides how its cells are read."""
+_TYPES = {name: key.value_type for name, key in keys_of(Test).items()}
+COLUMNS = KnownHeadings(
+    HEADINGS,
+    durations={key for key in HEADINGS if _TYPES[key] in ("duration", "positive duration")},
+    lists={key for key in HEADINGS if _TYPES[key] in ("names", "variables", "resources")},
 )
 _ANY_MACHINE = frozenset({"any", "all", "*", "any machine", "all machines"})
 _OTHER_SEPARATORS = re.compile(r"\s+(?:and|or)\s+|[\s/+&]+")
@@ -56,19 +54,19 @@ def read_campaign_table(data: bytes, faults: Faults) -> Fields:
         faults.stop(table.line, "the table has no tests below its header")
     if len(table.rows) > MAX_TESTS:
         faults.stop(table.line, f"{len(table.rows):,} tests are over the limit of {MAX_TESTS:,}")
-    naming = next(column for column in table.columns if column.key == "name")
-    names = {naming.cell(row).text for row in table.rows}
+    name_column = next(column for column in table.columns if column.key == "name")
+    names = {name_column.cell(row).text for row in table.rows}
     tests = [_test(row, table.columns, names, faults) for row in table.rows]
     for key in ("machines", "resources"):
         _check_separators(tests, key, faults)
-    bare = [row for row in table.rows if sum(bool(cell.text) for cell in row) == 1]
-    if bare and len(table.columns) > 1:
+    name_only = [row for row in table.rows if sum(bool(cell.text) for cell in row) == 1]
+    if name_only and len(table.columns) > 1:
         faults.warn(
-            bare[0][0].line,
-            f"taking {counted(len(bare), 'row')} with only a name for tests: "
-            f'{listed([naming.cell(row).text for row in bare])}; begin a note with "# "',
+            name_only[0][0].line,
+            f"taking {counted(len(name_only), 'row')} with only a name for tests: "
+            f'{listed([name_column.cell(row).text for row in name_only])}; begin a note with "# "',
         )
-    return Fields(table.line, {"tests": Items(table.line, [*tests])}, {"tests": table.line})
+    return Fields.on_line(table.line, {"tests": Items(table.line, [*tests])})
 
 
 def has_commands(data: bytes, faults: Faults) -> bool:
@@ -80,7 +78,7 @@ def _test(row: Row, columns: list[Column], names: Collection[str], faults: Fault
     test = Fields(row[0].line)
     for column in columns:
         cell = column.cell(row)
-        if not cell.text or (column.key != "name" and cell.text.lower() in NONE):
+        if not cell.text or (column.key != "name" and cell.text.lower() in EMPTY_WORDS):
             continue
         try:
             value = _value(column, cell, names)
@@ -97,16 +95,15 @@ def _test(row: Row, columns: list[Column], names: Collection[str], faults: Fault
 
 def _value(column: Column, cell: Cell, names: Collection[str]) -> Node:
     key, line, text = column.key, cell.line, csv_original(cell.text)
-    form = COLUMNS.topics[key].form
     if len(text) > MAX_TEXT_BYTES:
         raise ValueError(f"is over the limit of {MAX_TEXT_BYTES:,} bytes")
-    if form == "duration":
+    if key in COLUMNS.durations:
         return Scalar(line, write_duration(column.seconds(cell)))
-    if key == "command":
+    if _TYPES[key] == "command":
         return command_in(text, line)
-    if key == "env":
+    if _TYPES[key] == "environment":
         return variables_in(text, line)
-    if form == "single":
+    if key not in COLUMNS.lists:
         return Scalar(line, text)
     if key == "machines" and text.lower() in _ANY_MACHINE:
         return Items(line)
@@ -115,14 +112,14 @@ def _value(column: Column, cell: Cell, names: Collection[str]) -> Node:
     return Items(
         line,
         [
-            need_of(name, line) if key == "resources" and not exact else Scalar(line, name)
+            resource_in(name, line) if key == "resources" and not exact else Scalar(line, name)
             for name, exact in names_in(text)
         ],
     )
 
 
 def _check_separators(tests: list[Fields], key: str, faults: Faults) -> None:
-    """A name may hold spaces, but `r1 r2` beside an `r1` and an `r2` would silently lose both."""
+    """Refuse a name like `r1 r2` that is probably a list: as one name it would lock neither."""
     lines: dict[str, int] = {}
     for test in tests:
         if isinstance(value := test.values.get(key), Items):

@@ -5,8 +5,8 @@ import unicodedata
 from decimal import Decimal
 from typing import Literal
 
-from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_SECONDS
+from dispatcher.model.text import quoted
 
 DecimalMark = Literal[".", ",", "unknown"]
 

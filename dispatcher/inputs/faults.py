@@ -1,4 +1,4 @@
-"""Gathers what is wrong with a file, so that the user hears of all of it at once."""
+"""Gathers what is wrong with a file, so that all of it is reported at once."""
 
 from typing import NoReturn
 
@@ -28,16 +28,16 @@ class Faults:
 
     def warn(self, line: int, cause: str) -> None:
         """Note something that the user should know, but that does not stop the work."""
-        self.warnings.append(self._placed(line, cause))
+        self.warnings.append(self._located(line, cause))
 
     def lines(self) -> list[str]:
         """The faults so far, in file order."""
-        return [self._placed(line, cause) for line, cause in sorted(self._found)]
+        return [self._located(line, cause) for line, cause in sorted(self._found)]
 
     def check(self) -> None:
         """Raise the faults, if there are any."""
         if self._found:
             raise InputError(*self.lines())
 
-    def _placed(self, line: int, cause: str) -> str:
+    def _located(self, line: int, cause: str) -> str:
         return f"{self.file}:{line}: {cause}" if line else f"{self.file}: {cause}"

@@ -1,18 +1,17 @@
-"""Makes up the simulated lab that a campaign implies, for use without a lab file."""
+"""Builds the simulated lab that a campaign implies, for use without a lab file."""
 
 import re
 from collections.abc import Iterable
 from itertools import count, islice
 
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.lab import Lab, Machine, Resource
-from dispatcher.model.text import counted, listed
+from dispatcher.model.text import counted, listed, quoted
 
 DEFAULT_MACHINES = 4
-"""Enough to show what resources cost, and light on a laptop. It is the same on every host, so that
-a plan is too."""
+"""Used if no test names a machine. It is fixed, so that a plan is the same on every host."""
 
 
 def implied_lab(campaign: Campaign) -> Lab:
@@ -34,7 +33,7 @@ def implied_lab(campaign: Campaign) -> Lab:
 
 
 def check_implied(campaign: Campaign, lab: Lab, faults: Faults, *, runnable: bool) -> None:
-    """Hold an implied lab to the rules of a lab file, and tell the user what was assumed."""
+    """Check an implied lab by the rules of a lab file, and tell the user what was assumed."""
     for noun, found, limit in (
         ("machines", len(lab.machines), MAX_MACHINES),
         ("resources", len(lab.resources), MAX_RESOURCES),

@@ -6,55 +6,50 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher.inputs import schemas
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
 from dispatcher.inputs.value_types import BadValueError, read_name
 from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
+from dispatcher.model.text import quoted
 
 _PATH_KEYS = ("identity_file", "known_hosts", "config")
 
 
 def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab:
-    """The lab, as far as it is good. A plan alone does not need to know how to reach a machine."""
+    """The valid part of the lab. Unless `runnable`, a machine needs neither ssh nor simulated."""
     if not isinstance(root, Fields):
         faults.stop(root.line, 'a lab file is a mapping with the key "machines"')
     if "tests" in root.values and "machines" not in root.values:
         faults.stop(line_of(root, "tests"), "this is a campaign file, where a lab file is needed")
     top = read_section(without_extensions(root), schemas.LAB, "the lab", faults)
-    ssh = read_section(as_fields(top.get("ssh"), "ssh", faults), schemas.SSH, "ssh", faults)
-    settings = as_fields(top.get("settings"), "settings", faults)
+    ssh = read_section(top.get("ssh"), schemas.SSH, "ssh", faults)
+    settings = Settings(**read_section(top.get("settings"), schemas.SETTINGS, "settings", faults))
     machines = {
-        name: _machine(name, line, fields, ssh, folder, faults, runnable=runnable)
-        for name, line, fields in _named(top.get("machines"), "machine", MAX_MACHINES, faults)
+        name: _machine(name, line, node, ssh, folder, faults, runnable=runnable)
+        for name, line, node in _by_name(top.get("machines"), "machine", MAX_MACHINES, faults)
     }
     resources = {}
-    for name, line, fields in _named(top.get("resources"), "resource", MAX_RESOURCES, faults):
+    for name, line, node in _by_name(top.get("resources"), "resource", MAX_RESOURCES, faults):
         subject = f"resource {quoted(name)}"
-        resources[name] = Resource(name, **read_section(fields, schemas.RESOURCE, subject, faults))
+        resources[name] = Resource(name, **read_section(node, schemas.RESOURCE, subject, faults))
         if name in machines:
             faults.add(line, f"{subject} has the name of a machine; rename one of them")
-    lab = Lab(
-        machines,
-        resources,
-        Settings(**read_section(settings, schemas.SETTINGS, "settings", faults)),
-    )
     if not machines:
         faults.stop(line_of(root, "machines"), "the lab has no machines; it needs at least one")
-    return lab
+    return Lab(machines, resources, settings)
 
 
-def _named(
+def _by_name(
     node: Node | None, noun: str, limit: int, faults: Faults
-) -> Iterator[tuple[str, int, Fields]]:
+) -> Iterator[tuple[str, int, Node]]:
+    """The name, line and value of each entry of a mapping, or of a list of bare names."""
     if isinstance(node, Items):
         node = _from_list(node, noun, faults)
     entries = as_fields(node, f"{noun}s", faults)
-    if len(entries.values) > limit:
-        faults.stop(
-            entries.line, f"{len(entries.values):,} {noun}s are over the limit of {limit:,}"
-        )
+    if (count := len(entries.values)) > limit:
+        faults.stop(entries.line, f"{count:,} {noun}s are over the limit of {limit:,}")
     for name, value in entries.values.items():
         line = entries.key_lines[name]
         try:
@@ -62,7 +57,7 @@ def _named(
         except BadValueError as error:
             faults.add(line, f"the name of a {noun} {error}")
         else:
-            yield name, line, as_fields(value, f"{noun} {quoted(name)}", faults)
+            yield name, line, value
 
 
 def _from_list(node: Items, noun: str, faults: Faults) -> Fields:
@@ -79,7 +74,7 @@ def _from_list(node: Items, noun: str, faults: Faults) -> Fields:
 def _machine(
     name: str,
     line: int,
-    fields: Fields,
+    node: Node,
     shared_ssh: dict[str, Any],
     folder: Path,
     faults: Faults,
@@ -87,21 +82,21 @@ def _machine(
     runnable: bool,
 ) -> Machine:
     subject = f"machine {quoted(name)}"
-    values = read_section(fields, schemas.MACHINE, subject, faults)
+    values = read_section(node, schemas.MACHINE, subject, faults)
     simulated, ssh = values.pop("simulated", False), values.pop("ssh", None)
     if simulated and ssh:
         faults.add(line, f"{subject} has both ssh and simulated; keep one")
     if runnable and not simulated and not ssh:
         faults.add(line, f'{subject} needs "ssh: user@host" or "simulated: true"')
-    target = _target(ssh, shared_ssh, folder, f"{subject}: ssh", faults) if ssh else None
+    target = _ssh_target(ssh, shared_ssh, folder, f"{subject}: ssh", faults) if ssh else None
     return Machine(name, target, **values)
 
 
-def _target(
+def _ssh_target(
     node: Node, shared: dict[str, Any], folder: Path, subject: str, faults: Faults
 ) -> SshTarget:
     if not isinstance(node, Fields):
-        node = Fields(node.line, {"address": node}, {"address": node.line})
+        node = Fields.on_line(node.line, {"address": node})
     if not given(node, "address"):
         faults.add(node.line, f"{subject} needs an address")
     # A key that the machine leaves empty turns the lab's value off.

@@ -16,13 +16,13 @@ MAX_EXPANDED_CHARACTERS = 128 * MEBIBYTE
 MAX_UNPACKED_BYTES = 256 * MEBIBYTE
 """A workbook is a zip archive, which may unpack to a thousand times its size."""
 MAX_COLUMNS = 16_384
-"""As in a spreadsheet."""
+"""The widest sheet that Excel allows."""
 MAX_NAME_CHARACTERS = 4096
 MAX_TEXT_BYTES = 120_000
 """Linux refuses to start a process with an argument or a variable over 128 KiB."""
 MAX_SECONDS = 3650 * 86400
 MAX_UNITS = 10_000
-"""Of one resource."""
+"""The capacity of one resource."""
 MAX_PRIORITY = 1_000_000
 MAX_FAULTS = 100
-"""Shown for one file. More would scroll the first ones away."""
+"""The faults shown for one file. More would scroll the first ones away."""

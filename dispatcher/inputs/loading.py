@@ -1,20 +1,20 @@
-"""The way in: from files or bytes to a campaign and a lab that are checked against each other."""
+"""Loads a campaign and a lab from files or bytes, and checks them against each other."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from dispatcher.inputs.campaign_file import read_campaign
+from dispatcher.inputs.dependencies import check_dependencies
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.files import check_size, read_file
-from dispatcher.inputs.fit import check_fit
 from dispatcher.inputs.formats.csplib import read_csplib
 from dispatcher.inputs.formats.detection import format_of
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.json_tree import read_json
 from dispatcher.inputs.implied_lab import check_implied, implied_lab
 from dispatcher.inputs.lab_file import read_lab
-from dispatcher.inputs.order import check_order
+from dispatcher.inputs.lab_fit import check_lab_fit
 from dispatcher.inputs.tree import Fields, Node
 from dispatcher.inputs.uploads import with_uploads
 from dispatcher.model.campaign import Campaign
@@ -23,7 +23,7 @@ from dispatcher.model.lab import Lab
 
 
 @dataclass(frozen=True, slots=True)
-class Loaded:
+class LoadedCampaign:
     """A campaign in which every test can run somewhere in the lab."""
 
     campaign: Campaign
@@ -39,17 +39,17 @@ def load_lab(path: Path) -> Lab:
     return lab
 
 
-def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1) -> Loaded:
+def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1) -> LoadedCampaign:
     """Read a campaign and its lab, and raise the faults of both at once.
 
     Only a `runnable` campaign needs commands, and uploads that exist.
     """
-    given = None
+    given_lab = None
     found: list[str] = []
     if lab is not None:
         faults = Faults(str(lab))
         try:
-            given = _read_lab_file(lab, faults, runnable=runnable)
+            given_lab = _read_lab_file(lab, faults, runnable=runnable)
             faults.check()
         except InputError as error:
             found += error.faults
@@ -57,10 +57,10 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
         loaded = _read_campaign(
             read_file(file),
             Faults(str(file)),
-            given,
+            given_lab,
             folder=file.parent,
             runnable=runnable,
-            alone=lab is None,
+            use_implied=lab is None,
             time_scale=time_scale,
         )
     except InputError as error:
@@ -70,15 +70,15 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
     return loaded
 
 
-def parse_campaign(data: bytes, name: str, lab: Lab | None, *, time_scale: float = 1) -> Loaded:
+def parse_campaign(
+    data: bytes, name: str, lab: Lab | None, *, time_scale: float = 1
+) -> LoadedCampaign:
     """A runnable campaign from the bytes of the file `name`, with its uploads as typed.
 
-    With no lab, its machines and resources are taken on trust.
+    With no lab, the names of its machines and resources are not checked.
     """
     check_size(data, name)
-    return _read_campaign(
-        data, Faults(name), lab, folder=None, runnable=True, alone=False, time_scale=time_scale
-    )
+    return _read_campaign(data, Faults(name), lab, runnable=True, time_scale=time_scale)
 
 
 def is_lab_file(path: Path) -> bool:
@@ -109,32 +109,32 @@ def _read_campaign(
     faults: Faults,
     lab: Lab | None,
     *,
-    folder: Path | None,
     runnable: bool,
-    alone: bool,
     time_scale: float,
-) -> Loaded:
-    """`alone` means that no lab file is to come, so that the campaign's own lab will be used."""
+    folder: Path | None = None,
+    use_implied: bool = False,
+) -> LoadedCampaign:
+    """With no `lab`, the campaign implies one, which is checked only if it is going to be used."""
     root, name, own_lab = _read_source(data, faults, time_scale)
     if own_lab is not None and lab is None:
         lab = read_lab(own_lab, Path(), faults, runnable=True)
     elif own_lab is not None:
         faults.warn(0, "the lab file's machines and resources take the place of this file's own")
     draft = read_campaign(root, name, faults, runnable=runnable)
-    check_order(draft, faults)
+    check_dependencies(draft, faults)
     campaign = with_uploads(draft, folder, faults, needed=runnable)
     if lab is not None:
-        check_fit(draft, lab, faults)
+        check_lab_fit(draft, lab, faults)
     else:
         lab = implied_lab(campaign)
-        if alone and campaign.tests:
+        if use_implied and campaign.tests:
             check_implied(campaign, lab, faults, runnable=runnable)
     faults.check()
-    return Loaded(campaign, lab, tuple(faults.warnings))
+    return LoadedCampaign(campaign, lab, tuple(faults.warnings))
 
 
 def _read_source(data: bytes, faults: Faults, time_scale: float) -> tuple[Node, str, Node | None]:
-    """The campaign's tree, its default name, and the tree of the lab that it carries."""
+    """The campaign's tree, its default name, and the tree of the lab, if the file holds one."""
     if not (math.isfinite(time_scale) and time_scale > 0):
         raise InputError(f"--time-scale must be a number above zero, not {time_scale:g}")
     name = PurePath(faults.file).stem.encode(errors="replace").decode() or "campaign"

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.tree import Scalar
 from dispatcher.inputs.value_types import BadValueError, read_text
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
+from dispatcher.model.text import quoted
 
 
 def secret_values(campaign: Campaign, environ: Mapping[str, str]) -> dict[str, str]:

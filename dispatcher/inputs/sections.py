@@ -55,13 +55,15 @@ def as_fields(node: Node | None, subject: str, faults: Faults) -> Fields:
 
 
 def given(fields: Fields, key: str) -> bool:
-    """Whether a key has a value, good or bad."""
+    """Whether a key has a value, valid or not."""
     return key in fields.values and not is_null(fields.values[key])
 
 
-def read_section(fields: Fields, section: Section, subject: str, faults: Faults) -> dict[str, Any]:
-    """The value of each key that is given and good. The rest become faults."""
-    values = {}
+def read_section(
+    source: Node | None, section: Section, subject: str, faults: Faults
+) -> dict[str, Any]:
+    """The value of each key that is given and valid. The rest become faults about `subject`."""
+    fields, values = as_fields(source, subject, faults), {}
     for name, node in fields.values.items():
         if name not in section:
             hint = did_you_mean(name, section) or _key_hint(node, section)
@@ -75,7 +77,7 @@ def read_section(fields: Fields, section: Section, subject: str, faults: Faults)
 
 
 def without_extensions(root: Fields) -> Fields:
-    """The top of a file, less `$schema` and the `x-` keys that hold anchors."""
+    """A file's top level, without `$schema` and the `x-` keys that hold anchors."""
     kept = {
         key: value
         for key, value in root.values.items()

@@ -5,11 +5,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from dispatcher.inputs.faults import quoted
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Sample
 from dispatcher.model.spelling import Names
+from dispatcher.model.text import quoted
 
 
 def select(
@@ -19,7 +19,7 @@ def select(
     tags: Sequence[str] = (),
     failed: Collection[str] | None = None,
 ) -> Campaign:
-    """The chosen tests, with all that they come `after`: a test may not be safe without those."""
+    """The chosen tests, and every test that they come `after`, which they may need to be safe."""
     if not only and not tags and failed is None:
         return campaign
     after = {test.name: test.after for test in campaign.tests}
@@ -71,7 +71,7 @@ def last_failed(samples: Mapping[str, Sequence[Sample]]) -> set[str]:
 def _matching(pattern: str, names: Collection[str]) -> set[str]:
     if pattern in names:
         return {pattern}
-    # Brackets are first taken as they stand, because parametrised tests have them in their names.
+    # Brackets are first matched literally, because parametrised tests have them in their names.
     for glob in (pattern.replace("[", "[[]"), pattern):
         if matched := set(filter(re.compile(fnmatch.translate(glob)).match, names)):
             return matched

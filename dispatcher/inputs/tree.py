@@ -32,6 +32,11 @@ class Fields:
     values: dict[str, "Node"] = field(default_factory=dict)
     key_lines: dict[str, int] = field(default_factory=dict)
 
+    @staticmethod
+    def on_line(line: int, values: dict[str, "Node"]) -> "Fields":
+        """A mapping whose keys all stand on one line."""
+        return Fields(line, values, dict.fromkeys(values, line))
+
     def put(self, key: str, line: int, value: "Node") -> None:
         """Set a key that stands on the given line."""
         self.values[key] = value

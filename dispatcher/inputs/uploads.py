@@ -4,13 +4,16 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from dispatcher.inputs.campaign_file import Draft
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.campaign_file import CampaignDraft
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.tree import line_of
 from dispatcher.model.campaign import Campaign
+from dispatcher.model.text import quoted
 
 
-def with_uploads(draft: Draft, folder: Path | None, faults: Faults, *, needed: bool) -> Campaign:
+def with_uploads(
+    draft: CampaignDraft, folder: Path | None, faults: Faults, *, needed: bool
+) -> Campaign:
     """The campaign, its uploads absolute against `folder`. With no folder, no file is touched."""
     deploy = draft.campaign.deploy
     if deploy is None:

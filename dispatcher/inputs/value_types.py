@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from dispatcher.inputs.durations import parse_duration
-from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_NAME_CHARACTERS, MAX_PRIORITY, MAX_TEXT_BYTES, MAX_UNITS
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null
 from dispatcher.model.keys import Key
 from dispatcher.model.lab import Command
 from dispatcher.model.spelling import Names
+from dispatcher.model.text import quoted
 from dispatcher.ssh.address import parse_address
 from dispatcher.ssh.errors import SshError
 

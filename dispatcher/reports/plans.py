@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Iterable
 
-from dispatcher.inputs.cells import csv_safe
+from dispatcher.inputs.csv_formulas import csv_safe
 from dispatcher.model.text import printable
 from scheduler import Plan, Problem
 from scheduler.wording import spoken

@@ -8,26 +8,25 @@ from decimal import Decimal
 
 from dispatcher.importers.history.dates import parse_date_column, write_timestamp
 from dispatcher.importers.history.past_result import PastResult, PastVerdict, ResultsFile
-from dispatcher.inputs.cells import csv_original, csv_safe
+from dispatcher.inputs.csv_formulas import csv_original, csv_safe
 from dispatcher.inputs.faults import Faults, quoted
 from dispatcher.inputs.formats.grid import Row
-from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, Topic, Vocabulary
-from dispatcher.inputs.tables.table import NONE, Column, read_table
+from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, KnownHeadings
+from dispatcher.inputs.tables.table import EMPTY_WORDS, Column, read_table
 from dispatcher.model.history import Sample
 from dispatcher.model.spelling import Names
 
 EXPORTED = ("campaign", "test", "duration", "verdict", "ended_at")
-COLUMNS = Vocabulary(
+COLUMNS = KnownHeadings(
     {
-        "name": Topic(NAME_HEADINGS),
-        "duration": Topic(DURATION_HEADINGS, "duration"),
-        "verdict": Topic("verdict, result, test result, outcome, status, state, pass fail, passed"),
-        "ended_at": Topic(
-            "ended at, finished at, ended, finished, end time, timestamp, date time, date, "
-            "run date, started at, started, start time, when"
-        ),
-        "campaign": Topic("campaign"),
-    }
+        "name": NAME_HEADINGS,
+        "duration": DURATION_HEADINGS,
+        "verdict": "verdict, result, test result, outcome, status, state, pass fail, passed",
+        "ended_at": "ended at, finished at, ended, finished, end time, timestamp, date time, date, "
+        "run date, started at, started, start time, when",
+        "campaign": "campaign",
+    },
+    durations=["duration"],
 )
 _VERDICT_WORDS: dict[PastVerdict | None, str] = {
     "passed": "passed, pass, ok, success, successful, succeeded, flaky, xpassed, true, yes",
@@ -58,10 +57,10 @@ def read_run_table(data: bytes, faults: Faults) -> ResultsFile:
         word = _normalised(texts.get("verdict", "passed"))
         if not name.strip():
             faults.add(line, "the row has no test name")
-        elif word not in VERDICTS and word not in NONE:
+        elif word not in VERDICTS and word not in EMPTY_WORDS:
             hint = Names(["passed", "failed", "timeout", "skipped"]).hint(word, "use")
             faults.add(line, f"unknown verdict {quoted(texts['verdict'])}; {hint}")
-        elif (verdict := VERDICTS.get(word)) is None or texts["duration"].lower() in NONE:
+        elif (verdict := VERDICTS.get(word)) is None or texts["duration"].lower() in EMPTY_WORDS:
             not_run += 1
         else:
             try:
@@ -99,7 +98,7 @@ def _timestamps(column: Column | None, rows: list[Row], faults: Faults) -> dict[
         return {}
     try:
         return parse_date_column(
-            [text for row in rows if (text := column.cell(row).text).lower() not in NONE]
+            [text for row in rows if (text := column.cell(row).text).lower() not in EMPTY_WORDS]
         )
     except ValueError as error:
         faults.warn(

@@ -1,8 +1,10 @@
-"""Reads text in a legacy code page, which no file marks: the choice is made, and then told."""
+"""Reads text in a legacy code page, which is guessed from the bytes and named in a warning."""
 
 import re
+from itertools import islice
 
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
+from dispatcher.model.text import quoted
 
 # A few accented names are too little for statistics, but they seldom fit another language's
 # alphabet. The commoner code pages come first.
@@ -36,10 +38,7 @@ def decode_code_page(data: bytes, line: int, faults: Faults) -> str:
     """The text in the likeliest code page. `line` is the first that is not UTF-8."""
     if _is_mostly_utf8(data):
         faults.stop(line, "this line is not UTF-8, as the rest is; save the whole file as UTF-8")
-    words = [
-        found[0]
-        for found, _ in zip(_FOREIGN_WORD.finditer(data), range(SAMPLE_WORDS), strict=False)
-    ]
+    words = [found[0] for found in islice(_FOREIGN_WORD.finditer(data), SAMPLE_WORDS)]
     sample = b" ".join(words)
     encoding = _by_alphabet(sample) or _by_script(sample) or _by_statistics(sample) or "cp1252"
     try:

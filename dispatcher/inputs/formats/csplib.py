@@ -6,9 +6,10 @@ from contextlib import suppress
 from decimal import Decimal
 
 from dispatcher.inputs.durations import parse_duration
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 from dispatcher.model.spelling import Names
+from dispatcher.model.text import quoted
 
 _SKIPPED = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _ATOM = r"""'(?:[^'\\\n]++|''|\\.)*+'|"[^"\n]*+"|[\w.+-]++"""
@@ -29,19 +30,13 @@ def read_csplib(text: str, time_scale: float, faults: Faults) -> tuple[Fields, F
     tests, machines, resources = Items(1), Fields(1), Fields(1)
     for line, functor, arguments in _facts(text, faults):
         match functor, arguments:
-            case "test", [
-                Scalar() as name,
-                Scalar() as seconds,
-                Items() as on,
-                Items() as uses,
-                *_,
-            ]:
-                test = _fields(line, name=name, machines=on, resources=uses)
-                tests.items.append(_sleeping(test, seconds.text, time_scale))
+            case "test", [Scalar() as name, Scalar(text=time), Items() as on, Items() as uses, *_]:
+                test = Fields.on_line(line, {"name": name, "machines": on, "resources": uses})
+                tests.items.append(_with_sleep_command(test, time, time_scale))
             case "embedded_board", [Scalar() as name]:
-                _declare(machines, name, _fields(line, simulated=Scalar(line, "true")), faults)
+                _declare(machines, name, {"simulated": Scalar(line, "true")}, faults)
             case "resource", [Scalar() as name, capacity]:
-                _declare(resources, name, _fields(line, capacity=capacity), faults)
+                _declare(resources, name, {"capacity": capacity}, faults)
             case "testsetup", [_, Scalar() as seconds]:
                 if seconds.text.strip("0."):
                     faults.warn(line, "a family's set-up time is ignored")
@@ -50,7 +45,8 @@ def read_csplib(text: str, time_scale: float, faults: Faults) -> tuple[Fields, F
             case _:
                 hint = Names(_FORMS).hint(functor, "the facts are")
                 faults.add(line, f"unknown fact {quoted(functor)}; {hint}")
-    return _fields(1, tests=tests), _fields(1, machines=machines, resources=resources)
+    lab = Fields.on_line(1, {"machines": machines, "resources": resources})
+    return Fields.on_line(1, {"tests": tests}), lab
 
 
 def _facts(text: str, faults: Faults) -> Iterator[tuple[int, str, list[Node]]]:
@@ -93,7 +89,7 @@ def _unquoted(atom: str) -> str:
     return atom.strip('"')
 
 
-def _sleeping(test: Fields, seconds: str, time_scale: float) -> Fields:
+def _with_sleep_command(test: Fields, seconds: str, time_scale: float) -> Fields:
     line = test.line
     # A duration that cannot be read stays as typed, for the campaign's reader to report.
     with suppress(ValueError):
@@ -104,12 +100,8 @@ def _sleeping(test: Fields, seconds: str, time_scale: float) -> Fields:
     return test
 
 
-def _declare(known: Fields, name: Scalar, value: Fields, faults: Faults) -> None:
+def _declare(known: Fields, name: Scalar, values: dict[str, Node], faults: Faults) -> None:
     if first := known.key_lines.get(name.text):
         faults.add(name.line, f"{quoted(name.text)} is repeated; it is also on line {first}")
     else:
-        known.put(name.text, name.line, value)
-
-
-def _fields(line: int, **values: Node) -> Fields:
-    return Fields(line, values, dict.fromkeys(values, line))
+        known.put(name.text, name.line, Fields.on_line(name.line, values))

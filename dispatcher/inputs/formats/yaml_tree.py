@@ -6,10 +6,11 @@ from typing import Any
 
 import yaml
 
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.composer import END, Alias, ParserEvent, compose
 from dispatcher.inputs.limits import TOO_DEEP
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
+from dispatcher.model.text import quoted
 
 _LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})

@@ -1,1 +1,1 @@
-"""Finds a table in a spreadsheet as people save it, and makes sense of its cells."""
+"""Finds a table in a spreadsheet as people save it, and reads its cells."""

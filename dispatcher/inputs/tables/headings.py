@@ -2,10 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Literal
 
 from dispatcher.inputs.durations import UNITS
 
@@ -27,59 +26,55 @@ _NOTE = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
 @dataclass(frozen=True, slots=True)
-class Topic:
-    """One thing that a table can hold."""
-
-    headings: str
-    """Separated by commas. Where a table has several, the earliest here is used."""
-    form: Literal["single", "duration", "list"] = "single"
-    """A list may be spread over several columns."""
-
-
-@dataclass(frozen=True, slots=True)
-class Meaning:
-    """What a heading says."""
+class HeadingMatch:
+    """The key that a heading stands for."""
 
     key: str
     rank: int
+    """Of several columns for one key, that of the lowest rank is used."""
     unit: str | None = "s"
-    """Of a bare number. None where the heading has a note that is not understood."""
+    """The unit of a bare number. None if the heading has a note that is not understood."""
 
 
-class Vocabulary:
-    """The headings of one kind of table."""
+class KnownHeadings:
+    """Each key's headings, separated by commas, with the preferred ones first.
 
-    def __init__(self, topics: Mapping[str, Topic]) -> None:
-        self.topics = topics
+    The keys in `durations` may have a unit in their heading; those in `lists`, several columns.
+    """
+
+    def __init__(
+        self, by_key: Mapping[str, str], *, durations: Collection[str], lists: Collection[str] = ()
+    ) -> None:
+        self.keys, self.durations, self.lists = list(by_key), durations, lists
         self._known = {
             heading.replace(" ", ""): (key, rank, heading)
-            for key, topic in topics.items()
-            for rank, heading in enumerate(topic.headings.split(", "))
+            for key, headings in by_key.items()
+            for rank, heading in enumerate(headings.split(", "))
         }
 
-    def meaning(self, heading: str) -> Meaning | None:
-        """Whatever its case, spaces and punctuation, and with a unit or a note after it."""
+    def match(self, heading: str) -> HeadingMatch | None:
+        """Look a heading up, ignoring case, spaces and punctuation. A unit or note may follow."""
         if not heading or len(heading) > LONGEST_HEADING:
             return None
         folded = unicodedata.normalize("NFKC", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)).lower()
         words = _words(_NOTE.sub(" ", folded))
         note = " ".join(_NOTE.findall(folded)).strip()
         if found := self._known.get("".join(words)):
-            return Meaning(found[0], found[1], _unit(note))
+            return HeadingMatch(found[0], found[1], _unit(note))
         if not words:
             return None
-        if words == [words[0]] and words[0] in UNITS and words[0][:3] in ("sec", "min", "hou"):
-            return Meaning("duration", len(self._known), words[0])
+        if len(words) == 1 and words[0] in UNITS and words[0][:3] in ("sec", "min", "hou"):
+            return HeadingMatch("duration", len(self._known), words[0])
         if found := self._known.get("".join(words[:-1]).removesuffix("in")):
-            form = self.topics[found[0]].form
-            if form == "duration" and words[-1] in UNITS:
-                return Meaning(found[0], found[1], words[-1])
-            if form == "list" and words[-1].isdigit():
-                return Meaning(found[0], found[1])
+            key, rank, _ = found
+            if key in self.durations and words[-1] in UNITS:
+                return HeadingMatch(key, rank, words[-1])
+            if key in self.lists and words[-1].isdigit():
+                return HeadingMatch(key, rank)
         return None
 
     def misspelled(self, heading: str) -> tuple[str, str] | None:
-        """The key and the spelling of a heading that differs from this one only by a slip."""
+        """The key and the right spelling, if this is a known heading with a typo."""
         typed = "".join(_words(_NOTE.sub(" ", heading[:LONGEST_HEADING].lower())))
         alike = [
             known
@@ -87,7 +82,7 @@ class Vocabulary:
             if known[0] == typed[:1] and abs(len(known) - len(typed)) < 2
         ]
         for close in get_close_matches(typed, alike, 1, TYPO_LIKENESS):
-            # "Required" and "Tested" are words of their own.
+            # "Required" and "Tested" are not typos for "requires" and "tests".
             if not typed.endswith("ed"):
                 return self._known[close][0], self._known[close][2]
         return None

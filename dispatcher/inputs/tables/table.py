@@ -5,19 +5,19 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dispatcher.inputs.durations import UNITS, DecimalMark, parse_duration
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
-from dispatcher.inputs.tables.headings import Meaning, Vocabulary
-from dispatcher.inputs.tables.search import Grid, find_grid
+from dispatcher.inputs.tables.headings import HeadingMatch, KnownHeadings
+from dispatcher.inputs.tables.search import RawTable, find_table
 from dispatcher.model.spelling import suggestion
-from dispatcher.model.text import listed
+from dispatcher.model.text import listed, quoted
 
-NONE = frozenset({"", "-", "--", "\u2013", "\u2014", "\u2212", "n/a", "none"})
+EMPTY_WORDS = frozenset({"", "-", "--", "\u2013", "\u2014", "\u2212", "n/a", "none"})
 NAMED_COLUMNS = 50
-"""Up to so many ignored columns, a warning names each."""
+"""The warning about ignored columns names all of them if there are fewer than this."""
 _TOTALS = frozenset({"total", "totals", "sum", "grand total"})
-_SURE_DECIMAL = re.compile(
+_UNAMBIGUOUS_DECIMAL = re.compile(
     r"(?<![0-9.,])(?:(?:0|[0-9]{4,})([.,])[0-9]+|[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,}))(?![0-9.,])"
 )
 
@@ -53,18 +53,18 @@ class Table:
     rows: list[Row]
 
 
-def read_table(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Table:
+def read_table(data: bytes, headings: KnownHeadings, faults: Faults) -> Table:
     """The table in a CSV, TSV or xlsx file. It has a column of names."""
-    grid = find_grid(data, vocabulary, faults)
-    if len(grid.header) > MAX_COLUMNS:
-        faults.stop(grid.header[0].line, f"the table is over the limit of {MAX_COLUMNS:,} columns")
-    columns = _columns(grid, vocabulary, faults)
-    if len(columns) * len(grid.rows) > MAX_VALUES:
+    raw = find_table(data, headings, faults)
+    if len(raw.header) > MAX_COLUMNS:
+        faults.stop(raw.header[0].line, f"the table is over the limit of {MAX_COLUMNS:,} columns")
+    columns = _columns(raw, headings, faults)
+    if len(columns) * len(raw.rows) > MAX_VALUES:
         faults.stop(0, f"the table is over the limit of {MAX_VALUES:,} cells")
-    _check_widths(grid, faults)
+    _check_widths(raw, faults)
     rows = []
     warned = set()
-    for row in grid.rows:
+    for row in raw.rows:
         cells = [column.cell(row) for column in columns]
         pairs = list(zip(columns, cells, strict=True))
         if len(cells) > 1 and all(cell.text == column.heading for column, cell in pairs):
@@ -79,86 +79,86 @@ def read_table(data: bytes, vocabulary: Vocabulary, faults: Faults) -> Table:
             rows.append(row)
     if len(rows) > 1 and _is_total(rows[-1], columns):
         faults.warn(rows.pop()[0].line, "ignoring the row of totals")
-    return Table(grid.header[0].line, columns, rows)
+    return Table(raw.header[0].line, columns, rows)
 
 
-def _columns(grid: Grid, vocabulary: Vocabulary, faults: Faults) -> list[Column]:
-    line = grid.header[0].line
-    meanings = {
-        index: meaning
-        for index, cell in enumerate(grid.header)
-        if (meaning := vocabulary.meaning(cell.text))
+def _columns(raw: RawTable, headings: KnownHeadings, faults: Faults) -> list[Column]:
+    line = raw.header[0].line
+    matches = {
+        index: match
+        for index, cell in enumerate(raw.header)
+        if (match := headings.match(cell.text))
     }
-    used: dict[int, Meaning] = {}
+    used: dict[int, HeadingMatch] = {}
     best: dict[str, int] = {}
-    for index, meaning in sorted(meanings.items(), key=lambda pair: pair[1].rank):
-        first = best.setdefault(meaning.key, index)
-        if first == index or vocabulary.topics[meaning.key].form == "list":
-            used[index] = meaning
-        elif meanings[first].rank == meaning.rank:
-            both = " and ".join(quoted(grid.header[each].text) for each in (first, index))
-            faults.add(line, f"the columns {both} both give the {meaning.key}; keep one")
-    _note_ignored(grid, used, vocabulary, faults)
+    for index, match in sorted(matches.items(), key=lambda pair: pair[1].rank):
+        first = best.setdefault(match.key, index)
+        if first == index or match.key in headings.lists:
+            used[index] = match
+        elif matches[first].rank == match.rank:
+            both = " and ".join(quoted(raw.header[each].text) for each in (first, index))
+            faults.add(line, f"the columns {both} both give the {match.key}; keep one")
+    _note_ignored(raw, used, headings, faults)
     columns = []
-    for index, meaning in sorted(used.items()):
-        heading = grid.header[index].text
-        timed = vocabulary.topics[meaning.key].form == "duration"
-        if timed and meaning.unit is None:
+    for index, match in sorted(used.items()):
+        heading = raw.header[index].text
+        is_duration = match.key in headings.durations
+        if is_duration and match.unit is None:
             faults.warn(line, f"reading bare numbers under {quoted(heading)} as seconds")
-        mark = _decimal_mark(grid, index) if timed else "."
-        columns.append(Column(meaning.key, index, heading, meaning.unit or "s", mark))
+        mark = _decimal_mark(raw, index) if is_duration else "."
+        columns.append(Column(match.key, index, heading, match.unit or "s", mark))
     return columns
 
 
 def _note_ignored(
-    grid: Grid, used: dict[int, Meaning], vocabulary: Vocabulary, faults: Faults
+    raw: RawTable, used: dict[int, HeadingMatch], headings: KnownHeadings, faults: Faults
 ) -> None:
-    line, keys = grid.header[0].line, {meaning.key for meaning in used.values()}
-    filled = {index for row in grid.rows for index, cell in enumerate(row) if cell.text}
+    line, keys = raw.header[0].line, {match.key for match in used.values()}
+    filled = {index for row in raw.rows for index, cell in enumerate(row) if cell.text}
     ignored = []
-    for index, cell in enumerate(grid.header):
+    for index, cell in enumerate(raw.header):
         if index in used or not (cell.text or index in filled):
             continue
         ignored.append(cell.text or f"column {index + 1}")
-        if (slip := vocabulary.misspelled(cell.text)) and slip[0] not in keys:
-            faults.add(line, f"unknown column {quoted(cell.text)}; {suggestion(quoted(slip[1]))}")
-    if grid.delimiter is None:
-        ignored += [f"column {index + 1}" for index in sorted(filled) if index >= len(grid.header)]
+        if (typo := headings.misspelled(cell.text)) and typo[0] not in keys:
+            faults.add(line, f"unknown column {quoted(cell.text)}; {suggestion(quoted(typo[1]))}")
+    if raw.delimiter is None:
+        ignored += [f"column {index + 1}" for index in sorted(filled) if index >= len(raw.header)]
     if ignored:
         names = ", ".join(map(quoted, ignored)) if len(ignored) < NAMED_COLUMNS else listed(ignored)
         faults.warn(line, f"ignoring the column{'s' * (len(ignored) > 1)} {names}")
 
 
-def _check_widths(grid: Grid, faults: Faults) -> None:
+def _check_widths(raw: RawTable, faults: Faults) -> None:
     """A delimiter inside an unquoted cell moves the cells after it under the wrong headings."""
-    if grid.delimiter is None or not grid.rows:
+    if raw.delimiter is None or not raw.rows:
         return
-    named = max(index for index, cell in enumerate(grid.header) if cell.text) + 1
-    usual = max(len(grid.header), Counter(map(len, grid.rows)).most_common(1)[0][0])
-    for row in grid.rows:
-        spilled = any(cell.text for cell in row[len(grid.header) :])
-        if spilled or (len(row) > usual and row[named - 1].text and grid.delimiter != "\t"):
+    named = max(index for index, cell in enumerate(raw.header) if cell.text) + 1
+    usual = max(len(raw.header), Counter(map(len, raw.rows)).most_common(1)[0][0])
+    for row in raw.rows:
+        spilled = any(cell.text for cell in row[len(raw.header) :])
+        if spilled or (len(row) > usual and row[named - 1].text and raw.delimiter != "\t"):
             faults.add(
                 row[0].line,
-                f"the row has {len(row)} cells, and the header {len(grid.header)}; "
-                f"put a cell that holds {quoted(grid.delimiter)} in double quotes",
+                f"the row has {len(row)} cells, and the header {len(raw.header)}; "
+                f"put a cell that holds {quoted(raw.delimiter)} in double quotes",
             )
 
 
-def _decimal_mark(grid: Grid, index: int) -> DecimalMark:
-    """Settles `1,500` by the column's other numbers, or else by the kind of file."""
-    texts = [row[index].text for row in grid.rows if index < len(row) and not row[index].number]
-    marks = {first or second for first, second in _SURE_DECIMAL.findall(" ".join(texts))}
+def _decimal_mark(raw: RawTable, index: int) -> DecimalMark:
+    """The decimal mark of the column's unambiguous numbers; without any, the delimiter decides."""
+    texts = [row[index].text for row in raw.rows if index < len(row) and not row[index].number]
+    marks = {first or second for first, second in _UNAMBIGUOUS_DECIMAL.findall(" ".join(texts))}
     if marks:
         return "unknown" if len(marks) > 1 else "," if "," in marks else "."
     # Spreadsheets use semicolons where the comma marks decimals, and the point thousands.
-    if grid.delimiter == ";" or (grid.delimiter != "," and any(map(str.isdigit, texts))):
+    if raw.delimiter == ";" or (raw.delimiter != "," and any(map(str.isdigit, texts))):
         return "unknown"
     return "."
 
 
 def _is_total(row: Row, columns: list[Column]) -> bool:
-    """A last row that has a word for a sum as its name, and otherwise only figures."""
+    """Whether the row's name is a word like "total", and its other cells hold only figures."""
     texts = {
         column.key: column.cell(row).text.lower()
         for column in columns

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dispatcher.importers.writing import campaign_text
-from dispatcher.inputs.cells import csv_original, csv_safe
+from dispatcher.inputs.csv_formulas import csv_original, csv_safe
 from dispatcher.inputs.loading import parse_campaign
 from dispatcher.model.campaign import Test
 

@@ -3,7 +3,7 @@
 import json
 import re
 
-from dispatcher.inputs.tables.table import NONE
+from dispatcher.inputs.tables.table import EMPTY_WORDS
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
 # Brackets keep their commas, as in the name test_ramp[1,2].
@@ -25,15 +25,16 @@ def names_in(text: str) -> list[tuple[str, bool]]:
         text = text[1:-1]
     found = [(double or single, bare.strip()) for double, single, bare in _ITEM.findall(text)]
     return [
-        (exact or bare, bool(exact)) for exact, bare in found if exact or bare.lower() not in NONE
+        (exact or bare, bool(exact))
+        for exact, bare in found
+        if exact or bare.lower() not in EMPTY_WORDS
     ]
 
 
-def need_of(name: str, line: int) -> Node:
+def resource_in(name: str, line: int) -> Node:
     """`licence`, or with its units: `licence: 2`, `licence=2`, `licence x2`."""
     if found := _UNITS.fullmatch(name):
-        resource = found[1].strip("\"'")
-        return Fields(line, {resource: Scalar(line, found[2])}, {resource: line})
+        return Fields.on_line(line, {found[1].strip("\"'"): Scalar(line, found[2])})
     return Scalar(line, name)
 
 

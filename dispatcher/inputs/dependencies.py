@@ -2,38 +2,39 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from dispatcher.inputs.campaign_file import Draft
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.campaign_file import CampaignDraft
+from dispatcher.inputs.faults import Faults
 from dispatcher.model.spelling import Names
+from dispatcher.model.text import quoted
 
 SHOWN_STEPS = 20
-"""Of a cycle. A longer one is cut in the middle."""
+"""A cycle of more tests is shown with its middle left out."""
 
 
-def check_order(draft: Draft, faults: Faults) -> None:
+def check_dependencies(draft: CampaignDraft, faults: Faults) -> None:
     """Note each repeated name, each link to no test, and each cycle."""
     tests = draft.campaign.tests
-    places: dict[str, int] = {}
+    index_of: dict[str, int] = {}
     for index, test in enumerate(tests):
-        if test.name and (first := places.setdefault(test.name, index)) != index:
-            line, subject = draft.place(index, "name")
-            earlier = draft.place(first, "name")[0]
+        if test.name and (first := index_of.setdefault(test.name, index)) != index:
+            line, subject = draft.locate(index, "name")
+            earlier = draft.locate(first, "name")[0]
             faults.add(line, f"{subject} is repeated; it is also on line {earlier}")
-    names = Names(places)
+    names = Names(index_of)
     for index, test in enumerate(tests):
         for name in test.after:
-            if name not in places:
-                line, subject = draft.place(index, "after", name)
+            if name not in index_of:
+                line, subject = draft.locate(index, "after", name)
                 hint = names.hint(name, "the campaign has")
                 if names.nearest(name) == test.name:
                     hint = "add that test, or remove it from after"
                 faults.add(line, f"{subject} comes after unknown test {quoted(name)}; {hint}")
-    for cycle in _cycles({name: tests[index].after for name, index in places.items()}):
+    for cycle in _cycles({name: tests[index].after for name, index in index_of.items()}):
         steps = [quoted(name) for name in cycle]
         if len(steps) > SHOWN_STEPS:
             steps[SHOWN_STEPS // 2 : -SHOWN_STEPS // 2] = [f"({len(steps) - SHOWN_STEPS:,} more)"]
         faults.add(
-            draft.place(places[cycle[0]], "after", cycle[1])[0],
+            draft.locate(index_of[cycle[0]], "after", cycle[1])[0],
             f"these tests wait for each other in a cycle: {' -> '.join(steps)}; remove one after",
         )
 
