@@ -14,9 +14,9 @@ from typing import Any
 from dispatcher.importers.imported_suite import ImportedSuite
 from dispatcher.importers.list_command import run_list_command
 from dispatcher.importers.pytest_markers import with_markers
-from dispatcher.inputs.faults import quoted
 from dispatcher.model.campaign import Test
 from dispatcher.model.errors import InputError
+from dispatcher.model.text import quoted
 
 _PLUGIN = "tcsched_collect"
 ALL_SKIPPED = r"^(=+ )?\d+ skipped(, \d+ (deselected|warnings?))* in "

@@ -4,7 +4,6 @@ from typing import NoReturn
 
 from dispatcher.inputs.limits import MAX_FAULTS
 from dispatcher.model.errors import InputError
-from dispatcher.model.text import quoted as quoted
 
 
 class Faults:

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, islice
 
-from dispatcher.inputs.faults import quoted
 from dispatcher.inputs.limits import MAX_UNITS
 from dispatcher.model.errors import InputError
 from dispatcher.model.spelling import Names
-from dispatcher.model.text import counted
+from dispatcher.model.text import counted, quoted
 from scheduler.problem import Machine, Problem
 
 

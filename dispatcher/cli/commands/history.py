@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dispatcher.cli.options import AsJson, CampaignName, OutputFile, StateFolder
-from dispatcher.inputs.faults import quoted
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
-from dispatcher.model.text import counted, listed, printable
+from dispatcher.model.text import counted, listed, printable, quoted
 
 if TYPE_CHECKING:
     from dispatcher.importers.history.importing import ImportCounts

@@ -42,9 +42,8 @@ def validate(
       tcsched validate lab.yaml
     """
     from dispatcher.cli.reading import read_inputs, tell
-    from dispatcher.inputs.faults import quoted
     from dispatcher.inputs.loading import is_lab_file, is_planning_table, load_lab
-    from dispatcher.model.text import counted
+    from dispatcher.model.text import counted, quoted
 
     if file is not None and lab is None and is_lab_file(file):
         file, lab = None, file

@@ -11,7 +11,7 @@ from dispatcher.importers.history.merging import new_samples
 from dispatcher.importers.history.past_result import PastResult, ResultsFile
 from dispatcher.importers.history.run_table import read_run_table
 from dispatcher.importers.history.split_durations import read_split_durations
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.files import read_file
 from dispatcher.inputs.formats.detection import format_of
 from dispatcher.inputs.tree import Scalar
@@ -19,6 +19,7 @@ from dispatcher.inputs.value_types import BadValueError, read_name
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Sample
+from dispatcher.model.text import quoted
 from dispatcher.record.history import open_history
 
 

@@ -8,9 +8,10 @@ import re
 from dispatcher.importers.history.dates import parse_timestamp
 from dispatcher.importers.history.past_result import PastResult, PastVerdict, ResultsFile
 from dispatcher.inputs.durations import parse_duration
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.xml_stream import Element, xml_elements
+from dispatcher.model.text import quoted
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 # Tools copy a test's output into their reports, with characters that XML forbids.

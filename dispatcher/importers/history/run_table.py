@@ -9,12 +9,13 @@ from decimal import Decimal
 from dispatcher.importers.history.dates import parse_date_column, write_timestamp
 from dispatcher.importers.history.past_result import PastResult, PastVerdict, ResultsFile
 from dispatcher.inputs.csv_formulas import csv_original, csv_safe
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Row
 from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, KnownHeadings
 from dispatcher.inputs.tables.table import EMPTY_WORDS, Column, read_table
 from dispatcher.model.history import Sample
 from dispatcher.model.spelling import Names
+from dispatcher.model.text import quoted
 
 EXPORTED = ("campaign", "test", "duration", "verdict", "ended_at")
 COLUMNS = KnownHeadings(

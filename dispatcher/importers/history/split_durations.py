@@ -1,11 +1,12 @@
 """Reads the durations file of pytest-split."""
 
 from dispatcher.importers.history.past_result import PastResult, ResultsFile
-from dispatcher.inputs.faults import Faults, quoted
+from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.json_tree import read_json
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 from dispatcher.inputs.value_types import BadValueError, read_duration
+from dispatcher.model.text import quoted
 
 _EXPECTED = "expected pytest-split's durations: a JSON object of test names and seconds"
 
