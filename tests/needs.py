@@ -11,9 +11,9 @@ _LINES = Path(__file__).with_name("system-packages.txt").read_text().splitlines(
 _SIGNS = {words[0]: words[1:] for line in _LINES if (words := line.partition("#")[0].split())}
 _USED_WITH = {
     "chromium": ["fonts-dejavu-core"],
-    "dropbear-bin": ["libnss-wrapper"],
+    "dropbear-bin": ["libnss-wrapper", "openssl"],
     "gcc": ["libc6-dev"],
-    "openssh-server": ["libnss-wrapper"],
+    "openssh-server": ["libnss-wrapper", "openssl"],
 }
 """What the harness always uses together with a package."""
 

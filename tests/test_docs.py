@@ -34,6 +34,8 @@ def test_the_readme_lists_every_page():
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
+@pytest.mark.slow
+@pytest.mark.needs("openssh-server")
 def test_the_readmes_first_machine_works_as_told(rig):
     readme = PAGES[0].read_text()
     files = dict(re.findall(r"```yaml\n# (\S+)\n(.*?)```", readme, re.S))

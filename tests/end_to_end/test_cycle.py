@@ -14,6 +14,7 @@ from tests.harness.sshd import openssh
 RESOURCES = {"meter": {}, "encoder": {}, "licence": {"capacity": 2}}
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_campaign_runs_over_openssh_with_each_test_once_and_no_overlap(rig):
     needs = [["meter"], ["encoder"], ["meter", "encoder"], ["licence"], ["licence"], []]
     with openssh(rig.folder / "host", banner="Welcome to the paint cell!") as server:
@@ -29,6 +30,8 @@ def test_a_campaign_runs_over_openssh_with_each_test_once_and_no_overlap(rig):
     assert list((server.folder / "agent/journal-1/jobs").iterdir()) == []
 
 
+@pytest.mark.slow
+@pytest.mark.needs("openssh-server")
 def test_a_changed_host_key_is_refused_with_advice(rig):
     with openssh(rig.folder / "host") as server:
         server.change_host_key()
@@ -41,6 +44,8 @@ def test_a_changed_host_key_is_refused_with_advice(rig):
     assert not (server.folder / "agent").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.needs("openssh-server")
 def test_machines_that_are_down_or_fail_to_deploy_are_left_out_and_named(rig):
     with openssh(rig.folder / "host") as server:
         server.stop()
@@ -64,6 +69,7 @@ def test_machines_that_are_down_or_fail_to_deploy_are_left_out_and_named(rig):
     assert (rig.state / "simulated/work/good/fw.bin").read_bytes() == firmware
 
 
+@pytest.mark.slow
 def test_the_next_plan_uses_what_the_agents_measured(rig):
     rig.lab(["a", "b"])
     rig.campaign(rig.test("slow", "sleep 0.5", duration=0.01), rig.test("quick", duration="2h"))
@@ -78,6 +84,7 @@ def test_the_next_plan_uses_what_the_agents_measured(rig):
     rig.assert_nothing_left()
 
 
+@pytest.mark.slow
 def test_the_scheduler_service_plans_the_campaign(rig):
     rig.lab(["a", "b"])
     lengths = {"t0": 3, "t1": 3, "t2": 2, "t3": 2, "t4": 2}
@@ -118,6 +125,7 @@ def test_retries_skips_and_failures_are_reported_with_their_output(rig):
     assert again.keys() == {"broken", "hangs"}
 
 
+@pytest.mark.slow
 def test_fail_fast_cancels_the_rest(rig):
     rig.lab(["a", "b"])
     rig.campaign(
@@ -130,6 +138,7 @@ def test_fail_fast_cancels_the_rest(rig):
     rig.assert_nothing_left()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_stops_cleans_frees_and_reports(rig, redis, number):
     machine = {**SIMULATED, "cleanup": f"echo $TCSCHED_TEST >> {rig.path('cleaned')}"}
@@ -145,6 +154,7 @@ def test_an_interruption_stops_cleans_frees_and_reports(rig, redis, number):
     rig.assert_nothing_left()
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_redis_share_the_instruments(rig, redis):
     rig.lab(["a", "b"], RESOURCES)
     rig.campaign(rig.test("holder", rig.gate(), resources=["meter"], machines=["a"]))
@@ -173,6 +183,7 @@ def test_a_redis_that_is_not_there_is_named_without_its_password(rig):
     rig.assert_nothing_left()
 
 
+@pytest.mark.slow
 def test_the_witness_sees_exclusion_that_is_broken_on_purpose(tmp_path):
     rig = Rig(tmp_path)
     rig.lab(["a", "b"], {"meter": {}})

@@ -15,6 +15,8 @@ from tests.harness.rig import outcomes, verdicts
 from tests.harness.sshd import openssh
 from tests.harness.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 METER = {"meter": {}}
 
 
@@ -40,6 +42,7 @@ def assert_undisturbed(rig, results):
     assert log.read_text() == "before\nafter\n"
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_test_goes_on_when_worker_daemon_and_ssh_die(rig):
     with openssh(rig.folder / "host") as server:
         rig.lab({"a": server.machine(), "b": server.machine()}, METER)

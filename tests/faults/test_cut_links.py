@@ -11,6 +11,8 @@ from tests.harness.namespaces import network
 from tests.harness.rig import SIMULATED, outcomes, verdicts
 from tests.harness.sshd import openssh
 
+pytestmark = [pytest.mark.slow, pytest.mark.needs("root", "iproute2", "openssh-server")]
+
 SHORT_LEASE = 5
 
 

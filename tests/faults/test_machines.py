@@ -2,6 +2,8 @@
 
 import sqlite3
 
+import pytest
+
 from tests.harness import processes
 from tests.harness.clocks import python_with_wrong_clocks
 from tests.harness.mounts import small_disk
@@ -9,9 +11,12 @@ from tests.harness.rig import SIMULATED, outcomes, verdicts
 from tests.harness.sshd import openssh
 from tests.harness.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 METER = {"meter": {}}
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_test_moves_to_another_machine_when_its_own_dies(rig):
     with openssh(rig.folder / "spare") as spare:
         with openssh(rig.folder / "doomed") as doomed:
@@ -31,6 +36,7 @@ def test_a_test_moves_to_another_machine_when_its_own_dies(rig):
     assert "doomed" in run.report["left_out"]
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_rebooted_machine_is_cleaned_and_deployed_again_before_the_test(rig):
     steps = rig.path("steps")
     with openssh(rig.folder / "host") as server:
@@ -93,6 +99,7 @@ def test_a_failed_cleanup_keeps_the_instrument_until_one_succeeds_even_in_a_late
     assert verdicts(run.end()) == {"first": "passed", "second": "passed"}
 
 
+@pytest.mark.needs("root", "gcc", "openssh-server")
 def test_a_targets_clock_may_be_wrong_and_jump(rig):
     python = python_with_wrong_clocks(rig.folder)
     jump = f"date +%Y; echo 7300 > {rig.path('date')}; sleep 7; date +%Y"
@@ -106,6 +113,7 @@ def test_a_targets_clock_may_be_wrong_and_jump(rig):
     assert 7 <= test["duration"] < 100
 
 
+@pytest.mark.needs("root", "mount", "openssh-server")
 def test_a_targets_full_disk_is_the_labs_fault(rig):
     with small_disk(rig.folder / "disk") as disk, openssh(rig.folder / "host") as server:
         rig.lab({"cell": server.machine(agent_dir=str(disk.path / "agent"))})
@@ -120,6 +128,7 @@ def test_a_targets_full_disk_is_the_labs_fault(rig):
     assert (test["verdict"], set(outcomes(test))) == ("passed", {"error", "passed"})
 
 
+@pytest.mark.needs("root", "mount", "openssh-server")
 def test_the_coordinators_full_disk_is_named_and_damages_no_record(rig):
     with small_disk(rig.state) as disk, openssh(rig.folder / "host") as server:
         rig.lab({"cell": server.machine()}, METER)

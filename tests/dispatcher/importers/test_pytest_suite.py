@@ -45,6 +45,7 @@ def imported(*arguments, by_file=False):
     return import_pytest(arguments, collector=PYTEST, runner=["pytest"], cwd="d", by_file=by_file)
 
 
+@pytest.mark.slow
 def test_an_imported_suite_gets_the_verdicts_that_pytest_gives(
     project, lab_verdicts, junit_verdicts
 ):
@@ -65,6 +66,7 @@ def test_an_imported_suite_gets_the_verdicts_that_pytest_gives(
     assert done.stdout == '3 of 3 names matched campaign "campaign"; 3 runs added\n'
 
 
+@pytest.mark.slow
 def test_what_pytest_skips_is_skipped_and_fails_nothing(project):
     (project / "test_skips.py").write_text("import pytest\ndef test_a(): pytest.skip('no arm')\n")
     tcsched("import", "pytest", "-o", "campaign.yaml", "test_skips.py")

@@ -23,6 +23,7 @@ def failure(machine):
     return f"{diagnosis.checks[at].name}: {diagnosis.checks[at].detail}"
 
 
+@pytest.mark.needs("dropbear-bin")
 def test_a_sound_lab_passes_though_its_login_shell_talks(tmp_path, lab_file):
     with dropbear(tmp_path / "cell", banner="Welcome to 3.1.4") as server:
         (server.home / "python").symlink_to(sys.executable)
@@ -38,6 +39,7 @@ def test_a_sound_lab_passes_though_its_login_shell_talks(tmp_path, lab_file):
     assert (cell["ok"], bench["ok"], bench["checks"]) == (True, True, [])
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_failure_exits_with_3_and_gives_a_command_to_paste(server, tmp_path, lab_file):
     new = server.machine(ssh={"known_hosts": str(tmp_path / "empty")})
     lab = lab_file(**{"new cell": new, "bench": {"simulated": True}, "unasked": new})
@@ -47,6 +49,7 @@ def test_a_failure_exits_with_3_and_gives_a_command_to_paste(server, tmp_path, l
     assert done.stderr == "1 of 2 not ready: new cell\n"
 
 
+@pytest.mark.needs("openssh-server")
 def test_each_fault_is_put_down_to_its_step(server, tmp_path, machines):
     old = tmp_path / "python2"
     old.write_text("#!/bin/sh\necho 2.7.18\n")
@@ -77,6 +80,7 @@ def test_each_fault_is_put_down_to_its_step(server, tmp_path, machines):
         assert part in text
 
 
+@pytest.mark.needs("openssh-server")
 def test_a_login_without_a_shell_is_not_blamed_on_python(tmp_path, machines):
     with openssh(tmp_path / "cell", options=["ForceCommand echo Only backups here."]) as server:
         [machine] = machines(cell=server.machine())

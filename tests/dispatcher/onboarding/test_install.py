@@ -60,6 +60,7 @@ def verify(path):
     return done.returncode, [line for line in done.stderr.splitlines() if path.name in line]
 
 
+@pytest.mark.needs("dropbear-bin", "systemd")
 def test_a_user_gets_one_lingering_unit_for_machines_that_share_an_agent(host, lab_file):
     machine = host.machine(agent_dir=".tcsched")
     done = tcsched(
@@ -76,6 +77,7 @@ def test_a_user_gets_one_lingering_unit_for_machines_that_share_an_agent(host, l
     assert verify(host.home / ".config/systemd/user/tcsched-agent.service") == (0, [])
 
 
+@pytest.mark.needs("dropbear-bin")
 def test_root_gets_a_system_unit_whose_daemon_takes_over(host, machines):
     host.put("id", "echo 0")
     [machine] = machines(cell=host.machine(agent_dir="an agent's folder"))
@@ -89,6 +91,7 @@ def test_root_gets_a_system_unit_whose_daemon_takes_over(host, machines):
     assert (host.home / "system" / unit.name).read_text() == unit.text
 
 
+@pytest.mark.needs("dropbear-bin")
 def test_printing_changes_no_unit(host, machines):
     [machine] = machines(cell=host.machine())
     text = unit_for(machine).text
@@ -98,6 +101,7 @@ def test_printing_changes_no_unit(host, machines):
     assert not (host.home / "calls").exists()
 
 
+@pytest.mark.needs("dropbear-bin")
 def test_a_host_without_systemd_is_told_that_it_needs_none(host, lab_file):
     host.put("systemctl", "echo System has not been booted with systemd. >&2; exit 1")
     done = tcsched("agent", "install", "--lab", lab_file(cell=host.machine()))
@@ -106,6 +110,7 @@ def test_a_host_without_systemd_is_told_that_it_needs_none(host, lab_file):
     assert "works without it" in done.stderr
 
 
+@pytest.mark.needs("dropbear-bin")
 @pytest.mark.parametrize(
     ("tool", "script", "message"),
     [
@@ -135,6 +140,7 @@ def test_the_unit_in_deploy_is_what_the_command_prints():
     assert tcsched("agent", "install", "--print").stdout == committed.read_text()
 
 
+@pytest.mark.needs("systemd")
 def test_systemd_reads_odd_paths_as_they_are(tmp_path):
     python = tmp_path / "100% $python"
     python.symlink_to(sys.executable)

@@ -9,6 +9,8 @@ from tests.harness.cli import tcsched
 from tests.harness.ssh_client import PATIENCE, keygen, logs_in
 from tests.harness.sshd import dropbear, openssh
 
+pytestmark = pytest.mark.needs("dropbear-bin", "openssh-client", "openssh-server")
+
 
 def results(machines, *, answer=True, replace=False):
     outcomes = trust(machines, lambda *_: answer, replace=replace, timeout=PATIENCE)

@@ -10,6 +10,8 @@ from tests.harness.browser import chromium, open_tab
 from tests.harness.service import Gate, cancel_all, serving, simulated
 from tests.harness.waiting import wait_for
 
+pytestmark = [pytest.mark.slow, pytest.mark.needs("chromium")]
+
 MARKUP = "<img src=x onerror=alert(1)></main>\"'&amp;"
 QUICK = {"name": "home", "command": "true"}
 GROWS = """async (bar) => {

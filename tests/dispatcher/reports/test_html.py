@@ -78,6 +78,7 @@ def test_a_test_that_took_no_time_is_drawn():
     assert "instant\npassed on m1 in 0 s" in render_html(view)
 
 
+@pytest.mark.needs("chromium")
 def test_the_report_tells_what_went_wrong_and_why(show):
     tab = show(every_verdict())
     failures = tab.inner_text("#failures")
@@ -91,6 +92,7 @@ def test_the_report_tells_what_went_wrong_and_why(show):
     assert tab.locator("tbody tr:visible").count() == 6
 
 
+@pytest.mark.needs("chromium")
 def test_each_bad_outcome_has_a_pattern_of_its_own(show):
     tab = show(every_verdict())
     for outcome in ("failed", "timeout", "error", "cancelled"):
@@ -100,6 +102,7 @@ def test_each_bad_outcome_has_a_pattern_of_its_own(show):
     assert len(set(lines)) == 4
 
 
+@pytest.mark.needs("chromium")
 def test_unruly_text_stays_text_and_within_the_window(show):
     tab = show(unruly())
     assert tab.locator("img").count() == 0
@@ -107,6 +110,8 @@ def test_unruly_text_stays_text_and_within_the_window(show):
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
+@pytest.mark.needs("chromium")
 def test_a_large_lab_fits_the_window_and_zooming_brings_labels(show):
     tab = show(crowded(1500, 100))
     assert tab.locator(".machines .row").count() == 100

@@ -80,6 +80,7 @@ def test_a_password_in_an_address_is_not_repeated():
         parse_address("robot:hunter2@cell")
 
 
+@pytest.mark.needs("openssh-client")
 @pytest.mark.parametrize(
     "address",
     [
@@ -114,6 +115,7 @@ def test_the_configuration_means_what_it_means_to_openssh(hops_for, tmp_path, ad
     assert hop.key_name == theirs.get("hostkeyalias", hop.key_name)
 
 
+@pytest.mark.needs("openssh-server")
 def test_an_alias_in_the_home_folder_is_all_that_a_lab_file_needs(server, home):
     (home / ".ssh" / "config").write_text("Include lab/*\n")
     (home / ".ssh" / "lab").mkdir()

@@ -17,6 +17,8 @@ from tests.harness.ssh_client import PATIENCE, logs_in, refusal
 from tests.harness.sshd import dropbear, openssh
 from tests.harness.waiting import wait_for
 
+pytestmark = pytest.mark.needs("dropbear-bin", "openssh-server")
+
 
 @contextmanager
 def other_service(says):

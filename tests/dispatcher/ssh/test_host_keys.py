@@ -10,6 +10,8 @@ from dispatcher.ssh.known_hosts import PublicKey, read_known_keys, record
 from tests.harness.ssh_client import keygen, logs_in, refusal
 from tests.harness.sshd import dropbear, make_key, openssh
 
+pytestmark = pytest.mark.needs("dropbear-bin", "openssh-client", "openssh-server")
+
 
 @pytest.fixture
 def other_key(tmp_path):

@@ -13,6 +13,8 @@ from tests.harness.ssh_client import PATIENCE, logs_in, refusal
 from tests.harness.sshd import dropbear, openssh, program
 from tests.harness.waiting import wait_for
 
+pytestmark = pytest.mark.needs("dropbear-bin", "openssh-client", "openssh-server")
+
 
 @pytest.fixture
 def pair(tmp_path):
@@ -91,6 +93,7 @@ def test_a_silent_proxy_command_is_ended(server, tmp_path):
     wait_for(lambda: not running())
 
 
+@pytest.mark.needs("root", "iproute2")
 def test_a_host_behind_a_jump_host_is_reached_only_through_it_and_a_cut_is_noticed(tmp_path):
     with network() as net:
         lab, gateway = net.add("lab"), net.add("gate")

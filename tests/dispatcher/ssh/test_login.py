@@ -12,6 +12,8 @@ from dispatcher.ssh.errors import LoginError
 from tests.harness.ssh_client import keygen, logs_in, refusal, ssh_agent
 from tests.harness.sshd import dropbear, make_key, openssh
 
+pytestmark = pytest.mark.needs("dropbear-bin", "openssh-client", "openssh-server")
+
 PASSWORD = "pass wörd"
 PASSPHRASE = "open sesame"
 
