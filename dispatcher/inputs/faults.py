@@ -17,26 +17,25 @@ class Faults:
     def add(self, line: int, cause: str) -> None:
         """Note a fault. Reading goes on, unless there are too many to show."""
         if len(self._found) == MAX_FAULTS and (line, cause) not in self._found:
-            raise InputError(*self.lines(), f"{self.file}: stopped after {MAX_FAULTS} faults")
+            raise InputError(*self._lines(), f"{self.file}: stopped after {MAX_FAULTS} faults")
         self._found.add((line, cause))
 
     def stop(self, line: int, cause: str) -> NoReturn:
         """Give up on the file."""
         self._found.add((line, cause))
-        raise InputError(*self.lines())
+        raise InputError(*self._lines())
 
     def warn(self, line: int, cause: str) -> None:
         """Note something that the user should know, but that does not stop the work."""
         self.warnings.append(self._located(line, cause))
 
-    def lines(self) -> list[str]:
-        """The faults so far, in file order."""
-        return [self._located(line, cause) for line, cause in sorted(self._found)]
-
     def check(self) -> None:
         """Raise the faults, if there are any."""
         if self._found:
-            raise InputError(*self.lines())
+            raise InputError(*self._lines())
+
+    def _lines(self) -> list[str]:
+        return [self._located(line, cause) for line, cause in sorted(self._found)]
 
     def _located(self, line: int, cause: str) -> str:
         return f"{self.file}:{line}: {cause}" if line else f"{self.file}: {cause}"

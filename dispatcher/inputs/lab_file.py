@@ -50,14 +50,11 @@ def _by_name(
     entries = as_fields(node, f"{noun}s", faults)
     if (count := len(entries.values)) > limit:
         faults.stop(entries.line, f"{count:,} {noun}s are over the limit of {limit:,}")
-    for name, value in entries.values.items():
-        line = entries.key_lines[name]
+    for key, value in entries.pairs():
         try:
-            read_name(Scalar(line, name))
+            yield read_name(key), key.line, value
         except BadValueError as error:
-            faults.add(line, f"the name of a {noun} {error}")
-        else:
-            yield name, line, value
+            faults.add(key.line, f"the name of a {noun} {error}")
 
 
 def _from_list(node: Items, noun: str, faults: Faults) -> Fields:

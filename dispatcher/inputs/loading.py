@@ -54,17 +54,12 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
         except InputError as error:
             found += error.faults
     try:
+        data, faults = read_file(file), Faults(str(file))
         loaded = _read_campaign(
-            read_file(file),
-            Faults(str(file)),
-            given_lab,
-            folder=file.parent,
-            runnable=runnable,
-            use_implied=lab is None,
-            time_scale=time_scale,
+            data, faults, given_lab, time_scale, file.parent, runnable=runnable, no_lab=lab is None
         )
     except InputError as error:
-        raise InputError(*found, *error.faults) from None
+        found += error.faults
     if found:
         raise InputError(*found)
     return loaded
@@ -78,7 +73,7 @@ def parse_campaign(
     With no lab, the names of its machines and resources are not checked.
     """
     check_size(data, name)
-    return _read_campaign(data, Faults(name), lab, runnable=True, time_scale=time_scale)
+    return _read_campaign(data, Faults(name), lab, time_scale, None, runnable=True, no_lab=False)
 
 
 def is_lab_file(path: Path) -> bool:
@@ -108,13 +103,13 @@ def _read_campaign(
     data: bytes,
     faults: Faults,
     lab: Lab | None,
+    time_scale: float,
+    folder: Path | None,
     *,
     runnable: bool,
-    time_scale: float,
-    folder: Path | None = None,
-    use_implied: bool = False,
+    no_lab: bool,
 ) -> LoadedCampaign:
-    """With no `lab`, the campaign implies one, which is checked only if it is going to be used."""
+    """`no_lab` means that there is no lab file at all, so that the implied lab will be used."""
     root, name, own_lab = _read_source(data, faults, time_scale)
     if own_lab is not None and lab is None:
         lab = read_lab(own_lab, Path(), faults, runnable=True)
@@ -127,7 +122,7 @@ def _read_campaign(
         check_lab_fit(draft, lab, faults)
     else:
         lab = implied_lab(campaign)
-        if use_implied and campaign.tests:
+        if no_lab and campaign.tests:
             check_implied(campaign, lab, faults, runnable=runnable)
     faults.check()
     return LoadedCampaign(campaign, lab, tuple(faults.warnings))

@@ -7,9 +7,10 @@ hold further sections, or that fill no field, are declared here.
 import json
 
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES, MAX_TESTS
-from dispatcher.inputs.sections import documented, nested, schema_of, section_of
-from dispatcher.inputs.value_types import BY_NAME
+from dispatcher.inputs.sections import EXTENSION_KEY, nested, schema_of, section_of
+from dispatcher.inputs.value_types import BY_NAME, value_type_of
 from dispatcher.model.campaign import Campaign, Deploy, Test
+from dispatcher.model.keys import Key
 from dispatcher.model.lab import Machine, Resource, Settings, SshTarget
 
 MACHINE_SSH = section_of(SshTarget)
@@ -21,7 +22,7 @@ MACHINE = {
         "Its address, or a mapping with the address and its own SSH keys.",
         {"anyOf": [BY_NAME["address"].schema, schema_of(MACHINE_SSH, "address")]},
     ),
-    "simulated": documented("Its tests run on this host.", BY_NAME["boolean"]),
+    "simulated": value_type_of(Key("boolean", "Its tests run on this host.")),
     **section_of(Machine),
 }
 LAB = {
@@ -67,6 +68,6 @@ def render_schema(kind: str) -> str:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"tcsched {kind} file",
         **(schema_of(LAB, "machines") if kind == "lab" else schema_of(CAMPAIGN, "tests")),
-        "patternProperties": {r"^(x-|\$schema$)": {}},
+        "patternProperties": {EXTENSION_KEY: {}},
     }
     return json.dumps(schema, indent=2) + "\n"

@@ -3,6 +3,7 @@
 Not pydantic: it is slower, and drops a whole test for one bad key, which hides its other faults.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,25 +15,17 @@ from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import quoted
 
 Section = Mapping[str, ValueType]
+EXTENSION_KEY = r"^(x-|\$schema$)"
 
 
 def section_of(model: type, *, without: str = "") -> Section:
     """The keys that a dataclass declares."""
-    return {
-        name: documented(key.description, value_type_of(key))
-        for name, key in keys_of(model).items()
-        if name != without
-    }
-
-
-def documented(description: str, value_type: ValueType) -> ValueType:
-    """The same type, with a description in its schema."""
-    return ValueType(value_type.read, {"description": description, **value_type.schema})
+    return {name: value_type_of(key) for name, key in keys_of(model).items() if name != without}
 
 
 def nested(description: str, schema: Schema) -> ValueType:
     """A value that holds sections. It stays a node, for the caller to read."""
-    return documented(description, ValueType(lambda node: node, schema))
+    return ValueType(lambda node: node, {"description": description, **schema})
 
 
 def schema_of(section: Section, *required: str) -> dict[str, Any]:
@@ -78,11 +71,7 @@ def read_section(
 
 def without_extensions(root: Fields) -> Fields:
     """A file's top level, without `$schema` and the `x-` keys that hold anchors."""
-    kept = {
-        key: value
-        for key, value in root.values.items()
-        if key != "$schema" and not key.startswith("x-")
-    }
+    kept = {key: node for key, node in root.values.items() if not re.match(EXTENSION_KEY, key)}
     return Fields(root.line, kept, root.key_lines)
 
 

@@ -37,6 +37,10 @@ class Fields:
         """A mapping whose keys all stand on one line."""
         return Fields(line, values, dict.fromkeys(values, line))
 
+    def pairs(self) -> list[tuple["Node", "Node"]]:
+        """Each key, as a node with its line, and its value."""
+        return [(Scalar(self.key_lines[key], key), value) for key, value in self.values.items()]
+
     def put(self, key: str, line: int, value: "Node") -> None:
         """Set a key that stands on the given line."""
         self.values[key] = value

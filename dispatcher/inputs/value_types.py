@@ -19,6 +19,7 @@ Schema = Mapping[str, Any]
 
 _NOT_FOR_A_PROCESS = re.compile("[\x00\ud800-\udfff]")
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0{1,2})?")
+_SHARE = re.compile(r"([0-9]*\.?[0-9]+) ?(%?)")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -124,47 +125,27 @@ def _read_boolean(node: Node) -> bool:
 
 
 def _read_share(node: Node) -> float:
-    if isinstance(node, Scalar) and (
-        found := re.fullmatch(r"([0-9]*\.?[0-9]+) ?(%?)", node.text[:20])
-    ):
-        share = float(found[1]) / (100 if found[2] else 1)
-        if share <= 1:
-            return share
+    found = _SHARE.fullmatch(node.text[:20]) if isinstance(node, Scalar) else None
+    if found and (share := float(found[1]) / (100 if found[2] else 1)) <= 1:
+        return share
     raise BadValueError(node, f"must be from 0 to 1, like 0.1 or 10%, not {described(node)}")
 
 
 def _read_environment(node: Node) -> dict[str, str]:
     if not isinstance(node, Fields):
         raise BadValueError(node, f"must be a mapping, like {{SPEED: 250}}, not {described(node)}")
-    return {
-        _read_variable(Scalar(node.key_lines[name], name)): read_text(value)
-        for name, value in node.values.items()
-    }
+    return {_read_variable(key): read_text(value) for key, value in node.pairs()}
 
 
 def _read_resources(node: Node) -> dict[str, int]:
     resources: dict[str, int] = {}
     for item in _items(node):
-        for name, units in _resource_units(item):
-            if name in resources:
-                raise BadValueError(
-                    item, f"names {quoted(name)} twice; for two units, write it once with 2"
-                )
-            resources[name] = units
+        for key, units in item.pairs() if isinstance(item, Fields) else [(item, None)]:
+            if (name := read_name(key)) in resources:
+                cause = f"names {quoted(name)} twice; for two units, write it once with 2"
+                raise BadValueError(item, cause)
+            resources[name] = 1 if units is None or is_null(units) else _UNITS.read(units)
     return resources
-
-
-def _resource_units(node: Node) -> list[tuple[str, int]]:
-    if not isinstance(node, Fields):
-        return [(read_name(node), 1)]
-    return [
-        (read_name(Scalar(node.key_lines[name], name)), 1 if is_null(units) else _UNITS.read(units))
-        for name, units in node.values.items()
-    ]
-
-
-def _read_address(node: Node) -> str:
-    return _checked_address(read_name(node), node)
 
 
 def _read_jump_hosts(node: Node) -> str:
@@ -221,6 +202,7 @@ def _one_or_many(schema: Schema) -> Schema:
 # An editor's YAML parser takes `007` for a number and `true` for a boolean; here both are text.
 _TEXT: Schema = {"type": ["string", "number", "boolean"]}
 _NAME: Schema = {**_TEXT, "minLength": 1, "maxLength": MAX_NAME_CHARACTERS}
+_ADDRESS: Schema = {"type": "string", "minLength": 1}
 _VARIABLE: Schema = {"type": "string", "pattern": r"^[^=\s$][^=\s]*$"}
 _DURATION: Schema = {"type": ["string", "number"], "pattern": r"^\s*[+.,0-9Pp]"}
 _UNITS = _integer(1, MAX_UNITS)
@@ -238,7 +220,7 @@ BY_NAME = {
     "share": ValueType(_read_share, {"type": ["number", "string"], "minimum": 0, "maximum": 1}),
     "priority": _integer(-MAX_PRIORITY, MAX_PRIORITY),
     "units": _UNITS,
-    "address": ValueType(_read_address, {"type": "string", "minLength": 1}),
+    "address": ValueType(lambda node: _checked_address(read_name(node), node), _ADDRESS),
     "jump hosts": ValueType(_read_jump_hosts, _one_or_many(_NAME)),
     "environment": ValueType(
         _read_environment,
@@ -252,7 +234,9 @@ BY_NAME = {
 
 
 def value_type_of(key: Key) -> ValueType:
-    """The type that a key's declaration stands for."""
-    if isinstance(key.value_type, range):
-        return _integer(key.value_type[0], key.value_type[-1])
-    return BY_NAME[key.value_type] if isinstance(key.value_type, str) else _choice(key.value_type)
+    """The type that a key declares, with the key's description in its schema."""
+    if isinstance(declared := key.value_type, range):
+        found = _integer(declared[0], declared[-1])
+    else:
+        found = BY_NAME[declared] if isinstance(declared, str) else _choice(declared)
+    return ValueType(found.read, {"description": key.description, **found.schema})
