@@ -25,14 +25,22 @@ def pytest_addoption(parser):
     )
 
 
-def pytest_runtest_setup(item):
+def unmet_needs(item):
     names = [name for marker in item.iter_markers("needs") for name in marker.args]
     names += ["redis-server"] if "redis" in item.fixturenames else []
-    if missing := lacking(names):
-        reason = f"needs {', '.join(missing)}"
-        if item.config.getoption("--need-all"):
-            pytest.fail(reason, pytrace=False)
-        pytest.skip(reason)
+    return ", ".join(lacking(names))
+
+
+def pytest_collection_modifyitems(config, items):
+    # Skipped by a marker, so that the summary gives the test's place and not this file's.
+    for item in items:
+        if (unmet := unmet_needs(item)) and not config.getoption("--need-all"):
+            item.add_marker(pytest.mark.skip(f"needs {unmet}"))
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("--need-all") and (unmet := unmet_needs(item)):
+        pytest.fail(f"needs {unmet}", pytrace=False)
 
 
 @pytest.fixture
