@@ -16,6 +16,8 @@ from contextlib import closing
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
+from dispatcher.importers.history.run_table import COLUMNS as HISTORY_COLUMNS
+from dispatcher.inputs.campaign_table import COLUMNS as CAMPAIGN_COLUMNS
 from dispatcher.model import campaign, lab, records, submission, views
 from dispatcher.record.database import open_database
 from dispatcher.record.record import Changes, Record
@@ -270,6 +272,12 @@ def main():
         with tempfile.TemporaryDirectory() as name:
             listing[part.__name__] = sorted(set(part(Path(name))))
     write_json("surface.json", listing)
+    tables = {"campaign": CAMPAIGN_COLUMNS.topics, "history": HISTORY_COLUMNS.topics}
+    headings = {
+        table: {key: topic.headings for key, topic in topics.items()}
+        for table, topics in tables.items()
+    }
+    write_json("headings.json", headings)
 
 
 if __name__ == "__main__":

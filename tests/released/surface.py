@@ -1,4 +1,7 @@
-"""Lists what users can rely on, one line for each thing. Each part gets an empty folder."""
+"""Lists what users can rely on, one line for each thing. Each part gets an empty folder.
+
+It runs on the released commit too, so it imports nothing internal.
+"""
 
 import dataclasses
 import inspect
@@ -15,8 +18,6 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 import scheduler
-from dispatcher.importers.history.run_table import COLUMNS as HISTORY_COLUMNS
-from dispatcher.inputs.campaign_table import COLUMNS as CAMPAIGN_COLUMNS
 from tests.harness import processes
 from tests.harness.cli import TCSCHED, tcsched
 from tests.harness.service import Gate, serving, simulated
@@ -100,13 +101,6 @@ def _schema(path, schema, root):
     yield from (f"{path} = {value}" for value in schema.get("enum", ()) if value is not None)
     yield from _schema(f"{path}[]", schema.get("items"), root)
     yield from _schema(f"{path}.*", schema.get("additionalProperties"), root)
-
-
-def table_columns(_folder):
-    for kind, columns in (("campaign", CAMPAIGN_COLUMNS), ("history", HISTORY_COLUMNS)):
-        for topic in columns.topics.values():
-            for heading in topic.headings.split(", "):
-                yield f"{kind}: {heading} is {columns.meaning(heading).key}"
 
 
 def _fields(path, value):
@@ -217,7 +211,4 @@ def _metrics(text):
                 yield from (f"{family.type} {family.name} by {name}" for name in sample.labels)
 
 
-PARTS = (
-    *(packages, python_api, commands, file_keys, table_columns),
-    *(planning_output, onboarding_output, service),
-)
+PARTS = (packages, python_api, commands, file_keys, planning_output, onboarding_output, service)
