@@ -19,9 +19,9 @@ _USED_WITH = {
 
 
 def lacking(names):
-    """In words, those that are missing."""
+    """Those that are missing, of these and of what is used with them."""
     wanted = dict.fromkeys(each for name in names for each in (name, *_USED_WITH.get(name, ())))
-    return [n if n == "root" else f"the Debian package {n}" for n in wanted if not _has(n)]
+    return [name for name in wanted if not _has(name)]
 
 
 @cache

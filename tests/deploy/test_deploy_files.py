@@ -93,6 +93,7 @@ def test_the_compose_file_has_no_default_password(tmp_path, name):
     assert "set it" in done.stderr
 
 
+@pytest.mark.needs("redis-server")
 def test_the_compose_files_redis_has_a_password_and_the_shipped_settings(tmp_path):
     port = free_port()
     shell, flag, script = YAML().load(DEPLOY / "compose.yaml")["services"]["redis"]["command"]
