@@ -16,20 +16,20 @@ def _part(storm, words):
 
 
 def kill_worker(storm):
-    if worker := _part(storm, "part worker"):
+    if worker := _part(storm, "celery_process worker"):
         worker.kill()
     return worker
 
 
 def kill_scheduler(storm):
-    if scheduler := _part(storm, "part scheduler"):
+    if scheduler := _part(storm, "celery_process scheduler"):
         scheduler.kill()
     return scheduler
 
 
 def freeze_worker(storm):
     """Its orders, renewals and news all come late."""
-    if worker := _part(storm, "part worker"):
+    if worker := _part(storm, "celery_process worker"):
         worker.kill(signal.SIGSTOP)
         storm.later(storm.random.uniform(0.5, 6), worker.kill, signal.SIGCONT)
     return worker
@@ -109,7 +109,7 @@ def restart_redis_with_old_data(storm):
 
 def lose_or_double_messages(storm):
     """Catch what piles up while worker and coordinator are held, and drop it or send it again."""
-    client, worker = storm.redis.client, _part(storm, "part worker")
+    client, worker = storm.redis.client, _part(storm, "celery_process worker")
     if not worker:
         return False
 

@@ -53,7 +53,7 @@ def test_a_test_goes_on_when_worker_daemon_and_ssh_die(rig):
         run.until_it_says("answers again")
         server.drop_connections()
         run.until_it_says("answers again", times=2)
-        rig.part("part worker").kill()
+        rig.part("celery_process worker").kill()
         rig.open()
         assert_undisturbed(rig, run.end())
 
@@ -154,7 +154,7 @@ def test_lost_late_and_doubled_orders_run_each_test_once(rig, redis):
     (owner,) = redis.client.hkeys(keys.OWNERS)
     queue = queue_key(f"embedded.{owner.decode()}")
     # A stopped worker's wait on the queue takes one more order; the rest stay for us to see.
-    (worker := rig.part("part worker")).kill(signal.SIGSTOP)
+    (worker := rig.part("celery_process worker")).kill(signal.SIGSTOP)
     copies = wait_for(lambda: redis.client.lrange(queue, 0, -1), "an order to be sent again")
     redis.client.delete(queue)
     worker.kill()
@@ -171,7 +171,7 @@ def test_dispatch_goes_on_when_the_scheduler_hangs(rig):
     rig.lab(["a", "b"], METER)
     two_on_the_meter(rig)
     run = rig.start()
-    rig.part("part scheduler").kill(signal.SIGSTOP)
+    rig.part("celery_process scheduler").kill(signal.SIGSTOP)
     rig.started("first")
     run.until_it_says("goes on with a heuristic plan")
     rig.open()
@@ -183,7 +183,7 @@ def test_an_invalid_plan_is_not_used(rig, redis):
     rig.lab(["a", "b"], METER)
     two_on_the_meter(rig)
     run = rig.start("--redis", redis.url)
-    rig.part("part scheduler").kill(signal.SIGSTOP)
+    rig.part("celery_process scheduler").kill(signal.SIGSTOP)
     (queue,) = wait_for(lambda: redis.client.keys(queue_key("plan.*")))
     _, _, event_queue, tag = json.loads(b64decode(json.loads(redis.client.rpop(queue))["body"]))[0]
     slots = [{"name": n, "machine": "a", "start": 0, "end": 1} for n in ("done", "first", "second")]
