@@ -1,8 +1,8 @@
 """Gathers the commands, and turns errors into messages and exit codes."""
 
-import importlib
 import io
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -11,12 +11,14 @@ from dispatcher.model.errors import UserError
 from dispatcher.model.text import printable
 
 # In the order of `--help`: first steps, campaigns, machines, the service, its operators.
+# `module.name` is a command or a group of them; `module` alone is short for `module.module`.
 _COMMANDS = (
     *("demo", "init", "validate", "plan", "simulate", "run"),
-    *("importing", "history", "generate", "schema"),
-    *("trust", "doctor", "agent"),
-    *("serve", "celery_processes"),
-    *("status", "logs", "cancel", "drain", "reserve", "unlock"),
+    *("importing.group", "history.group", "generate", "schema"),
+    *("trust", "doctor", "agent.group"),
+    *("serve", "celery_processes.worker", "celery_processes.scheduler"),
+    *("campaigns.status", "campaigns.logs", "campaigns.cancel"),
+    *(f"lab_actions.{name}" for name in ("drain", "undrain", "reserve", "release", "unlock")),
 )
 
 app = typer.Typer(
@@ -61,8 +63,10 @@ def main() -> None:
     """The entry point."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
-    for module in _COMMANDS:
-        importlib.import_module(f"dispatcher.cli.commands.{module}").register(app)
+    for entry in _COMMANDS:
+        module, _, name = entry.partition(".")
+        found = getattr(import_module(f"dispatcher.cli.commands.{module}"), name or module)
+        app.add_typer(found) if isinstance(found, typer.Typer) else app.command()(found)
     try:
         app(prog_name="tcsched")
     except UserError as error:

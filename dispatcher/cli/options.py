@@ -5,6 +5,15 @@ from typing import Annotated
 
 import typer
 
+_MAX_TIMEOUT = 600
+
+
+def _checked_timeout(seconds: float) -> float:
+    if not 0 < seconds <= _MAX_TIMEOUT:
+        raise typer.BadParameter(f"give more than 0 and at most {_MAX_TIMEOUT} seconds")
+    return seconds
+
+
 CampaignFile = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="The campaign: YAML, JSON, CSV, TSV, xlsx or CSPLib .pl."),
@@ -47,3 +56,17 @@ HtmlReport = Annotated[
     Path | None, typer.Option("--html", metavar="FILE", help="Write a page with a Gantt chart.")
 ]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seeds every random choice.")]
+RequiredLab = Annotated[Path, typer.Option("--lab", metavar="LAB", help="The lab file.")]
+MachineNames = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="MACHINE", help="Machines of the lab; all if none is named."),
+]
+SshTimeout = Annotated[
+    float,
+    typer.Option(
+        "--timeout",
+        metavar="SECONDS",
+        callback=_checked_timeout,
+        help="How long to wait for each host to answer.",
+    ),
+]

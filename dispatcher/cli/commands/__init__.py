@@ -1,4 +1,4 @@
-"""The commands, each module with a `register(app)`.
+"""The commands, which the table in `dispatcher.cli.main` names.
 
 A module imports what is slow to load inside its functions, so that `--help` answers at once.
 """

@@ -6,15 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.machine_options import MachineNames
-from dispatcher.cli.options import LabFile
+from dispatcher.cli.options import LabFile, MachineNames
 from dispatcher.model.errors import LabError, UserError
 from dispatcher.model.text import printable
 
 if TYPE_CHECKING:
     from dispatcher.model.lab import Machine
 
+group = typer.Typer(
+    name="agent",
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    help="Manage the agent on machines.\n\nExample: tcsched agent install --lab lab.yaml",
+)
 
+
+@group.command()
 def install(
     lab: LabFile = None,
     machines: MachineNames = None,
@@ -78,14 +85,3 @@ def _install_all(machines: Sequence["Machine"], only_print: bool) -> None:
             print(f"{heading}, is enabled and running", flush=True)
     if failed:
         raise LabError(f"failed for {', '.join(failed)}")
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    group = typer.Typer(
-        rich_markup_mode=None,
-        no_args_is_help=True,
-        help="Manage the agent on machines.\n\nExample: tcsched agent install --lab lab.yaml",
-    )
-    group.command()(install)
-    app.add_typer(group, name="agent")

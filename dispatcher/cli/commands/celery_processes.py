@@ -15,11 +15,6 @@ Redis = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(worker)
-    app.command()(scheduler)
-
-
 def worker(
     redis: Redis,
     networks: Annotated[

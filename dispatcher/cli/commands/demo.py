@@ -10,10 +10,6 @@ from dispatcher.cli.options import HtmlReport, JsonReport, JunitReport
 _REPORT = Path("tcsched-demo.html")
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-
-
 def demo(
     html: HtmlReport = _REPORT,
     json: JsonReport = None,

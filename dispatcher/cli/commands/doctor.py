@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from dispatcher.cli.machine_options import MachineNames, RequiredLab, SshTimeout
-from dispatcher.cli.options import AsJson
+from dispatcher.cli.options import AsJson, MachineNames, RequiredLab, SshTimeout
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 
@@ -63,8 +62,3 @@ def _describe(diagnosis: "Diagnosis", lab: Path) -> str:
             detail = check.detail.replace("--lab LAB", arguments)
             lines.append(f"  {mark:<7}{check.name:<10}{detail}".rstrip())
     return "\n".join(lines)
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(doctor)

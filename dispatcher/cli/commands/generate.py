@@ -9,11 +9,6 @@ from dispatcher.cli.options import Seed
 from dispatcher.model.errors import UserError
 
 
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(generate)
-
-
 def generate(
     group: Annotated[
         str | None,

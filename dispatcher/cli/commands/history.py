@@ -20,17 +20,10 @@ CampaignOption = Annotated[
     Path | None, typer.Option("--campaign", metavar="FILE", help="The campaign's file.")
 ]
 DEFAULT_CAMPAIGN_FILE = Path("campaign.yaml")
+group = typer.Typer(name="history", rich_markup_mode=None)
 
 
-def register(app: typer.Typer) -> None:
-    """Add the commands."""
-    group = typer.Typer(rich_markup_mode=None)
-    group.callback(invoke_without_command=True)(show)
-    group.command("import")(import_results)
-    group.command("export")(export)
-    app.add_typer(group, name="history")
-
-
+@group.callback(invoke_without_command=True)
 def show(
     context: typer.Context,
     campaign: CampaignOption = None,
@@ -66,6 +59,7 @@ def show(
         tell(f'{state}: no history yet; run a campaign, or use "tcsched history import"')
 
 
+@group.command("import")
 def import_results(
     files: Annotated[
         list[Path],
@@ -114,6 +108,7 @@ def import_results(
         raise InputError("nothing was imported")
 
 
+@group.command()
 def export(
     campaign: CampaignOption = None,
     name: CampaignName = None,

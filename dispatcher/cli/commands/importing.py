@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 _ALLOW_TOOL_OPTIONS = {"ignore_unknown_options": True}
+group = typer.Typer(name="import", rich_markup_mode=None, no_args_is_help=True)
 
 
 class Grouping(StrEnum):
@@ -27,15 +28,7 @@ class Grouping(StrEnum):
     FILE = "file"
 
 
-def register(app: typer.Typer) -> None:
-    """Add the commands."""
-    group = typer.Typer(rich_markup_mode=None, no_args_is_help=True)
-    group.callback()(_import)
-    group.command("pytest", context_settings=_ALLOW_TOOL_OPTIONS)(from_pytest)
-    group.command("ctest", context_settings=_ALLOW_TOOL_OPTIONS)(from_ctest)
-    app.add_typer(group, name="import")
-
-
+@group.callback()
 def _import() -> None:
     """Write a campaign from a pytest or CTest suite.
 
@@ -46,6 +39,7 @@ def _import() -> None:
     """
 
 
+@group.command("pytest", context_settings=_ALLOW_TOOL_OPTIONS)
 def from_pytest(
     arguments: Annotated[
         list[str] | None,
@@ -90,6 +84,7 @@ def from_pytest(
     _write_campaign(suite, "pytest", output, name, force=force)
 
 
+@group.command("ctest", context_settings=_ALLOW_TOOL_OPTIONS)
 def from_ctest(
     arguments: Annotated[
         list[str] | None,

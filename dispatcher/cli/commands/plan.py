@@ -29,11 +29,6 @@ class Format(StrEnum):
     PROLOG = "prolog"
 
 
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(plan)
-
-
 def plan(
     file: CampaignFile,
     lab: LabFile = None,

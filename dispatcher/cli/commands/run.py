@@ -20,10 +20,6 @@ from dispatcher.model.errors import UserError
 from dispatcher.model.places import DEFAULT_STATE
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(run)
-
-
 def run(
     file: CampaignFile,
     lab: LabFile = None,

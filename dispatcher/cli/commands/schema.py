@@ -13,11 +13,6 @@ class FileKind(StrEnum):
     CAMPAIGN = "campaign"
 
 
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(schema)
-
-
 def schema(kind: Annotated[FileKind, typer.Argument(help="The file format.")]) -> None:
     """Print a file format's JSON Schema, for an editor.
 

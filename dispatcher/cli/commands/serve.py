@@ -10,10 +10,6 @@ from dispatcher.cli.options import StateFolder
 from dispatcher.model.places import DEFAULT_STATE
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(serve)
-
-
 def serve(
     lab: Annotated[Path, typer.Option("--lab", metavar="LAB", help="The lab file.")],
     state: StateFolder = DEFAULT_STATE,

@@ -32,10 +32,6 @@ class Output(StrEnum):
     JSON = "json"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
-
-
 def simulate(
     file: CampaignFile,
     lab: LabFile = None,

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.machine_options import MachineNames, RequiredLab, SshTimeout
-from dispatcher.cli.options import AsJson
+from dispatcher.cli.options import AsJson, MachineNames, RequiredLab, SshTimeout
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 
@@ -90,8 +89,3 @@ def _describe(host: "HostTrust", lab: Path) -> str:
     # The remedy becomes a command that can be pasted.
     arguments = shlex.join(["--lab", str(lab), *host.machines])
     return f"{names}: {host.detail.replace('--lab LAB', arguments)}"
-
-
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(trust)

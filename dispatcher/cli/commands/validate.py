@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from dispatcher.model.lab import Lab
 
 
-def register(app: typer.Typer) -> None:
-    """Add the command."""
-    app.command()(validate)
-
-
 def validate(
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A campaign, or a lab file.")

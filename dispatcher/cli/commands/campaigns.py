@@ -1,0 +1,118 @@
+"""`tcsched status`, `logs` and `cancel`: watch a lab's campaigns, and stop one."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.options import AsJson
+from dispatcher.cli.service_options import OfflineState, Server, TokenFile, connect, offline_state
+from dispatcher.model.errors import UserError
+
+_RECENT = 3
+"""Finished campaigns that the lab's status lists."""
+
+
+def status(
+    campaign: Annotated[
+        str | None,
+        typer.Argument(metavar="[CAMPAIGN]", help="An id or a name: list all of its tests."),
+    ] = None,
+    as_json: AsJson = False,
+    server: Server = None,
+    token_file: TokenFile = None,
+    state: OfflineState = None,
+) -> None:
+    """Show who holds what, and why each waiting test waits.
+
+    \b
+    Examples:
+      tcsched status
+      tcsched status nightly --json
+      tcsched status --state .tcsched
+    """
+    from dispatcher.operating.naming import campaign_id
+    from dispatcher.operating.output import print_json
+    from dispatcher.operating.status import LabStatus, campaign_text, lab_text
+
+    if folder := offline_state(state, server, token_file):
+        from dispatcher.runtime.offline import offline_campaign_view, offline_lab_view
+
+        lab = offline_lab_view(folder)
+        summaries, view_of = lab.campaigns, partial(offline_campaign_view, folder)
+    else:
+        client = connect(server, token_file)
+        lab = client.lab_view()
+        summaries = tuple(client.summaries(50 if campaign else _RECENT))
+        view_of = partial(client.campaign_view)
+
+    if campaign is None:
+        whole = LabStatus.of(lab, summaries, [view_of(each.id) for each in lab.campaigns])
+        print_json(whole) if as_json else print(lab_text(whole))
+    else:
+        view = view_of(campaign_id(campaign, summaries))
+        print_json(view) if as_json else print(campaign_text(view, lab.now_at))
+
+
+def logs(
+    campaign: Annotated[
+        str | None,
+        typer.Argument(metavar="[CAMPAIGN]", help="An id, or a name for its newest run."),
+    ] = None,
+    test: Annotated[
+        str | None,
+        typer.Argument(metavar="[TEST]", help="A test's name, or the id of an attempt or deploy."),
+    ] = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until it ends.")] = False,
+    raw: Annotated[
+        bool, typer.Option("--raw", help="A test's output byte for byte, with escape codes.")
+    ] = False,
+    as_json: AsJson = False,
+    server: Server = None,
+    token_file: TokenFile = None,
+) -> None:
+    """Print the lab's latest events, a campaign's events, or a test's output.
+
+    With --json, each line is one JSON object.
+
+    \b
+    Examples:
+      tcsched logs --follow
+      tcsched logs nightly
+      tcsched logs nightly paint/airflow-ramp --follow
+    """
+    from dispatcher.operating.logs import Form, print_notices, print_output
+    from dispatcher.operating.naming import campaign_id
+
+    if raw and (as_json or test is None):
+        raise UserError("--raw is for a test's output; name a test, and leave out --json")
+    client = connect(server, token_file)
+    found = None if campaign is None else campaign_id(campaign, client.summaries())
+    if found is None or test is None:
+        print_notices(client, found, follow=follow, as_json=as_json)
+    else:
+        form: Form = "raw" if raw else "json" if as_json else "text"
+        print_output(client, found, test, follow=follow, form=form)
+
+
+def cancel(
+    campaign: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="An id or a name.")],
+    as_json: AsJson = False,
+    server: Server = None,
+    token_file: TokenFile = None,
+) -> None:
+    """Stop a campaign's running tests, and cancel the rest.
+
+    \b
+    Example:
+      tcsched cancel nightly
+    """
+    from dispatcher.operating.naming import campaign_id, operator
+    from dispatcher.operating.output import print_json
+    from dispatcher.operating.status import campaign_line
+
+    client = connect(server, token_file)
+    found = campaign_id(campaign, client.summaries(), sole=True)
+    client.cancel(found, operator())
+    summary = client.summary(found)
+    print_json(summary) if as_json else print(campaign_line(summary))
