@@ -8,7 +8,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dispatcher.api.address import API
-from dispatcher.api.refusals import Refusal
+from dispatcher.api.answers import Refusal
 from dispatcher.api.tokens import Tokens
 
 MAX_ACTION_BYTES = 64 * 1024

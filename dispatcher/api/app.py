@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 
 from dispatcher.api.access_check import AccessCheck, refusal
 from dispatcher.api.address import API
-from dispatcher.api.refusals import Refusal, status_of
+from dispatcher.api.answers import Refusal, status_of
 from dispatcher.api.routes import campaigns, events, history, lab, public, results, submission
 from dispatcher.api.routes.context import Context
 from dispatcher.api.tokens import Tokens

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from dispatcher.api.refusals import TooLargeError
+from dispatcher.api.answers import TooLargeError
 from dispatcher.inputs.build import MAX_BUILD_BYTES
 from dispatcher.model.errors import InputError
 

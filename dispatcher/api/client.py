@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import tempfile
 import uuid
 from collections.abc import Sequence
@@ -13,14 +12,14 @@ from urllib.parse import quote
 
 import httpx
 
-from dispatcher.api.accepted import Accepted
-from dispatcher.api.lookup import LockView
+from dispatcher.api.answers import Accepted, LockView
 from dispatcher.api.tokens import client_token
 from dispatcher.api.transport import Transport
 from dispatcher.model.codec import from_json
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
+from dispatcher.terminal.stream import show_warnings
 
 START_PATIENCE = 20
 """Seconds: a job that starts during a restart goes on, and a wrong address is soon an error."""
@@ -48,15 +47,23 @@ class Client:
         time_scale: float = 1,
     ) -> str:
         """Send a campaign with its build and secrets, print any warnings, and return its id."""
-        from dispatcher.api.submission_files import read_submission_files
+        from dispatcher.api.submission_files import pack_uploads
+        from dispatcher.inputs.files import read_file
+        from dispatcher.inputs.loading import parse_campaign
+        from dispatcher.inputs.secrets import secret_values
 
+        data = read_file(file)
+        campaign = parse_campaign(data, str(file), None, time_scale=time_scale).campaign
+        secrets = secret_values(campaign, os.environ)
         with tempfile.TemporaryDirectory(prefix="tcsched-") as folder, ExitStack() as opened:
-            submission = read_submission_files(file, Path(folder), os.environ, time_scale)
-            files: dict[str, Any] = {"campaign": (printable(str(file)), submission.campaign)}
-            if submission.build:
-                files["build"] = ("build.tar", opened.enter_context(submission.build.open("rb")))
+            # The campaign travels as typed, so that the service's errors can name its lines.
+            files: dict[str, Any] = {"campaign": (printable(str(file)), data)}
+            if campaign.deploy and campaign.deploy.upload:
+                build = Path(folder, "build.tar")
+                pack_uploads(file, campaign.deploy.upload, build)
+                files["build"] = (build.name, opened.enter_context(build.open("rb")))
             fields = {
-                "secrets": json.dumps(submission.secrets),
+                "secrets": json.dumps(secrets),
                 "only": [printable(pattern) for pattern in only],
                 "tag": [printable(tag) for tag in tags],
                 "last_failed": last_failed,
@@ -72,8 +79,7 @@ class Client:
                 "POST", "/campaigns", data=fields, files=files, headers=headers
             )
         accepted = _parsed(Accepted, answer)
-        for warning in accepted.warnings:
-            print(printable(f"warning: {warning}"), file=sys.stderr)
+        show_warnings(accepted.warnings)
         return accepted.id
 
     def lab_view(self) -> LabView:

@@ -1,7 +1,6 @@
 """The life of `tcsched serve`: start the lab, serve the API, reload the lab file, and stop."""
 
 import signal
-import sys
 import threading
 import time
 from dataclasses import dataclass, field
@@ -17,11 +16,11 @@ from dispatcher.api.routes.submission import clear_incoming
 from dispatcher.api.tokens import READ_ONLY_TOKEN_FILE, TOKEN_FILE, service_tokens
 from dispatcher.inputs.loading import load_lab
 from dispatcher.metrics.counters import Counters
-from dispatcher.metrics.registry import make_registry
+from dispatcher.metrics.registry import LabCollector
 from dispatcher.model.errors import LabError
 from dispatcher.model.lab_api import LabApi
-from dispatcher.model.text import printable
 from dispatcher.runtime.launch import open_lab
+from dispatcher.terminal.stream import tell
 
 _ROUND = 0.25
 """Seconds between looks at the lab file, the signals and the notices."""
@@ -68,7 +67,7 @@ def serve(options: Options) -> None:
         ) as lab_api,
     ):
         clear_incoming(options.state)
-        registry = make_registry(lab_api, counters, lambda: lab_file.refused)
+        registry = LabCollector(lab_api, counters, lambda: lab_file.refused)
         context = Context(lab_api, options.state, registry, stopping)
         app = create_app(context, service_tokens(options.state))
         exposed = not (options.tls or is_loopback(listener.getsockname()[0]))
@@ -84,27 +83,27 @@ def serve(options: Options) -> None:
                 logged = _log_notices(lab_api, logged)
                 time.sleep(_ROUND)
         _log_notices(lab_api, logged)
-    _say("stopped; unfinished campaigns go on at the next start")
+    tell("stopped; unfinished campaigns go on at the next start")
 
 
 def _greet(options: Options, url: str, exposed: bool) -> None:
     if options.redis_url is None:
-        _say("running with a private Redis, a worker and a scheduler")
+        tell("running with a private Redis, a worker and a scheduler")
     elif options.runs_workers:
-        _say("using the given Redis, with a worker and a scheduler of its own")
+        tell("using the given Redis, with a worker and a scheduler of its own")
     else:
-        _say(
+        tell(
             "using the given Redis, with no worker or scheduler of its own: no test runs until "
             "`tcsched worker` serves that Redis; start it and `tcsched scheduler`, or add "
             "--with-workers"
         )
-    _say(
+    tell(
         f"the token is in {options.state / TOKEN_FILE}, and a read-only one in "
         f"{options.state / READ_ONLY_TOKEN_FILE}"
     )
     if exposed:
-        _say("warning: tokens cross the network unencrypted; use --tls-cert, or a TLS proxy")
-    _say(f"listening on {url}")
+        tell("warning: tokens cross the network unencrypted; use --tls-cert, or a TLS proxy")
+    tell(f"listening on {url}")
 
 
 def _last_notice_before(lab_api: LabApi, moment: float) -> int:
@@ -115,10 +114,6 @@ def _last_notice_before(lab_api: LabApi, moment: float) -> int:
 
 def _log_notices(lab_api: LabApi, after: int) -> int:
     for notice in lab_api.notices(None, after):
-        _say(notice_line(notice))
+        tell(notice_line(notice))
         after = notice.number
     return after
-
-
-def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)

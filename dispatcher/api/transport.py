@@ -1,15 +1,15 @@
 """Sends requests to the service, and sends them again while it restarts."""
 
 import ssl
-import sys
 import time
 from typing import Any
 
 import httpx
 
 from dispatcher.api.address import API, is_loopback
-from dispatcher.api.refusals import error_of
+from dispatcher.api.answers import error_of
 from dispatcher.model.errors import LabError, UserError
+from dispatcher.terminal.stream import tell
 
 RESTART_PATIENCE = 600
 """Seconds to wait for a service that has answered before: enough for its host to reboot."""
@@ -44,7 +44,7 @@ class Transport:
             if away_since is None:
                 away_since = time.monotonic()
                 if self._patience:
-                    _tell(f"{self._url} does not answer ({answer}); trying for {self._patience} s")
+                    tell(f"{self._url} does not answer ({answer}); trying for {self._patience} s")
             if time.monotonic() - away_since >= self._patience:
                 raise LabError(
                     f"no service answers at {self._url} ({answer}); start `tcsched serve`, or "
@@ -52,7 +52,7 @@ class Transport:
                 )
             time.sleep(_PAUSE)
         if away_since is not None:
-            _tell(f"{self._url} answers again")
+            tell(f"{self._url} answers again")
         self._patience = RESTART_PATIENCE
         if answer.is_success:
             return answer
@@ -96,7 +96,3 @@ def _refusal(answer: httpx.Response) -> str | None:
         return str(answer.json()["error"])
     except (ValueError, KeyError, TypeError):
         return None
-
-
-def _tell(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -3,12 +3,12 @@
 import threading
 from pathlib import Path
 
-from dispatcher.cli.reading import tell
 from dispatcher.inputs.loading import load
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignView
 from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.progress import follow
+from dispatcher.terminal.stream import tell
 from scheduler.wording import spoken
 
 _FILES = Path(__file__).parents[1] / "demo"

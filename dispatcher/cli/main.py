@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dispatcher.model.errors import UserError
-from dispatcher.model.text import printable
+from dispatcher.terminal.stream import tell
 
 # In the order of `--help`: first steps, campaigns, machines, the service, its operators.
 # `module.name` is a command or a group of them; `module` alone is short for `module.module`.
@@ -70,5 +70,5 @@ def main() -> None:
     try:
         app(prog_name="tcsched")
     except UserError as error:
-        print(printable(str(error)), file=sys.stderr)
+        tell(str(error))
         sys.exit(error.exit_code)

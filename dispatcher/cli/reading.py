@@ -1,14 +1,14 @@
 """Reads the files that a command names, shows the warnings, and chooses the tests."""
 
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from dispatcher.inputs import selection
 from dispatcher.inputs.loading import LoadedCampaign, load
-from dispatcher.model.text import counted, listed, printable
+from dispatcher.model.text import counted, listed
 from dispatcher.record.history import stored_samples
+from dispatcher.terminal.stream import show_warnings, tell
 
 
 def read_inputs(
@@ -32,14 +32,3 @@ def read_inputs(
     if added := [test.name for test in campaign.tests if test.name not in chosen]:
         tell(f"adding {counted(len(added), 'test')} that the chosen come after: {listed(added)}")
     return replace(loaded, campaign=campaign)
-
-
-def show_warnings(warnings: Iterable[str]) -> None:
-    """Print each warning to stderr."""
-    for warning in warnings:
-        tell(f"warning: {warning}")
-
-
-def tell(message: str) -> None:
-    """Print a message to stderr."""
-    print(printable(message), file=sys.stderr)

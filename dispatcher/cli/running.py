@@ -3,7 +3,6 @@
 import threading
 from pathlib import Path
 
-from dispatcher.cli.reading import tell
 from dispatcher.inputs.build import pack_build
 from dispatcher.model.lab import Lab
 from dispatcher.model.lab_api import LabApi
@@ -11,6 +10,7 @@ from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignView
 from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.progress import follow
+from dispatcher.terminal.stream import tell
 
 
 def run_embedded(

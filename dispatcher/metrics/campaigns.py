@@ -24,10 +24,7 @@ def _finish(summary: CampaignSummary, now: float) -> float | None:
 _GAUGES: dict[str, tuple[str, _Reading]] = {
     "active": ("1 until the campaign is finished.", lambda each, _: each.state != "finished"),
     "remaining_seconds": ("The expected time left.", lambda each, _: each.remaining),
-    "finish_timestamp_seconds": (
-        "When the campaign is expected to finish, or did.",
-        _finish,
-    ),
+    "finish_timestamp_seconds": ("When the campaign is expected to finish, or did.", _finish),
     "quiet_seconds": (
         "Time since an attempt of an unfinished campaign last started or ended.",
         lambda each, now: None if each.state == "finished" else max(0, now - each.progress_at),

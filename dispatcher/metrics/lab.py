@@ -1,12 +1,15 @@
 """Metrics of the machines and resources that the lab has now."""
 
-from collections.abc import Iterator, Mapping
-from typing import get_args
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from dispatcher.metrics.counters import Counters, LockKind
-from dispatcher.model.views import LabView, MachineState, MachineView
+from dispatcher.model.views import LabView, MachineState, MachineView, ResourceView
+
+_View = TypeVar("_View", MachineView, ResourceView)
 
 
 def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
@@ -18,55 +21,33 @@ def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
         for state in get_args(MachineState):
             states.add_metric([machine.name, state], machine.state == state)
     yield states
-    yield _gauge(
-        "machine",
+    gauge = partial(_gauge, "machine", lab.machines)
+    yield gauge(
         "overrun_seconds",
         "How far the machine's test is past its estimate.",
-        {each.name: _overrun(each, lab.now_at) for each in lab.machines},
+        lambda each: _overrun(each, lab.now_at),
     )
-    yield _gauge(
-        "machine",
-        "stuck_holders",
-        "Attempts that hold the machine and cannot be shown to have stopped.",
-        {each.name: sum(bool(holder.stuck) for holder in each.holders) for each in lab.machines},
-    )
-    yield _busy("machine", [each.name for each in lab.machines], counters)
+    yield from _holding("machine", lab.machines, counters)
 
 
 def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
     """Labelled by resource."""
-    resources = lab.resources
-    yield _gauge(
-        "resource",
-        "capacity",
-        "Units that the lab has.",
-        {each.name: each.capacity for each in resources},
-    )
-    yield _gauge(
-        "resource",
+    gauge = partial(_gauge, "resource", lab.resources)
+    yield gauge("capacity", "Units that the lab has.", lambda each: each.capacity)
+    yield gauge(
         "in_use",
         "Units that attempts hold.",
-        {each.name: sum(holder.units for holder in each.holders) for each in resources},
+        lambda each: sum(holder.units for holder in each.holders),
     )
-    yield _gauge(
-        "resource",
-        "waiting_tests",
-        "Unstarted tests that need the resource.",
-        {each.name: each.waiting for each in resources},
+    yield gauge(
+        "waiting_tests", "Unstarted tests that need the resource.", lambda each: each.waiting
     )
-    yield _gauge(
-        "resource",
+    yield gauge(
         "reserved",
         "1 while a person has reserved the resource.",
-        {each.name: each.reservation is not None for each in resources},
+        lambda each: each.reservation is not None,
     )
-    yield _gauge(
-        "resource",
-        "stuck_holders",
-        "Attempts that hold the resource and cannot be shown to have stopped.",
-        {each.name: sum(bool(holder.stuck) for holder in each.holders) for each in resources},
-    )
-    yield _busy("resource", [each.name for each in resources], counters)
+    yield from _holding("resource", lab.resources, counters)
 
 
 def _overrun(machine: MachineView, now: float) -> float:
@@ -78,19 +59,27 @@ def _overrun(machine: MachineView, now: float) -> float:
     return max([0, *overruns])
 
 
-def _gauge(kind: LockKind, name: str, meaning: str, values: Mapping[str, float]) -> Metric:
+def _gauge(
+    kind: LockKind, views: Sequence[_View], name: str, meaning: str, read: Callable[[_View], float]
+) -> Metric:
     gauge = GaugeMetricFamily(f"tcsched_{kind}_{name}", meaning, labels=[kind])
-    for label, value in values.items():
-        gauge.add_metric([label], value)
+    for view in views:
+        gauge.add_metric([view.name], read(view))
     return gauge
 
 
-def _busy(kind: LockKind, names: list[str], counters: Counters) -> Metric:
-    counter = CounterMetricFamily(
-        f"tcsched_{kind}_busy_seconds",
-        f"Time for which ended attempts held the {kind}, times the units that they held.",
-        labels=[kind],
+def _holding(kind: LockKind, views: Sequence[_View], counters: Counters) -> Iterator[Metric]:
+    """What is measured of machines and resources alike."""
+    meaning = f"Attempts that hold the {kind} and cannot be shown to have stopped."
+    yield _gauge(
+        kind,
+        views,
+        "stuck_holders",
+        meaning,
+        lambda each: sum(bool(one.stuck) for one in each.holders),
     )
-    for name in names:
-        counter.add_metric([name], counters.busy_seconds(kind, name))
-    return counter
+    meaning = f"Time for which ended attempts held the {kind}, times the units that they held."
+    busy = CounterMetricFamily(f"tcsched_{kind}_busy_seconds", meaning, labels=[kind])
+    for view in views:
+        busy.add_metric([view.name], counters.busy_seconds(kind, view.name))
+    yield busy

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -13,17 +12,10 @@ from dispatcher.metrics.lab import machine_metrics, resource_metrics
 from dispatcher.model.lab_api import LabApi
 
 
-def make_registry(
-    lab_api: LabApi, counters: Counters, lab_file_refused: Callable[[], bool]
-) -> CollectorRegistry:
-    """Gauges are read from the lab when asked for, so what has left the lab leaves no series."""
-    registry = CollectorRegistry()
-    registry.register(_LabCollector(lab_api, counters, lab_file_refused))
-    return registry
-
-
 @dataclass(frozen=True, eq=False)
-class _LabCollector(Collector):
+class LabCollector(Collector):
+    """Gauges are read from the lab when asked for, so what has left the lab leaves no series."""
+
     lab_api: LabApi
     counters: Counters
     lab_file_refused: Callable[[], bool]

@@ -1,12 +1,11 @@
 """Warns of, or waits for, the test that still holds a newly reserved machine or resource."""
 
-import sys
 import time
 
-from dispatcher.api.lookup import LockView, lock_view
+from dispatcher.api.answers import LockView, lock_view
 from dispatcher.model.errors import ConflictError
 from dispatcher.model.lab_api import ProgressApi
-from dispatcher.model.text import printable
+from dispatcher.terminal.stream import tell
 
 _PAUSE = 0.5
 
@@ -17,7 +16,7 @@ def hand_over(api: ProgressApi, view: LockView | None, *, wait: bool) -> LockVie
         return view
     name, mine = view.name, view.reservation
     advice = "waiting for it" if wait else "it is yours once `tcsched status` shows no holder"
-    print(printable(f"{name} is still in use; {advice}"), file=sys.stderr, flush=True)
+    tell(f"{name} is still in use; {advice}")
     while wait and view.holders:
         time.sleep(_PAUSE)
         view = lock_view(api.lab_view(), name)

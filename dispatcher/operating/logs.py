@@ -12,6 +12,7 @@ from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import printable
 from dispatcher.model.views import AttemptView, CampaignView
 from dispatcher.operating.output import print_json
+from dispatcher.terminal.stream import tell
 
 Form = Literal["text", "json", "raw"]
 
@@ -40,14 +41,14 @@ def print_output(client: Client, campaign: str, name: str, *, follow: bool, form
     """The output of a test's latest attempt; when following, also of every later one."""
     attempts, over = _attempts_of(client.campaign_view(campaign), name)
     if not attempts:
-        _tell(f'"{name}" {"never started" if over else "has not started"}')
+        tell(f'--- "{name}" {"never started" if over else "has not started"}')
     index = max(0, len(attempts) - 1)
     printers: dict[str, _Printer] = {}
     after = 0
     for look in itertools.count(1):
         for attempt in attempts[index:]:
             if attempt.id not in printers:
-                _tell(f"attempt {attempt.id} on {attempt.machine}")
+                tell(f"--- attempt {attempt.id} on {attempt.machine}")
                 printers[attempt.id] = _Printer(attempt.id, form)
             printer = printers[attempt.id]
             ended = attempt.verdict is not None
@@ -56,7 +57,7 @@ def print_output(client: Client, campaign: str, name: str, *, follow: bool, form
                 index += 1
                 reason = f": {attempt.reason}" if attempt.reason else ""
                 empty = "" if printer.offset else " (no output, or it was pruned)"
-                _tell(f"{attempt.verdict}{reason}{empty}")
+                tell(f"--- {attempt.verdict}{reason}{empty}")
         if over or not follow:
             return
         # The view of a whole campaign is costly, so it is seldom fetched without a notice.
@@ -103,7 +104,3 @@ class _Printer:
             print_json({"attempt": self._attempt, "text": text}, indent=None)
         elif text:
             print(printable(text), end="", flush=True)
-
-
-def _tell(text: str) -> None:
-    print(printable(f"--- {text}"), file=sys.stderr, flush=True)

@@ -4,7 +4,7 @@ import json
 import time
 from dataclasses import asdict
 
-from dispatcher.api.lookup import LockView
+from dispatcher.api.answers import LockView
 from dispatcher.operating.status import lock_line
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from dispatcher.api.lookup import LockView
+from dispatcher.api.answers import LockView
 from dispatcher.model.text import printable
 from dispatcher.model.views import (
     CampaignSummary,
@@ -18,6 +18,7 @@ from dispatcher.model.views import (
     ResourceView,
     TestView,
 )
+from dispatcher.reports.wording import first_few, state_of
 from scheduler.wording import spoken
 
 _WIDEST_COLUMN = 48
@@ -55,7 +56,7 @@ class LabStatus:
             Waiting(view.summary.id, test.name, test.reason)
             for view in views
             for test in view.tests
-            if _state(test) == "waiting"
+            if state_of(test) == "waiting"
         )
         return cls(lab.now_at, lab.trouble, lab.machines, lab.resources, tuple(summaries), waiting)
 
@@ -152,24 +153,18 @@ def _waiting_text(waiting: Sequence[Waiting]) -> str:
     groups: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
     for each in waiting:
         groups[each.campaign, each.reason].append(each.test)
-    rows = []
-    for (campaign, reason), tests in sorted(groups.items(), key=lambda group: -len(group[1])):
-        more = len(tests) - _NAMED_FOR_A_REASON
-        names = ", ".join(tests[:_NAMED_FOR_A_REASON]) + (f" and {more} more" if more > 0 else "")
-        rows.append((campaign, names, reason))
+    rows = [
+        (campaign, first_few(tests, _NAMED_FOR_A_REASON), reason)
+        for (campaign, reason), tests in sorted(groups.items(), key=lambda group: -len(group[1]))
+    ]
     text = _table(("CAMPAIGN", "WAITING", "WHY"), rows[:_REASONS_SHOWN])
     if len(rows) > _REASONS_SHOWN:
         text += f"\n... {len(rows) - _REASONS_SHOWN} more; `tcsched status CAMPAIGN` lists them all"
     return text
 
 
-def _state(test: TestView) -> str:
-    running = test.attempts and test.attempts[-1].verdict is None
-    return test.verdict or ("running" if running else "waiting")
-
-
 def _test_row(test: TestView, age: float) -> tuple[str, ...]:
-    state = _state(test)
+    state = state_of(test)
     seconds = max(0, round(age - test.attempts[-1].start)) if state == "running" else test.duration
     took = "" if seconds is None else spoken(seconds)
     return test.name, state, test.machine or "", took, test.reason

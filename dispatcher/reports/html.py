@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from dispatcher.model.text import counted
-from dispatcher.model.views import CampaignSummary, CampaignView, TestView
+from dispatcher.model.views import CampaignSummary, CampaignView
 from dispatcher.reports import wording
 from dispatcher.reports.chart import lay_out
 from scheduler.wording import spoken
@@ -35,7 +35,7 @@ def render_html(view: CampaignView) -> str:
         unrun=[(kind, words, wording.reasons(view, kind)) for kind, words in wording.UNRUN.items()],
         left_out=wording.by_reason(summary.left_out.items()),
         chart=lay_out(view),
-        tests=[(test, _state(test)) for test in view.tests],
+        tests=[(test, wording.state_of(test)) for test in view.tests],
     )
 
 
@@ -50,11 +50,6 @@ def _headline(summary: CampaignSummary) -> tuple[str, str]:
     if summary.verdicts.get("cancelled"):
         return "cancelled", "cancelled"
     return "passed", "passed"
-
-
-def _state(test: TestView) -> str:
-    running = test.attempts and test.attempts[-1].verdict is None
-    return test.verdict or ("running" if running else "waiting")
 
 
 @cache

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from dispatcher.inputs.csv_formulas import csv_safe
 from dispatcher.model.text import printable
+from dispatcher.reports.wording import one_line
 from scheduler import Plan, Problem
 from scheduler.wording import spoken
 
@@ -33,9 +34,9 @@ def render_table(plan: Plan, problem: Problem) -> str:
         (
             f"{slot.start:.{decimals}f}",
             f"{slot.end:.{decimals}f}",
-            _one_line(slot.machine),
-            _one_line(slot.name),
-            _one_line(resources[slot.name]),
+            one_line(slot.machine),
+            one_line(slot.name),
+            one_line(resources[slot.name]),
         )
         for slot in plan.tests
     ]
@@ -112,10 +113,6 @@ def render_instance(problem: Problem) -> str:
 
 def _number(seconds: float) -> float:
     return int(seconds) if seconds == int(seconds) else seconds
-
-
-def _one_line(text: str) -> str:
-    return printable(text).replace("\n", "\\n").replace("\t", " ")
 
 
 def _atom(name: str) -> str:

@@ -1,6 +1,6 @@
 """What every report and the terminal say of a campaign, in the same words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from dispatcher.model.text import printable
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView, Verdict
@@ -57,6 +57,12 @@ def describe(attempt: AttemptView) -> str:
     return f"{text}: {why}" if (why := cause(attempt)) else text
 
 
+def state_of(test: TestView) -> str:
+    """Its verdict, or else `running` or `waiting`."""
+    running = test.attempts and test.attempts[-1].verdict is None
+    return test.verdict or ("running" if running else "waiting")
+
+
 def failed_attempts(test: TestView) -> list[AttemptView]:
     """The attempts that count against a test, which the lab's faults never do."""
     return [attempt for attempt in test.attempts if attempt.verdict in FAILURES]
@@ -83,6 +89,12 @@ def by_reason(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
 def reasons(view: CampaignView, verdict: Verdict) -> dict[str, list[str]]:
     """The names of the tests with this verdict, by reason."""
     return by_reason((test.name, test.reason) for test in view.tests if test.verdict == verdict)
+
+
+def first_few(items: Sequence[str], shown: int) -> str:
+    """`a, b, c and 7 more`."""
+    more = f" and {len(items) - shown} more" if len(items) > shown else ""
+    return ", ".join(items[:shown]) + more
 
 
 def clock(seconds: float) -> str:

@@ -3,7 +3,7 @@
 from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder
-from dispatcher.reports.wording import by_reason, one_line
+from dispatcher.reports.wording import by_reason, first_few, one_line
 from scheduler.wording import spoken
 
 NAMED = 3
@@ -20,7 +20,7 @@ def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
     ]
     if holders:
         holders.sort(key=lambda holder: (not holder.stuck, holder.since_at))
-        text = "still running: " + _listed([_running(holder, lab.now_at) for holder in holders])
+        text = "still running: " + first_few([_running(one, lab.now_at) for one in holders], NAMED)
         return f"{text}; nothing can start: {one_line(lab.trouble)}" if lab.trouble else text
     if lab.trouble:
         return f"still waiting: {one_line(lab.trouble)}"
@@ -30,7 +30,9 @@ def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
         f"{names[0] if len(names) == 1 else counted(len(names), 'test')} ({reason})"
         for reason, names in groups.items()
     ]
-    return f"still waiting: {_listed(waits)}" if waits else "still waiting for the campaign to end"
+    return "still waiting" + (
+        f": {first_few(waits, NAMED)}" if waits else " for the campaign to end"
+    )
 
 
 def _running(holder: Holder, now: float) -> str:
@@ -40,8 +42,3 @@ def _running(holder: Holder, now: float) -> str:
     elif holder.estimate is not None:
         note += f" of about {spoken(holder.estimate)}"
     return one_line(f"{holder.test or holder.kind} on {holder.machine} ({note})")
-
-
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - NAMED} more" if len(items) > NAMED else ""
-    return ", ".join(items[:NAMED]) + more

@@ -1,12 +1,27 @@
-"""Stderr, made safe to lose: a campaign goes on when nobody reads its progress any more."""
+"""Writes to stderr: a command's messages, and a campaign's progress."""
 
 import os
+import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import TextIO
 
+from dispatcher.model.text import printable
+
+
+def tell(message: str) -> None:
+    """Print a message to stderr."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning to stderr."""
+    for warning in warnings:
+        tell(f"warning: {warning}")
+
 
 class ForgivingStream:
-    """Writes at once, and drops what can't be written."""
+    """Writes at once, and drops what can't be written: a campaign goes on when nobody reads it."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = None if stream is None or stream.closed else stream

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query
 
-from dispatcher.api.accepted import Accepted
+from dispatcher.api.answers import Accepted
 from dispatcher.api.routes.context import ANONYMOUS, IdempotencyKey, Person, Service
 from dispatcher.model.views import CampaignSummary, CampaignView
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import Depends, Header, Request
-from prometheus_client import CollectorRegistry
+from prometheus_client.registry import Collector
 from pydantic import StringConstraints
 
 from dispatcher.model.lab_api import LabApi
@@ -18,7 +18,7 @@ class Context:
 
     lab_api: LabApi
     state: Path
-    registry: CollectorRegistry
+    registry: Collector
     stopping: threading.Event
 
 

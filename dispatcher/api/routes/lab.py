@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from dispatcher.api.lookup import LockView, lock_view
+from dispatcher.api.answers import LockView, lock_view
 from dispatcher.api.routes.context import ANONYMOUS, Person, Service
 from dispatcher.model.views import LabView, MachineView, ResourceView
 

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, File, Form, Request, UploadFile
 
-from dispatcher.api.accepted import Accepted
+from dispatcher.api.answers import Accepted
 from dispatcher.api.builds import write_build
 from dispatcher.api.routes.context import IdempotencyKey, Service
 from dispatcher.inputs.build import MAX_BUILD_BYTES

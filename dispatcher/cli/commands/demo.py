@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from dispatcher.cli.options import HtmlReport, JsonReport, JunitReport
+from dispatcher.terminal.stream import tell
 
 _REPORT = Path("tcsched-demo.html")
 
@@ -33,7 +34,6 @@ def demo(
 
     from dispatcher.cli.demonstration import show
     from dispatcher.cli.interruption import catch_interruptions
-    from dispatcher.cli.reading import tell
     from dispatcher.reports.files import check_writable, write_reports
 
     check_writable(json, junit, html)

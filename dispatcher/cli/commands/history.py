@@ -10,6 +10,7 @@ from dispatcher.cli.options import AsJson, CampaignName, OutputFile, StateFolder
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.model.text import counted, listed, printable, quoted
+from dispatcher.terminal.stream import show_warnings, tell
 
 if TYPE_CHECKING:
     from dispatcher.importers.history.importing import ImportCounts
@@ -47,7 +48,6 @@ def show(
     import json
     from dataclasses import asdict
 
-    from dispatcher.cli.reading import tell
     from dispatcher.importers.history.summary import render_summaries, summarise
 
     summaries = summarise(_samples(state, campaign, name))
@@ -82,7 +82,6 @@ def import_results(
     Example:
       tcsched history import reports/*.xml --campaign campaign.yaml
     """
-    from dispatcher.cli.reading import show_warnings, tell
     from dispatcher.importers.history.importing import read_files, store
 
     found = read_files(files)
@@ -161,7 +160,6 @@ def _samples(
 
 
 def _report(title: str, counts: "ImportCounts", target: "Campaign | str") -> None:
-    from dispatcher.cli.reading import tell
 
     names, known = counted(len(counts.names), "name"), counts.samples - counts.added
     runs = f"{counted(counts.added, 'run')} added"

@@ -12,6 +12,7 @@ import typer
 from dispatcher.cli.options import CampaignName, OutputFile
 from dispatcher.model.errors import InputError
 from dispatcher.model.text import counted, listed
+from dispatcher.terminal.stream import show_warnings, tell
 
 if TYPE_CHECKING:
     from dispatcher.importers.imported_suite import ImportedSuite
@@ -130,7 +131,6 @@ def _split_command(command: str | None, option: str) -> list[str]:
 def _write_campaign(
     suite: "ImportedSuite", tool: str, output: Path | None, name: str | None, *, force: bool
 ) -> None:
-    from dispatcher.cli.reading import show_warnings, tell
     from dispatcher.importers.writing import campaign_text, write_files
     from dispatcher.inputs.loading import parse_campaign
 

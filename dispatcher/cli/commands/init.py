@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from dispatcher.terminal.stream import tell
+
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
@@ -19,7 +21,6 @@ def init(
     """
     from importlib.resources import files
 
-    from dispatcher.cli.reading import tell
     from dispatcher.importers.writing import write_files
 
     templates = files("dispatcher.importers") / "templates"

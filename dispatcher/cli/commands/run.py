@@ -18,6 +18,7 @@ from dispatcher.cli.options import (
 from dispatcher.cli.service_options import TokenFile
 from dispatcher.model.errors import UserError
 from dispatcher.model.places import DEFAULT_STATE
+from dispatcher.terminal.stream import tell
 
 
 def run(
@@ -72,7 +73,6 @@ def run(
       tcsched run campaign.yaml --server https://lab.example:8470
     """
     import os
-    import sys
     from dataclasses import replace
 
     from dispatcher.cli.interruption import catch_interruptions
@@ -81,7 +81,7 @@ def run(
     if server and resume:
         raise UserError("--resume is for an embedded lab; on a service, --key joins a campaign")
     if server and lab:
-        print("warning: --lab is not used, since the service has its own", file=sys.stderr)
+        tell("warning: --lab is not used, since the service has its own")
     if not server and (key or token_file):
         raise UserError("--key and --token-file need --server")
     check_writable(json, junit, html)

@@ -9,6 +9,7 @@ from dispatcher.cli.options import LabFile, LastFailed, Only, StateFolder, Tags
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.model.text import printable
+from dispatcher.terminal.stream import tell
 
 if TYPE_CHECKING:
     from dispatcher.model.lab import Lab
@@ -36,7 +37,7 @@ def validate(
       tcsched validate campaign.yaml --lab lab.yaml
       tcsched validate lab.yaml
     """
-    from dispatcher.cli.reading import read_inputs, tell
+    from dispatcher.cli.reading import read_inputs
     from dispatcher.inputs.loading import is_lab_file, is_planning_table, load_lab
     from dispatcher.model.text import counted, quoted
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dispatcher.api import builds
-from dispatcher.api.refusals import TooLargeError
+from dispatcher.api.answers import TooLargeError
 from dispatcher.model.errors import InputError
 
 
