@@ -1,9 +1,10 @@
-"""Takes a campaign through a lab that this process opens for it."""
+"""Takes a user's campaign, or the demo's, through a lab that this process opens for it."""
 
 import threading
 from pathlib import Path
 
 from dispatcher.inputs.build import pack_build
+from dispatcher.inputs.loading import load
 from dispatcher.model.lab import Lab
 from dispatcher.model.lab_api import LabApi
 from dispatcher.model.submission import Submission
@@ -11,6 +12,13 @@ from dispatcher.model.views import CampaignView
 from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.progress import follow
 from dispatcher.terminal.stream import tell
+from scheduler.wording import spoken
+
+_DEMO_FILES = Path(__file__).parents[1] / "demo"
+_DEMO_ROUNDS = (
+    "planned from the guesses in the campaign file",
+    "planned from what the agents measured",
+)
 
 
 def run_embedded(
@@ -42,3 +50,28 @@ def _submit(lab_api: LabApi, submission: Submission, state: Path) -> str:
         build = state / "build.draft"
         pack_build([Path(path) for path in deploy.upload], build)
     return lab_api.submit(submission, build)
+
+
+def run_demo(state: Path, interrupted: threading.Event) -> CampaignView:
+    """Run the demo twice, say what the second plan has learnt, and give the last result."""
+    loaded = load(_DEMO_FILES / "campaign.yaml", _DEMO_FILES / "lab.yaml", runnable=True)
+    tell(
+        f"A made-up robot paint cell: {len(loaded.campaign.tests)} tests on "
+        f"{len(loaded.lab.machines)} simulated machines, "
+        f"sharing {' and '.join(loaded.lab.resources)}."
+        "\nThe tests are sleeps. Redis, Celery, SSH and the agent are real."
+    )
+    views = []
+    with open_lab(loaded.lab, state) as lab_api:
+        for number, basis in enumerate(_DEMO_ROUNDS, start=1):
+            tell(f"\nRun {number} of {len(_DEMO_ROUNDS)}, {basis}")
+            views.append(
+                follow(lab_api, lab_api.submit(Submission(loaded.campaign), None), interrupted)
+            )
+            if views[-1].summary.exit_code:
+                return views[-1]
+    tell("")
+    for number, (basis, view) in enumerate(zip(_DEMO_ROUNDS, views, strict=True), start=1):
+        planned, took = spoken(view.summary.planned_makespan or 0), spoken(view.summary.makespan)
+        tell(f"Run {number}, {basis}: expected {planned}, took {took}")
+    return views[-1]

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.options import AsJson
-from dispatcher.cli.service_options import OfflineState, Server, TokenFile, connect, offline_state
+from dispatcher.cli.options import AsJson, OfflineState, Server, TokenFile, connect, offline_state
 from dispatcher.model.errors import UserError
 
 _RECENT = 3

@@ -32,14 +32,14 @@ def demo(
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
-    from dispatcher.cli.demonstration import show
     from dispatcher.cli.interruption import catch_interruptions
+    from dispatcher.cli.running import run_demo
     from dispatcher.reports.files import check_writable, write_reports
 
     check_writable(json, junit, html)
     interrupted = catch_interruptions()
     with nullcontext(state) if state else TemporaryDirectory(prefix="tcsched-demo-") as folder:
-        view = show(Path(folder), interrupted)
+        view = run_demo(Path(folder), interrupted)
     write_reports(view, json=json, junit=junit, html=html)
     tell(f"\nThe report, with its Gantt chart, is in {(html or _REPORT).absolute()}")
     tell("`tcsched init` writes a lab and a campaign for you to start from.")

@@ -14,8 +14,8 @@ from dispatcher.cli.options import (
     Only,
     StateFolder,
     Tags,
+    TokenFile,
 )
-from dispatcher.cli.service_options import TokenFile
 from dispatcher.model.errors import UserError
 from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.terminal.stream import tell
