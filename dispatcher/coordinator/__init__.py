@@ -1,4 +1,5 @@
 """The coordinator's logic. Clock, Redis, Celery and disk reach it only through `ports`.
 
-`core` drives it. Each other module is a set of functions over the one `State`.
+`core` drives it. `machine` and `attempt` each own a state machine; the other modules tell them
+what has happened, and ask what follows.
 """

@@ -1,21 +1,22 @@
-"""The coordinator's one step: take in news, act on the time, decide, and carry it out."""
+"""The coordinator's one step: take in events, act on the time, decide, and carry it out."""
 
 from collections.abc import Sequence
 
 from dispatcher.coordinator import (
     campaigns,
     endings,
+    health,
     leases,
     operators,
     planning,
+    probing,
     starting,
-    stations,
     sync,
     waiting,
 )
-from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.ports import Ports
-from dispatcher.coordinator.state import State, Tracked
+from dispatcher.coordinator.state import State
 from dispatcher.model.lab import Lab
 from dispatcher.model.messages import (
     Alive,
@@ -38,74 +39,76 @@ _MOST_ROUNDS = 3
 def load(lab: Lab, ports: Ports) -> State:
     """The state as the record has it. Nothing is sent or started before the first step."""
     state = State(lab, ports)
-    for tracked in state.open():
-        if tracked.attempt.standing == "revoked" or tracked.attempt.abandoned:
-            tracked.silence = "contact was lost earlier"
-    for campaign in ports.record.unfinished():
-        campaigns.restore(state, Ledger(ports.record.campaign(campaign)))
+    for campaign_id in ports.record.unfinished():
+        campaigns.restore(state, ports.record.campaign(campaign_id))
     return state
 
 
-def step(state: State, news: Sequence[Event] = ()) -> None:
-    """Call this with any news, after any request, and once a tick while there is work."""
+def step(state: State, events: Sequence[Event] = ()) -> None:
+    """Call this with any events, after any request, and once a tick while there is work."""
     state.now = state.ports.clock()
-    for each in news:
+    for each in events:
         _take_in(state, each)
-    ended = any(isinstance(each, Ended) for each in news)
+    ended = any(isinstance(each, Ended) for each in events)
     # A hand-over does not wait for a tick, unless a flood of them would put it off for ever.
-    if state.now >= state.tick_at + TICK * ended:
-        state.tick_at = state.now + TICK
+    if state.next_tick.passed(state.now - TICK * ended):
+        state.next_tick.set(state.now + TICK)
         _tick(state)
     for _ in range(_MOST_ROUNDS):
-        if state.rebuilt and not state.troubles:
-            starting.start_what_can_start(state, ended)
-        for run in list(state.runs.values()):
-            campaigns.finish_if_done(state, run)
+        if state.locks_rebuilt and not state.troubles:
+            health.tend_machines(state)
+            if state.campaigns:
+                starting.start_what_can_start(state, ended)
+        for campaign in list(state.campaigns.values()):
+            campaigns.finish_if_done(state, campaign)
         sync.save(state)
         if not sync.lock(state):
             break
     sync.send_orders(state)
-    for run in state.runs.values():
-        planning.ask(state, run)
+    for campaign in state.campaigns.values():
+        planning.ask(state, campaign)
 
 
 def _tick(state: State) -> None:
     sync.check_redis(state)
     operators.expire_reservations(state)
-    for tracked in state.open():
-        if tracked.attempt.result is None:
-            leases.watch(state, tracked)
-    for run in state.runs.values():
-        waiting.give_up_if_stranded(state, run)
+    for attempt in state.open():
+        if attempt.unresolved:
+            leases.watch(state, attempt)
+    for campaign in state.campaigns.values():
+        waiting.give_up_if_stranded(state, campaign)
 
 
-def _take_in(state: State, news: Event) -> None:
-    if isinstance(news, Planned):
-        planning.on_planned(state, news)
-    elif isinstance(news, Answered):
-        stations.on_answered(state, news)
-    elif isinstance(news, Unreachable) and news.attempt is None:
-        stations.unreachable(state, news.machine, news.reason)
+def _take_in(state: State, event: Event) -> None:
+    if isinstance(event, Planned):
+        planning.on_planned(state, event)
+    elif isinstance(event, Answered):
+        probing.on_probe_answered(state, event)
+    elif isinstance(event, Unreachable) and event.attempt is None:
+        probing.on_no_answer(state, event.machine, event.reason)
     # An attempt has one result, so whatever comes after it is a late copy.
-    elif (tracked := state.tracked.get(news.attempt or "")) and tracked.attempt.result is None:
-        _take_in_for_attempt(state, tracked, news)
+    elif (attempt := state.attempts.get(event.attempt or "")) and attempt.unresolved:
+        _take_in_for_attempt(state, attempt, event)
 
 
 def _take_in_for_attempt(
-    state: State, tracked: Tracked, news: Alive | Piece | Ended | Unreachable | Fenced
+    state: State, attempt: OpenAttempt, event: Alive | Piece | Ended | Unreachable | Fenced
 ) -> None:
-    if tracked.follows_end and isinstance(news, Alive | Ended) and news.age is not None:
-        tracked.follows_end = False
-        state.ports.observe(HandedOver(max(0, state.now - news.age - tracked.attempt.created_at)))
-    tracked.launched_at = None
-    match news:
+    if (
+        attempt.data.id in state.hand_overs
+        and isinstance(event, Alive | Ended)
+        and event.age is not None
+    ):
+        state.hand_overs.remove(attempt.data.id)
+        state.ports.observe(HandedOver(max(0, state.now - event.age - attempt.data.created_at)))
+    match event:
         case Alive():
-            leases.on_alive(state, tracked, news)
+            leases.on_alive(state, attempt, event)
         case Piece():
-            endings.on_piece(state, tracked, news)
+            endings.on_piece(state, attempt, event)
         case Ended():
-            endings.on_ended(state, tracked, news)
+            endings.on_ended(state, attempt, event)
         case Unreachable():
-            leases.on_unreachable(state, tracked, news.reason)
+            leases.on_unreachable(state, attempt, event.reason)
         case Fenced():
-            leases.on_fenced(state, tracked, news)
+            leases.on_fenced(state, attempt, event)

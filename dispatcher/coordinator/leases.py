@@ -1,107 +1,97 @@
-"""Keeps in touch with attempts, and frees their resources when that is safe without a word.
+"""Keeps in touch with attempts, and frees their resources when that is safe without a word."""
 
-run  --silence-->  revoked  --lease, grace and cleanup have passed-->  abandoned
- ^                    |                                                   |
- +---- heard again, while it has all its locks and its test waits --------+
-"""
-
-from dispatcher.coordinator import stations, verdicts
-from dispatcher.coordinator.availability import stopping_time, stuck_reason
-from dispatcher.coordinator.state import State, Tracked
-from dispatcher.model.messages import Alive, Fenced, beat_of
+from dispatcher.coordinator import probing, verdicts
+from dispatcher.coordinator.attempt import OpenAttempt, stopping_time
+from dispatcher.coordinator.machine import retry_pause
+from dispatcher.coordinator.state import State
+from dispatcher.model.messages import Alive, Fenced
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import Attempt
-
-_FIRST_RETRY = 0.2
-_BEATS_BEFORE_RESEND = 2.5
+from dispatcher.model.records import Attempt, AttemptState
+from scheduler.wording import spoken
 
 
-def resend_time(attempt: Attempt) -> float:
-    """How long after an order, or its latest news, the order is taken to be lost."""
-    return _BEATS_BEFORE_RESEND * beat_of(attempt.settings.lease)
+def on_alive(state: State, attempt: OpenAttempt, event: Alive) -> None:
+    """A test that was given up goes on, if it has all its locks and runs nowhere else."""
+    before = attempt.data
+    probing.on_answer(state, before.machine.name)
+    attempt.heard(state.now, event.age, _is_wanted(state, before))
+    if event.age is not None and before.started_at is None:
+        verdicts.announce_start(state, before)
+    campaign = state.campaign_of(before)
+    if campaign and before.test and before.given_up and not attempt.data.stopping:
+        campaign.test_started(before.test, before, state.now)
 
 
-def on_alive(state: State, tracked: Tracked, news: Alive) -> None:
-    """Whatever the lease says, an attempt that its agent reports as running keeps its locks."""
-    attempt = tracked.attempt
-    tracked.heard_at, tracked.order_at = state.now, state.now + resend_time(attempt)
-    tracked.silence, tracked.misses = "", 0
-    # The wait starts afresh, once Redis is known to allow no renewal.
-    tracked.revoked_at, tracked.changed = None, True
-    stations.reachable(state, attempt.machine.name)
-    if news.age is not None and attempt.started_at is None:
-        state.update(tracked, started_at=max(attempt.created_at, state.now - news.age))
-        verdicts.announce_start(state, attempt)
-    if attempt.standing == "revoked":
-        _reinstate(state, tracked)
+def on_unreachable(state: State, attempt: OpenAttempt, reason: str) -> None:
+    """A worker could not get through to the attempt's agent."""
+    attempt.fell_silent(state.now, reason)
+    probing.on_no_answer(state, attempt.data.machine.name, reason)
 
 
-def on_unreachable(state: State, tracked: Tracked, reason: str) -> None:
-    """Revoke at once: it costs nothing if contact comes back, and starts the wait if not."""
-    tracked.silence = reason
-    tracked.misses += 1
-    pause = min(_FIRST_RETRY * (1 << min(tracked.misses - 1, 16)), resend_time(tracked.attempt))
-    tracked.order_at = state.now + pause
-    stations.unreachable(state, tracked.attempt.machine.name, reason)
-    if tracked.attempt.standing == "run":
-        state.update(tracked, standing="revoked")
-
-
-def on_fenced(state: State, tracked: Tracked, news: Fenced) -> None:
-    """A machine without power uses no resource. Its own lock waits for its agent."""
-    name = tracked.attempt.machine.name
-    if news.failure:
-        state.note("warning", f"the fence of {name} failed: {news.failure}")
-        tracked.fence_at = state.now + stations.pause(state, tracked.misses)
-    elif freed := [lock for lock in tracked.attempt.holds if lock != name]:
+def on_fenced(state: State, attempt: OpenAttempt, event: Fenced) -> None:
+    """The machine's own lock waits for its agent."""
+    name = attempt.data.machine.name
+    if event.failure:
+        state.note("warning", f"the fence of {name} failed: {event.failure}")
+        attempt.fence_due(state.now + retry_pause(state.lab.settings, attempt.misses))
+    elif freed := attempt.fenced():
         state.note("warning", f"{name} is fenced, which frees {', '.join(freed)}")
-        state.update(tracked, holds={name: 1})
 
 
-def watch(state: State, tracked: Tracked) -> None:
+def watch(state: State, attempt: OpenAttempt) -> None:
     """Act on the time that has passed, for an attempt without a result."""
-    attempt = tracked.attempt
-    overdue = state.now - tracked.heard_at > attempt.settings.lease / 2
-    unsaid = not tracked.silence or state.stations[attempt.machine.name].doubt
-    if overdue and unsaid and state.rebuilt:
-        on_unreachable(state, tracked, stations.no_worker(attempt.machine.network))
-    if not tracked.silence or tracked.revoked_at is None:
-        return
-    if not attempt.abandoned:
-        if state.now >= tracked.revoked_at + stopping_time(attempt):
-            _abandon(state, tracked)
-    elif attempt.machine.fence and len(attempt.holds) > 1 and state.now >= tracked.fence_at:
-        tracked.fence_at = state.now + attempt.settings.hook_timeout + attempt.settings.lease
-        state.ports.orders.fence(attempt)
+    machine, settings = attempt.data.machine, attempt.data.settings
+    untold = not attempt.silence or state.machines[machine.name].needs_probe
+    if attempt.is_overdue(state.now) and untold and state.locks_rebuilt:
+        on_unreachable(state, attempt, probing.no_worker(machine.network))
+    data = attempt.data
+    needs_fence = data.state is AttemptState.ABANDONED and machine.fence and len(data.holds) > 1
+    if data.state is AttemptState.SILENT and attempt.stopped_by.passed(state.now):
+        _abandon(state, attempt)
+    elif needs_fence and attempt.stopped_by and attempt.next_fence.passed(state.now):
+        attempt.fence_due(state.now + settings.hook_timeout + settings.lease)
+        state.ports.orders.fence(data)
 
 
-def _abandon(state: State, tracked: Tracked) -> None:
-    attempt = tracked.attempt
-    name = attempt.machine.name
-    holds = {lock: n for lock, n in attempt.holds.items() if lock == name or lock in attempt.kept}
-    state.update(tracked, abandoned=True, holds=holds)
+def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
+    """Why the attempt's hold on this lock is out of the ordinary, if it is."""
+    data = attempt.data
+    machine, unlock = data.machine.name, "or `tcsched unlock`"
+    if data.result:
+        why = data.result.dirty or f"cleanup failed: {data.result.reason}"
+        if machine in state.facts.drained or machine in state.facts.reservations:
+            why += "; no cleanup runs while it is drained or reserved"
+        return f"on {machine}, {why}; it waits for a cleanup that succeeds, {unlock}"
+    if data.kind == "cleanup":
+        return f"the cleanup of {machine} is being run again"
+    if not attempt.silence:
+        return f"its attempt on {machine} is being stopped" if data.given_up else ""
+    lost = f"no word from {machine} ({attempt.silence})"
+    if lock == machine:
+        return f"{lost}; it waits for the agent, {unlock}"
+    if lock in data.kept:
+        return f"{lost}; with `on_lost: hold` it waits for the agent, `fence` {unlock}"
+    left = min(attempt.stopped_by.at - state.now, stopping_time(data))
+    return f"{lost}; it is freed in {spoken(max(0, round(left)))}, when the lease has run out"
+
+
+def _abandon(state: State, attempt: OpenAttempt) -> None:
+    freed, data = attempt.lease_ran_out(), attempt.data
+    name = data.machine.name
     state.ports.observe(Faulted("lost"))
-    if freed := [lock for lock in attempt.holds if lock not in holds]:
+    if freed:
         state.note("warning", f"the lease on {name} has run out, which frees {', '.join(freed)}")
-    for lock in holds.keys() - {name}:
-        state.note("warning", f"{lock} stays locked: {stuck_reason(state, tracked, lock)}")
-    run = state.run_of(attempt)
-    if run and attempt.test is not None and run.current.get(attempt.test) == attempt.id:
-        verdicts.let_go(state, run, attempt.test, f"{name} was lost: {tracked.silence}")
+    for lock in data.holds.keys() - {name}:
+        state.note("warning", f"{lock} stays locked: {stuck_reason(state, attempt, lock)}")
+    campaign = state.campaign_of(data)
+    if campaign and data.test is not None and campaign.running.get(data.test) == data.id:
+        verdicts.on_lab_fault(state, campaign, data.test, f"{name} was lost: {attempt.silence}")
 
 
-def _reinstate(state: State, tracked: Tracked) -> None:
-    attempt = tracked.attempt
-    run, test = state.run_of(attempt), attempt.test
-    wanted = attempt.campaign is None or run is not None
-    if run and test is not None:
-        wanted = test not in run.ledger.rulings and run.current.get(test) in (None, attempt.id)
-    if not wanted or any(lock not in attempt.holds for lock in attempt.resources):
-        verdicts.stop(state, tracked)
-        return
-    state.update(tracked, standing="run", abandoned=False)
-    # The follower found the token revoked, and the lease should not wait for its next beat.
-    tracked.order_at = state.now
-    if run and test is not None and test not in run.current:
-        run.current[test] = attempt.id
-        run.agenda.started(test, attempt.machine.name, state.now)
+def _is_wanted(state: State, data: Attempt) -> bool:
+    if any(lock not in data.holds for lock in data.resources):
+        return False
+    if (campaign := state.campaign_of(data)) and data.test is not None:
+        awaited = campaign.running.get(data.test)
+        return data.test not in campaign.verdicts and awaited in (None, data.id)
+    return data.campaign is None or campaign is not None

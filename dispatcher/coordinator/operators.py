@@ -1,14 +1,14 @@
 """What people do to the lab. Each action leaves a notice that names them."""
 
 from collections.abc import Collection
-from difflib import get_close_matches
 
-from dispatcher.coordinator import campaigns, endings, stations, verdicts
-from dispatcher.coordinator.availability import stuck_reason
-from dispatcher.coordinator.state import State, Tracked
+from dispatcher.coordinator import endings, planning
+from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.leases import stuck_reason
+from dispatcher.coordinator.state import State
 from dispatcher.model.errors import ConflictError, NotFoundError
 from dispatcher.model.lab import Lab
-from dispatcher.model.records import AttemptResult
+from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import counted
 from dispatcher.model.views import Reservation
 from scheduler.wording import spoken
@@ -55,7 +55,7 @@ def expire_reservations(state: State) -> None:
 
 def unlock(state: State, name: str, note: str, by: str) -> None:
     """Free a lock from its stuck holders. For a machine, that frees all that they hold."""
-    holders = [each for each in state.open() if name in each.attempt.holds]
+    holders = [each for each in state.open() if name in each.data.holds]
     foreign = [each for each in state.neighbours.grants if name in each.grant.holds]
     stuck = [each for each in holders if stuck_reason(state, each, name)]
     orphans = [each.grant.attempt for each in foreign if not each.owner_alive]
@@ -64,38 +64,36 @@ def unlock(state: State, name: str, note: str, by: str) -> None:
             raise ConflictError(f"{name} is held by a test that is running; cancel its campaign")
         _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
         raise NotLockedError(f"{name} is not locked")
-    state.evicted += [(attempt, name) for attempt in orphans]
-    attempts = ", ".join([each.attempt.id for each in stuck] + orphans)
+    state.evictions += [(attempt, name) for attempt in orphans]
+    attempts = ", ".join([each.data.id for each in stuck] + orphans)
     state.note("operator", _noted(f"{by} has forced {name} free from attempt {attempts}", note))
-    for tracked in stuck:
-        _force(state, tracked, name, by)
+    for attempt in stuck:
+        _force(state, attempt, name, by)
 
 
 def reload(state: State, lab: Lab) -> None:
     """Running attempts keep the machine and settings that they started with."""
     old, state.lab = state.lab, lab
     for name in old.machines.keys() | lab.machines.keys():
-        before, after = old.machines.get(name), lab.machines.get(name)
-        if before != after:
-            station = state.stations[name]
-            station.doubt, station.check_due, station.probe_at, station.retry_at = True, True, 0, 0
-    for run in list(state.runs.values()):
-        campaigns.restore(state, run.ledger).lab_faults = run.lab_faults
+        if old.machines.get(name) != lab.machines.get(name):
+            state.machines[name].redefined()
+    for campaign in state.campaigns.values():
+        campaign.answered.update(lab.machines)
+        planning.make_policy(state, campaign)
     counts = f"{counted(len(lab.machines), 'machine')}, {counted(len(lab.resources), 'resource')}"
     state.note("operator", f"the lab file is reloaded: {counts}")
 
 
-def _force(state: State, tracked: Tracked, name: str, by: str) -> None:
-    attempt = tracked.attempt
-    if name != attempt.machine.name:
-        state.update(tracked, holds={lock: n for lock, n in attempt.holds.items() if lock != name})
-        if attempt.kind == "test":
-            verdicts.stop(state, tracked)
+def _force(state: State, attempt: OpenAttempt, name: str, by: str) -> None:
+    if name != attempt.data.machine.name:
+        attempt.resource_forced_free(state.now, name)
         return
-    if attempt.result is None:
-        endings.conclude(state, tracked, AttemptResult("error", f"{by} forced its locks free"))
-    state.update(tracked, holds={})
-    stations.take_back(state, name)
+    had_no_result = attempt.unresolved
+    attempt.forced_free(state.now, by)
+    if had_no_result:
+        endings.act_on_result(state, attempt.data)
+    if state.machines[name].forced_free():
+        state.note("info", f"{name} is out of quarantine")
     _hand_back(state, name)
 
 
@@ -109,13 +107,12 @@ def _end_reservation(state: State, name: str, text: str) -> None:
 def _hand_back(state: State, machine: str) -> None:
     """A person may have flashed it or left it in any state."""
     state.set_fact("builds", machine, None)
-    state.stations[machine].check_due = True
+    state.machines[machine].disturbed()
 
 
 def _require(name: str, known: Collection[str], what: str) -> None:
     if name not in known:
-        hint = "".join(f'; did you mean "{n}"?' for n in get_close_matches(name, list(known), 1))
-        raise NotFoundError(f'the lab has no {what} "{name}"{hint}')
+        raise NotFoundError(f'the lab has no {what} "{name}"{did_you_mean(name, known)}')
 
 
 def _noted(text: str, note: str) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from agent.protocol import Job
-from dispatcher.coordinator.ledger import Ledger
-from dispatcher.coordinator.state import State, Tracked
+from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.campaign_state import CampaignState
+from dispatcher.coordinator.state import State
 from dispatcher.model.campaign import Deploy
 from dispatcher.model.lab import Command, Machine
 from dispatcher.model.messages import AttemptOrder
@@ -21,32 +22,23 @@ _SHORTEST_GUESSED_SECRET = 6
 """A value such as `1` or `true` is a switch, and masking it would riddle the log."""
 
 
-def order_for(state: State, tracked: Tracked) -> AttemptOrder:
+def order_for(state: State, opened: OpenAttempt) -> AttemptOrder:
     """The same job every time, with what has arrived so far."""
-    attempt = tracked.attempt
-    run = state.run_of(attempt)
+    attempt = opened.data
+    campaign = state.campaign_of(attempt)
     # With its campaign finished, an attempt is only ever stopped, so its command does not matter.
-    ledger = run.ledger if run else None
-    deploy = ledger.campaign.deploy if ledger and attempt.kind == "deploy" else None
-    first = tracked.order_at == 0 and attempt.started_at is None
+    deploy = campaign.definition.deploy if campaign and attempt.kind == "deploy" else None
     return AttemptOrder(
         attempt=attempt.id,
         token=attempt.token,
         machine=_present(state, attempt.machine),
-        job=_job(attempt, ledger)._asdict(),
+        job=_job(attempt, campaign)._asdict(),
         lease=attempt.settings.lease,
         started=attempt.started_at is not None,
-        received={} if first else state.ports.outputs.sizes(attempt),
+        received={} if opened.awaits_first_order else state.ports.outputs.sizes(attempt),
         upload=attempt.campaign if deploy and deploy.upload else None,
-        acks=take_acks(state, attempt.machine.name),
+        acks=state.machines[attempt.machine.name].take_acks(),
     )
-
-
-def take_acks(state: State, machine: str) -> tuple[str, ...]:
-    """Sent once. If they are lost, the next probe's answer lists them again."""
-    station = state.stations[machine]
-    acks, station.acks = tuple(station.acks), []
-    return acks
 
 
 def _present(state: State, machine: Machine) -> Machine:
@@ -59,16 +51,16 @@ def _present(state: State, machine: Machine) -> Machine:
     return present if agent_of(present) == agent_of(machine) else machine
 
 
-def _job(attempt: Attempt, ledger: Ledger | None) -> Job:
+def _job(attempt: Attempt, campaign: CampaignState | None) -> Job:
     machine, settings = attempt.machine, attempt.settings
-    secrets = ledger.brief.submission.secrets if ledger else {}
+    secrets = campaign.spec.submission.secrets if campaign else {}
     env: Mapping[str, str] = {}
     particulars: dict[str, Any] = {"timeout": settings.hook_timeout}
-    if attempt.kind == "test" and ledger and attempt.test is not None:
-        test = ledger.tests[attempt.test]
+    if attempt.kind == "test" and campaign and attempt.test is not None:
+        test = campaign.tests[attempt.test]
         command: Command | None = test.command
         env = test.env
-        generous = _DEFAULT_TIMEOUT_IN_ESTIMATES * ledger.brief.estimates[test.name]
+        generous = _DEFAULT_TIMEOUT_IN_ESTIMATES * campaign.spec.estimates[test.name]
         particulars = {
             "timeout": test.timeout or max(_DEFAULT_TIMEOUT, generous),
             "cwd": test.cwd,
@@ -76,8 +68,8 @@ def _job(attempt: Attempt, ledger: Ledger | None) -> Job:
             "artifacts": list(test.artifacts),
             "health": argv(machine.health),
         }
-    elif attempt.kind == "deploy" and ledger:
-        deploy = ledger.campaign.deploy or Deploy()
+    elif attempt.kind == "deploy" and campaign:
+        deploy = campaign.definition.deploy or Deploy()
         command, particulars = deploy.command, {"timeout": deploy.timeout}
     else:
         command = {"health": machine.health, "cleanup": machine.cleanup}.get(attempt.kind)
@@ -95,7 +87,7 @@ def _job(attempt: Attempt, ledger: Ledger | None) -> Job:
             **secrets,
             **env,
             **environment(attempt),
-            "TCSCHED_CAMPAIGN": ledger.campaign.name if ledger else "",
+            "TCSCHED_CAMPAIGN": campaign.name if campaign else "",
         },
         grace=settings.grace,
         hook_timeout=settings.hook_timeout,
@@ -103,7 +95,7 @@ def _job(attempt: Attempt, ledger: Ledger | None) -> Job:
         workdir=machine.workdir,
         cleanup=argv(machine.cleanup) if attempt.kind == "test" else None,
         secrets=[*secrets.values(), *guessed],
-        build=ledger.brief.build if ledger else None,
+        build=campaign.spec.build if campaign else None,
         survivors=list(attempt.survivors),
         **particulars,
     )

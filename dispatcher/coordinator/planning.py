@@ -1,10 +1,11 @@
-"""Gives each campaign its agenda, and feeds it the scheduler's plans. Nothing waits for them."""
+"""Gives each campaign its policy, and feeds it the scheduler's plans. Nothing waits for them."""
 
 from dataclasses import replace
 from typing import Literal
 
-from dispatcher.coordinator.ledger import Ledger
-from dispatcher.coordinator.state import Run, State
+from dispatcher.coordinator.campaign_state import ActiveCampaign, PendingPlan
+from dispatcher.coordinator.deadlines import Deadline
+from dispatcher.coordinator.state import State
 from dispatcher.model.campaign import Test
 from dispatcher.model.lab import Lab, Machine
 from dispatcher.model.messages import Planned
@@ -25,25 +26,39 @@ _OPEN_CONTRACT = 20.0
 """How long to allow a request that has no time limit."""
 
 
-def new_agenda(state: State, ledger: Ledger) -> CampaignPolicy:
+def make_policy(state: State, campaign: ActiveCampaign) -> None:
     """For the tests that have no verdict yet, on the lab as it is now."""
     lab = state.lab
     tests = []
-    for name in ledger.undecided():
-        test = ledger.tests[name]
-        if ledger.rulings:
-            test = replace(test, after=tuple(n for n in test.after if n not in ledger.rulings))
+    for name in campaign.undecided():
+        test = campaign.tests[name]
+        if campaign.verdicts:
+            test = replace(test, after=tuple(n for n in test.after if n not in campaign.verdicts))
         if not fits(test, state.lab):
             test = replace(test, machines=(_NOWHERE,), requires=(), resources={})
             lab = replace(lab, machines={**state.lab.machines, _NOWHERE: Machine(_NOWHERE)})
         tests.append(test)
-    problem = problem_of(replace(ledger.campaign, tests=tuple(tests)), lab, ledger.brief.estimates)
-    agenda = CampaignPolicy(
-        ledger.id, problem, priority=ledger.campaign.priority, submitted=ledger.record.submitted_at
+    problem = problem_of(
+        replace(campaign.definition, tests=tuple(tests)), lab, campaign.spec.estimates
     )
-    if ledger.brief.build:
-        agenda.set_deploy_cost(_GUESSED_DEPLOY_SECONDS)
-    return agenda
+    campaign.policy = CampaignPolicy(
+        campaign.id,
+        problem,
+        priority=campaign.definition.priority,
+        submitted=campaign.record.submitted_at,
+    )
+    if campaign.spec.build:
+        campaign.policy.set_deploy_cost(_GUESSED_DEPLOY_SECONDS)
+    campaign.running, campaign.pending_plan = {}, None
+    for attempt in state.open(campaign.id):
+        data = attempt.data
+        if (
+            data.test
+            and data.test not in campaign.verdicts
+            and attempt.unresolved
+            and not data.given_up
+        ):
+            campaign.test_started(data.test, data, min(data.started_at or state.now, state.now))
 
 
 def fits(test: Test, lab: Lab) -> bool:
@@ -55,55 +70,54 @@ def fits(test: Test, lab: Lab) -> bool:
     )
 
 
-def ask(state: State, run: Run) -> None:
-    """Send the agenda's request for a plan, if it has one; give up on one that is overdue."""
-    if run.asked:
-        _, request, asked_at = run.asked
-        patience = (request.time_limit or _OPEN_CONTRACT) + _SCHEDULER_SLACK
-        if state.now - asked_at > patience:
-            _do_without(state, run, f"has not answered in {spoken(patience)}")
-    elif not run.ledger.decided and (wish := run.agenda.replan_request(state.now)):
-        state.requests += 1
-        tag = f"{state.ports.salt}-{state.requests}"
-        run.asked = (tag, wish, state.now)
-        state.ports.orders.plan(tag, wish.problem, wish.time_limit)
+def ask(state: State, campaign: ActiveCampaign) -> None:
+    """Send the policy's request for a plan, if it has one; give up on one that is overdue."""
+    if pending := campaign.pending_plan:
+        if pending.timeout.passed(state.now):
+            patience = pending.timeout.at - pending.request.asked
+            _do_without(state, campaign, f"has not answered in {spoken(patience)}")
+    elif not campaign.decided and (request := campaign.policy.replan_request(state.now)):
+        state.plan_requests += 1
+        tag = f"{state.ports.salt}-{state.plan_requests}"
+        timeout = Deadline(state.now + (request.time_limit or _OPEN_CONTRACT) + _SCHEDULER_SLACK)
+        campaign.pending_plan = PendingPlan(tag, request, timeout)
+        state.ports.orders.plan(tag, request.problem, request.time_limit)
 
 
-def on_planned(state: State, news: Planned) -> None:
+def on_planned(state: State, event: Planned) -> None:
     """No plan is used until the checker has passed it."""
-    for run in state.runs.values():
-        if run.asked and run.asked[0] == news.tag:
-            _, request, asked_at = run.asked
-            plan = news.plan
+    for campaign in state.campaigns.values():
+        if campaign.pending_plan and campaign.pending_plan.tag == event.tag:
+            request, plan = campaign.pending_plan.request, event.plan
             if plan is None or plan.status not in ("optimal", "feasible"):
-                _do_without(state, run, "found no plan")
+                _do_without(state, campaign, "found no plan")
             elif broken := check(request.problem, plan):
-                _do_without(state, run, f"returned an invalid plan ({broken[0]})")
+                _do_without(state, campaign, f"returned an invalid plan ({broken[0]})")
             else:
-                run.asked, run.scheduler_failed = None, False
-                run.agenda.adopt(request, plan, state.now)
+                campaign.pending_plan, campaign.scheduler_failed = None, False
+                campaign.policy.adopt(request, plan, state.now)
                 gap = plan.makespan / plan.lower_bound - 1 if plan.lower_bound else 0
                 state.ports.observe(Solved(plan.status, plan.solve_seconds, gap))
-                if asked_at == run.ledger.record.submitted_at:
-                    set_first_plan(state, run.ledger, plan, "scheduler")
+                if request.asked == campaign.record.submitted_at:
+                    set_first_plan(state, campaign, plan, "scheduler")
 
 
 def set_first_plan(
-    state: State, ledger: Ledger, plan: Plan, source: Literal["scheduler", "heuristic"]
+    state: State, campaign: ActiveCampaign, plan: Plan, source: Literal["scheduler", "heuristic"]
 ) -> None:
     """Keep the plan of the whole campaign for the reports."""
     about = PlanView(source, plan.status, plan.lower_bound, plan.solve_seconds, plan.explanation)
-    ledger.plan = state.changes.plans[ledger.id] = FirstPlan(about, plan.makespan, plan.tests)
+    campaign.plan = state.changes.plans[campaign.id] = FirstPlan(about, plan.makespan, plan.tests)
     if source == "scheduler":
         text = f"the plan takes {spoken(plan.makespan)} ({plan.status}): {plan.explanation}"
-        state.note("plan", text.removesuffix(": "), ledger.id)
+        state.note("plan", text.removesuffix(": "), campaign.id)
 
 
-def _do_without(state: State, run: Run, failure: str) -> None:
-    assert run.asked is not None
-    run.agenda.adopt(run.asked[1], None, state.now)
+def _do_without(state: State, campaign: ActiveCampaign, failure: str) -> None:
+    assert campaign.pending_plan is not None
+    campaign.policy.adopt(campaign.pending_plan.request, None, state.now)
     state.ports.observe(Faulted("scheduler"))
-    if not run.scheduler_failed:
+    if not campaign.scheduler_failed:
         text = f"the scheduler {failure}; dispatch goes on with a heuristic plan"
-        state.note("warning", text, run.ledger.id)
-    run.asked, run.scheduler_failed = None, True
+        state.note("warning", text, campaign.id)
+    campaign.pending_plan, campaign.scheduler_failed = None, True

@@ -1,91 +1,38 @@
 """The coordinator's working memory. Each change to what must last also goes into `changes`."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from typing import Any, Literal
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
-from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
+from dispatcher.coordinator.campaign_state import ActiveCampaign, CampaignState
+from dispatcher.coordinator.deadlines import Deadline
+from dispatcher.coordinator.machine import MachineStatus
 from dispatcher.coordinator.ports import Ports
-from dispatcher.model.grants import Grant, Neighbours
+from dispatcher.coordinator.usage import Usage
+from dispatcher.model.grants import Neighbours
 from dispatcher.model.lab import Lab
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.text import printable
-from dispatcher.model.views import Notice, Verdict
-from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
+from dispatcher.model.views import Kind, Notice, NoticeKind, Verdict
 from dispatcher.record.record import Changes
 
-CONTENDED = "contended"
-"""The fault of an attempt whose locks another coordinator took first. It leaves no trace."""
 NEIGHBOURS = "neighbours"
 """The one trouble that ends by itself, so no campaign gives up over it."""
 _RECENT_NOTICES = 2000
 
 
-@dataclass
-class Tracked:
-    """An open attempt, until its closing has reached both the record and Redis."""
+class Trouble(NamedTuple):
+    """Why nothing may start."""
 
-    attempt: Attempt
-    heard_at: float
-    recorded: Attempt | None = None
-    """As the record has it. Redis is never ahead of this in what it holds or frees."""
-    granted: Grant | None = None
-    """As Redis has it."""
-    changed: bool = True
-    order_at: float = 0
-    """When to send its order (again)."""
-    launched_at: float | None = None
-    """When its first order went out, until there is news of it."""
-    silence: str = ""
-    """Why there is no contact with it, if there is none."""
-    misses: int = 0
-    revoked_at: float | None = None
-    """Since when Redis is known to allow no renewal."""
-    fence_at: float = 0
-    unstored: str = ""
-    """Why some of its output could not be stored."""
-    follows_end: bool = False
-    """It was begun in answer to another attempt's end."""
+    text: str
+    since: float
 
 
-@dataclass
-class Station:
-    """How a machine has been doing."""
-
-    reachable: bool | None = None
-    unreachable: str = ""
-    doubt: bool = True
-    """It must answer a probe before it is used."""
-    probe_at: float = 0
-    probing_since: float | None = None
-    sick: str = ""
-    """Why it is quarantined."""
-    check_due: bool = True
-    strikes: int = 0
-    """Faults since a test last ran there."""
-    retry_at: float = 0
-    acks: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Run:
-    """An unfinished campaign."""
-
-    ledger: Ledger
-    agenda: CampaignPolicy
-    current: dict[str, str] = field(default_factory=dict)
-    """The attempt that each running test is waiting for."""
-    lab_faults: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
-    seen: set[str] = field(default_factory=set)
-    """Machines that have answered during the campaign, and so may come back."""
-    offered: object = None
-    """The machines and capacities that the agenda was last told of."""
-    stranded_since: float | None = None
-    asked: tuple[str, PlanRequest, float] | None = None
-    """The tag, request and time of what the scheduler is working on."""
-    scheduler_failed: bool = False
+class _Statuses(dict[str, MachineStatus]):
+    def __missing__(self, name: str) -> MachineStatus:
+        return self.setdefault(name, MachineStatus(name))
 
 
 class State:
@@ -100,60 +47,91 @@ class State:
         self.token = ports.record.last_token()
         self.last_notice = ports.record.last_notice()
         self.recent: deque[Notice] = deque(maxlen=_RECENT_NOTICES)
-        self.tracked = {
-            attempt.id: Tracked(attempt, self.now, attempt)
-            for attempt in ports.record.open_attempts()
+        self.attempts = {
+            data.id: OpenAttempt(data, self.now, self.store_attempt, recorded=True)
+            for data in ports.record.open_attempts()
         }
-        self.stations: defaultdict[str, Station] = defaultdict(Station)
-        self.runs: dict[str, Run] = {}
-        self.unsaved: dict[str, Ledger] = {}
+        self.machines = _Statuses()
+        self.campaigns: dict[str, ActiveCampaign] = {}
+        self.unsaved: dict[str, CampaignState] = {}
         """Finished campaigns that the record does not have as such yet."""
         self.neighbours = Neighbours()
-        self.awaited: frozenset[str] = frozenset()
-        """Neighbours that have not put their locks back since Redis restarted."""
-        self.awaited_until = 0.0
-        self.evicted: list[tuple[str, str]] = []
+        """The other coordinators on the same Redis."""
+        self.absent_neighbours: frozenset[str] = frozenset()
+        """Those that have not put their locks back since Redis restarted."""
+        self.neighbours_wait = Deadline()
+        self.evictions: list[tuple[str, str]] = []
         """Dead neighbours' attempts, each with a lock that an operator has forced free."""
-        self.rebuilt = False
-        self.troubles: dict[str, str] = {}
-        """Why nothing may start, by the part at fault."""
-        self.troubled_since: dict[str, float] = {}
-        self.requests = 0
-        self.tick_at = 0.0
+        self.locks_rebuilt = False
+        self.troubles: dict[str, Trouble] = {}
+        """By what is at fault: the disk, Redis or the neighbours."""
+        self.plan_requests = 0
+        self.hand_overs: set[str] = set()
+        """Attempts that were begun upon another's end, until they are heard to have started."""
+        self.next_tick = Deadline(0)
         self.closing = False
 
     @property
     def trouble(self) -> str:
         """Why nothing may start, if so."""
-        return "; ".join(self.troubles.values())
+        return "; ".join(each.text for each in self.troubles.values())
 
-    def open(self) -> Iterator[Tracked]:
-        """The open attempts, oldest first. They may be changed on the way."""
-        return (each for each in list(self.tracked.values()) if each.attempt.open)
+    def open(self, campaign: str | None = None) -> Iterator[OpenAttempt]:
+        """The open attempts, or those of one campaign, oldest first. They may change on the way."""
+        return (
+            each
+            for each in list(self.attempts.values())
+            if each.data.open and campaign in (None, each.data.campaign)
+        )
 
-    def run_of(self, attempt: Attempt) -> Run | None:
+    def usage(self) -> Usage:
+        """Count every lock."""
+        return Usage((each.data for each in self.open()), self.neighbours.grants, self.facts)
+
+    def awaits_an_attempt(self, campaign: CampaignState) -> bool:
+        """Whether something of the campaign runs whose result is still expected."""
+        return any(each.is_awaited(self.now) for each in self.open(campaign.id))
+
+    def campaign_of(self, attempt: Attempt) -> ActiveCampaign | None:
         """The attempt's campaign, if that is unfinished."""
-        return self.runs.get(attempt.campaign or "")
+        return self.campaigns.get(attempt.campaign or "")
 
-    def update(self, tracked: Tracked, **fields: Any) -> None:
-        """Change an attempt."""
-        tracked.attempt = attempt = replace(tracked.attempt, **fields)
-        tracked.changed = True
+    def begin(
+        self, kind: Kind, machine: str, resources: Mapping[str, int], **fields: Any
+    ) -> Attempt:
+        """Make an attempt. `sync` records it, takes its locks and sends its order."""
+        self.token = self.changes.token = self.token + 1
+        data = Attempt(
+            id=f"{self.token}-{self.ports.owner}{self.ports.salt}",
+            token=self.token,
+            kind=kind,
+            machine=self.lab.machines[machine],
+            settings=self.lab.settings,
+            created_at=self.now,
+            holds={machine: 1, **resources},
+            resources=resources,
+            **fields,
+        )
+        self.attempts[data.id] = OpenAttempt(data, self.now, self.store_attempt)
+        return data
+
+    def store_attempt(self, attempt: Attempt) -> None:
+        """Keep an attempt's new version, in the record and in its campaign."""
         contended = attempt.result is not None and attempt.result.fault == CONTENDED
         lasting = attempt.open or (attempt.campaign is not None and not contended)
         self.changes.attempts[attempt.token] = attempt if lasting else None
-        if run := self.run_of(attempt):
-            (run.ledger.drop_attempt if contended else run.ledger.set_attempt)(attempt)
+        if campaign := self.campaign_of(attempt):
+            (campaign.drop_attempt if contended else campaign.set_attempt)(attempt)
 
-    def set_ruling(self, ledger: Ledger, test: str, ruling: TestVerdict | None) -> None:
+    def set_verdict(self, campaign: CampaignState, test: str, verdict: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
-        ledger.set_ruling(test, ruling)
-        self.changes.rulings[ledger.id, test] = ruling
+        campaign.set_verdict(test, verdict)
+        self.changes.verdicts[campaign.id, test] = verdict
 
-    def update_campaign(self, ledger: Ledger, **fields: Any) -> None:
+    def update_campaign(self, campaign: CampaignState, **fields: Any) -> None:
         """Change a campaign's own state."""
-        ledger.record = replace(ledger.record, **fields)
-        self.changes.campaigns[ledger.id] = (ledger.record, None)
+        campaign.record = replace(campaign.record, **fields)
+        self.changes.campaigns[campaign.id] = (campaign.record, None)
 
     def set_fact(
         self, table: Literal["builds", "drained", "reservations"], name: str, value: object
@@ -165,7 +143,7 @@ class State:
 
     def note(
         self,
-        kind: Literal["started", "verdict", "plan", "info", "warning", "operator"],
+        kind: NoticeKind,
         text: str,
         campaign: str | None = None,
         test: str | None = None,

@@ -1,41 +1,41 @@
 """A campaign's summary, at a cost that does not grow with its tests."""
 
-from dispatcher.coordinator.ledger import Ledger
-from dispatcher.coordinator.state import Run
+from dispatcher.coordinator.campaign_state import ActiveCampaign, CampaignState
 from dispatcher.model.views import CampaignSummary
 
 _INTERRUPTED = 130
 
 
-def summarise(ledger: Ledger, now: float, run: Run | None) -> CampaignSummary:
-    """`run` is given while the campaign is being run."""
-    record = ledger.record
+def summarise(campaign: CampaignState, now: float) -> CampaignSummary:
+    """Only an active campaign has tests that run, and a time left."""
+    record = campaign.record
     finished = record.finished_at is not None
+    active = campaign if isinstance(campaign, ActiveCampaign) and not finished else None
     return CampaignSummary(
         id=record.id,
-        name=ledger.campaign.name,
+        name=campaign.name,
         state="finished" if finished else "cancelling" if record.cancelled_by else "running",
-        priority=ledger.campaign.priority,
+        priority=campaign.definition.priority,
         submitted_at=record.submitted_at,
         finished_at=record.finished_at,
-        progress_at=ledger.progress_at,
+        progress_at=campaign.progress_at,
         elapsed=(record.finished_at or now) - record.submitted_at,
-        remaining=run.agenda.remaining(now) if run else None,
-        makespan=(ledger.last_end or 0) - (ledger.first_start or 0),
-        planned_makespan=ledger.plan.makespan if ledger.plan else None,
-        plan=ledger.plan.about if ledger.plan else None,
-        total=len(ledger.tests),
-        running=len(run.current) if run else 0,
-        verdicts=dict(+ledger.verdicts),
+        remaining=active.policy.remaining(now) if active else None,
+        makespan=(campaign.last_end or 0) - (campaign.first_start or 0),
+        planned_makespan=campaign.plan.makespan if campaign.plan else None,
+        plan=campaign.plan.about if campaign.plan else None,
+        total=len(campaign.tests),
+        running=len(active.running) if active else 0,
+        verdicts=dict(+campaign.counts),
         left_out=record.left_out,
-        exit_code=_exit_code(ledger) if finished else None,
+        exit_code=_exit_code(campaign) if finished else None,
     )
 
 
-def _exit_code(ledger: Ledger) -> int:
+def _exit_code(campaign: CampaignState) -> int:
     """An incomplete verdict outranks a failure."""
-    verdicts = ledger.verdicts
-    if ledger.record.cancelled_by:
+    verdicts = campaign.counts
+    if campaign.record.cancelled_by:
         return _INTERRUPTED
     if verdicts["error"]:
         return 3

@@ -1,20 +1,17 @@
 """Carries the coordinator's decisions out, in the safe order: record, then locks, then orders."""
 
-from dispatcher.coordinator import endings, verdicts
-from dispatcher.coordinator.leases import resend_time
+from dispatcher.coordinator import endings
+from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.orders import order_for
-from dispatcher.coordinator.state import CONTENDED, NEIGHBOURS, State, Tracked
+from dispatcher.coordinator.state import NEIGHBOURS, State, Trouble
 from dispatcher.model.errors import LabError
-from dispatcher.model.grants import Answer, Grant, RedisAwayError
+from dispatcher.model.grants import Answer, RedisAwayError
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import AttemptResult
 from dispatcher.record.record import Changes
 
 _MOST_LAUNCHING = 4
 """Further starts wait here, where a test that holds an instrument can overtake them. In a queue on
 the way, a burst of a hundred would keep the instrument idle for a second."""
-_LAUNCH_SECONDS = 0.1
-"""A start that takes longer is waiting for its machine, and no longer counts."""
 
 
 def save(state: State) -> None:
@@ -24,24 +21,23 @@ def save(state: State) -> None:
     try:
         state.ports.record.commit(state.changes)
     except LabError as error:
-        if set_trouble(state, "disk", str(error)):
+        if _set_trouble(state, "disk", str(error)):
             state.ports.observe(Faulted("disk"))
         return
     state.changes = Changes()
     state.unsaved.clear()
-    for tracked in state.tracked.values():
-        if tracked.changed:
-            tracked.recorded = tracked.attempt
-    clear_trouble(state, "disk", "the record can be written again")
+    for attempt in state.attempts.values():
+        attempt.saved()
+    _clear_trouble(state, "disk", "the record can be written again")
 
 
 def lock(state: State) -> bool:
     """Bring Redis up to the record, and say whether its answer changed anything."""
-    changed = [each for each in state.tracked.values() if each.changed and each.recorded]
-    if not state.rebuilt or not changed:
+    changed = [each for each in state.attempts.values() if each.unsynced and each.recorded]
+    if not state.locks_rebuilt or not changed:
         return False
-    closed = [each.attempt.id for each in changed if each.recorded and not each.recorded.open]
-    grants = [grant for each in changed if (grant := _grant(each)) and grant != each.granted]
+    closed = [each.data.id for each in changed if each.recorded and not each.recorded.open]
+    grants = [grant for each in changed if (grant := each.grant()) and grant != each.granted]
     answer = Answer()
     try:
         if closed or grants:
@@ -51,137 +47,108 @@ def lock(state: State) -> bool:
     except RedisAwayError as error:
         _lose_redis(state, error)
         return False
-    _settle(state, changed)
-    for attempt in sorted(answer.refused | answer.unclaimed):
-        tracked = state.tracked[attempt]
-        if tracked.attempt.result is None:
-            endings.conclude(state, tracked, _never_started(tracked, attempt in answer.refused))
+    _mark_synced(state, changed)
+    for name in sorted(answer.refused | answer.unclaimed):
+        if (attempt := state.attempts[name]).unresolved:
+            (attempt.refused if name in answer.refused else attempt.withdrawn)(state.now)
+            endings.act_on_result(state, attempt.data)
     return bool(answer.refused or answer.unclaimed)
 
 
 def check_redis(state: State) -> None:
     """Look at the neighbours, which also shows whether Redis has restarted; rebuild if it has."""
     try:
-        if state.rebuilt:
-            while state.evicted:
-                state.ports.locks.evict(*state.evicted[-1])
-                state.evicted.pop()
+        if state.locks_rebuilt:
+            while state.evictions:
+                state.ports.locks.evict(*state.evictions[-1])
+                state.evictions.pop()
             state.neighbours = state.ports.locks.neighbours()
     except RedisAwayError as error:
         _lose_redis(state, error)
     try:
-        if not state.rebuilt:
+        if not state.locks_rebuilt:
             _rebuild(state)
     except RedisAwayError as error:
         _lose_redis(state, error)
         return
-    clear_trouble(state, "redis", "Redis is back, and the locks are rebuilt")
-    state.awaited -= state.neighbours.owners
-    if state.awaited and state.now < state.awaited_until:
-        set_trouble(state, NEIGHBOURS, "other runs on this Redis have yet to put their locks back")
+    _clear_trouble(state, "redis", "Redis is back, and the locks are rebuilt")
+    state.absent_neighbours -= state.neighbours.owners
+    if state.absent_neighbours and not state.neighbours_wait.passed(state.now):
+        _set_trouble(state, NEIGHBOURS, "other runs on this Redis have yet to put their locks back")
     else:
-        state.awaited = frozenset()
-        clear_trouble(state, NEIGHBOURS, "the other runs' locks are back, or their leases are over")
+        state.absent_neighbours = frozenset()
+        _clear_trouble(
+            state, NEIGHBOURS, "the other runs' locks are back, or their leases are over"
+        )
 
 
 def send_orders(state: State) -> None:
     """For each attempt that has its locks and is due; first those that others may wait for."""
-    unresolved = [each for each in state.open() if each.granted and each.attempt.result is None]
-    launching = sum(state.now - (each.launched_at or 0) < _LAUNCH_SECONDS for each in unresolved)
-    due = [each for each in unresolved if state.rebuilt and state.now >= each.order_at]
-    for tracked in sorted(due, key=lambda each: not each.attempt.resources):
-        attempt = tracked.attempt
-        if not tracked.order_at and attempt.started_at is None:
-            crowded = launching >= _MOST_LAUNCHING and not attempt.resources
-            if (crowded or state.awaited) and attempt.standing == "run":
-                tracked.heard_at = state.now
+    now, granted = state.now, [each for each in state.open() if each.granted and each.unresolved]
+    launching = sum(1 for each in granted if each.launch_end and not each.launch_end.passed(now))
+    due = [each for each in granted if state.locks_rebuilt and each.next_order.passed(now)]
+    for attempt in sorted(due, key=lambda each: not each.data.resources):
+        if attempt.awaits_first_order:
+            crowded = launching >= _MOST_LAUNCHING and not attempt.data.resources
+            if (crowded or state.absent_neighbours) and attempt.data.token_state == "run":
+                attempt.order_again(now)
                 continue
-            launching, tracked.launched_at = launching + 1, state.now
-        order = order_for(state, tracked)
-        tracked.order_at = state.now + resend_time(attempt)
+            launching += 1
+        order = order_for(state, attempt)
+        attempt.ordered(now)
         state.ports.orders.attempt(order)
 
 
-def set_trouble(state: State, part: str, text: str) -> bool:
-    """Start nothing until this part is well again. True if that is news."""
-    if part in state.troubles:
+def _set_trouble(state: State, cause: str, text: str) -> bool:
+    """Start nothing until the trouble is cleared. True if it is news."""
+    if cause in state.troubles:
         return False
-    state.troubles[part], state.troubled_since[part] = text, state.now
+    state.troubles[cause] = Trouble(text, state.now)
     state.note("warning", f"nothing new starts for now: {text}")
     return True
 
 
-def clear_trouble(state: State, part: str, text: str) -> None:
-    """The part is well."""
-    if state.troubles.pop(part, None):
+def _clear_trouble(state: State, cause: str, text: str) -> None:
+    if state.troubles.pop(cause, None):
         state.note("info", text)
 
 
 def _rebuild(state: State) -> None:
-    recorded = [each for each in state.tracked.values() if each.recorded]
-    grants = [grant for each in recorded if (grant := _grant(each))]
+    recorded = [each for each in state.attempts.values() if each.recorded]
+    grants = [grant for each in recorded if (grant := each.grant())]
     answer = state.ports.locks.rebuild(grants, _capacities(state), state.neighbours.grants)
-    for attempt in sorted(answer.refused):
-        verdicts.stop(state, state.tracked[attempt])
+    for name in sorted(answer.refused):
+        state.attempts[name].stop(state.now)
     # Neighbours may have tests running whose locks they have yet to put back.
     settings = state.lab.settings
-    state.awaited |= state.neighbours.owners
-    state.awaited_until = state.now + settings.lease + 2 * settings.grace + settings.hook_timeout
+    state.absent_neighbours |= state.neighbours.owners
+    state.neighbours_wait.set(
+        state.now + settings.lease + 2 * settings.grace + settings.hook_timeout
+    )
     state.neighbours = state.ports.locks.neighbours()
-    state.rebuilt = True
-    _settle(state, recorded)
-    for tracked in state.open():
-        tracked.heard_at, tracked.order_at = state.now, min(tracked.order_at, state.now)
-    for station in state.stations.values():
-        station.probing_since = None
+    state.locks_rebuilt = True
+    _mark_synced(state, recorded)
+    for attempt in state.open():
+        attempt.order_again(state.now)
+    for status in state.machines.values():
+        status.probes_lost()
 
 
 def _lose_redis(state: State, error: RedisAwayError) -> None:
-    state.rebuilt = False
-    if set_trouble(state, "redis", str(error)):
+    state.locks_rebuilt = False
+    if _set_trouble(state, "redis", str(error)):
         state.ports.observe(Faulted("redis"))
 
 
-def _settle(state: State, synced: list[Tracked]) -> None:
-    """Redis now has these as `_grant` gives them."""
+def _mark_synced(state: State, attempts: list[OpenAttempt]) -> None:
     now = state.ports.clock()  # Read anew: the call to Redis may have taken long.
-    for tracked in synced:
-        tracked.granted = _grant(tracked)
-        tracked.changed = tracked.recorded is not tracked.attempt
-        if tracked.granted is None:
-            del state.tracked[tracked.attempt.id]
-            state.stations[tracked.attempt.machine.name].acks.append(tracked.attempt.id)
-        elif tracked.granted.standing == "run":
-            tracked.revoked_at = None
-        elif tracked.revoked_at is None:
-            tracked.revoked_at = now
-
-
-def _grant(tracked: Tracked) -> Grant | None:
-    """The locks as recorded. The standing need not wait for the record, as it frees nothing."""
-    recorded = tracked.recorded
-    if not recorded or not recorded.open:
-        return None
-    return Grant(
-        attempt=recorded.id,
-        token=recorded.token,
-        standing=tracked.attempt.standing,
-        holds=recorded.holds,
-        machine=recorded.machine.name,
-        test=recorded.test,
-        since_at=recorded.created_at,
-        inherited=recorded.kind == "cleanup",
-        stuck=recorded.stuck,
-    )
+    for attempt in attempts:
+        attempt.synced(now)
+        if attempt.granted is None:
+            del state.attempts[attempt.data.id]
+            state.hand_overs.discard(attempt.data.id)
+            state.machines[attempt.data.machine.name].attempts_closed(attempt.data.id)
 
 
 def _capacities(state: State) -> dict[str, int]:
     return {name: resource.capacity for name, resource in state.lab.resources.items()}
-
-
-def _never_started(tracked: Tracked, refused: bool) -> AttemptResult:
-    if refused:
-        return AttemptResult("error", "another coordinator took its locks first", CONTENDED)
-    if tracked.attempt.standing == "stop":
-        return AttemptResult("cancelled", "it was stopped before it started")
-    return AttemptResult("error", f"it could not be started: {tracked.silence}", "unreachable")

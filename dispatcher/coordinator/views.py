@@ -3,8 +3,9 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from dispatcher.coordinator.availability import stuck_reason
-from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.campaign_state import CampaignState
+from dispatcher.coordinator.leases import stuck_reason
+from dispatcher.coordinator.machine import Contact, Health
 from dispatcher.coordinator.ports import Outputs
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
@@ -42,9 +43,8 @@ def lab_view(state: State) -> LabView:
 
     def resource(name: str) -> ResourceView:
         waiting = sum(
-            run.ledger.demand[name]
-            - sum(name in run.ledger.tests[t].resources for t in run.current)
-            for run in state.runs.values()
+            active.demand[name] - sum(name in active.tests[t].resources for t in active.running)
+            for active in state.campaigns.values()
         )
         held = tuple(holders[name])
         return ResourceView(name, capacities[name], held, waiting, reservations.get(name))
@@ -53,42 +53,46 @@ def lab_view(state: State) -> LabView:
         now_at=state.now,
         machines=tuple(map(machine, machines)),
         resources=tuple(map(resource, capacities)),
-        campaigns=tuple(summarise(run.ledger, state.now, run) for run in state.runs.values()),
+        campaigns=tuple(summarise(active, state.now) for active in state.campaigns.values()),
         trouble=state.trouble,
     )
 
 
-def campaign_view(state: State, ledger: Ledger) -> CampaignView:
+def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
     """Every test of a campaign, running or not."""
-    run = state.runs.get(ledger.id)
-    obstacles = Obstacles(state, run) if run else None
-    origin = ledger.record.submitted_at
+    active = state.campaigns.get(campaign.id)
+    obstacles = Obstacles(state, active) if active else None
+    origin = campaign.record.submitted_at
     # A plan counts from the first test's start.
-    shift = (ledger.first_start or ledger.record.finished_at or state.now) - origin
-    slots = {slot.name: slot for slot in ledger.plan.slots} if ledger.plan else {}
+    shift = (campaign.first_start or campaign.record.finished_at or state.now) - origin
+    slots = {slot.name: slot for slot in campaign.plan.slots} if campaign.plan else {}
     tests = []
-    for name, test in ledger.tests.items():
-        ruling, attempts, slot = ledger.rulings.get(name), ledger.attempts(name), slots.get(name)
-        deciding = [each for each in attempts if ruling and each.id == ruling.attempt]
+    for name, test in campaign.tests.items():
+        given, attempts, slot = (
+            campaign.verdicts.get(name),
+            campaign.attempts(name),
+            slots.get(name),
+        )
+        deciding = [each for each in attempts if given and each.id == given.attempt]
         shown = (deciding or attempts)[-1] if attempts else None
-        reason = ruling.reason if ruling else ""
-        if run and obstacles and not ruling and name not in run.current:
+        reason = given.reason if given else ""
+        if active and obstacles and not given and name not in active.running:
             reason = obstacles.before(test).text
         tests.append(
             TestView(
                 name=name,
-                verdict=ruling.verdict if ruling else None,
+                verdict=given.verdict if given else None,
                 machine=shown.machine.name if shown else None,
-                estimate=ledger.brief.estimates[name],
+                estimate=campaign.spec.estimates[name],
                 duration=shown.result.duration if shown and shown.result else None,
                 reason=reason,
                 resources=test.resources,
                 planned=slot and replace(slot, start=slot.start + shift, end=slot.end + shift),
-                attempts=tuple(_attempt_view(ledger, each) for each in attempts),
+                attempts=tuple(_attempt_view(campaign, each) for each in attempts),
             )
         )
-    deploys = tuple(_attempt_view(ledger, each) for each in ledger.attempts(None))
-    return CampaignView(summarise(ledger, state.now, run), tuple(tests), deploys)
+    deploys = tuple(_attempt_view(campaign, each) for each in campaign.attempts(None))
+    return CampaignView(summarise(active or campaign, state.now), tuple(tests), deploys)
 
 
 def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
@@ -106,10 +110,10 @@ def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
     return CampaignView(view.summary, tests, filled(view.deploys))
 
 
-def _attempt_view(ledger: Ledger, attempt: Attempt) -> AttemptView:
-    origin, finished_at = ledger.record.submitted_at, ledger.record.finished_at
+def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
+    origin, finished_at = campaign.record.submitted_at, campaign.record.finished_at
     start = (attempt.started_at or attempt.created_at) - origin
-    result = attempt.result or (_UNHEARD if attempt.abandoned or finished_at else None)
+    result = attempt.result or (_UNHEARD if attempt.given_up or finished_at else None)
     if result is None:
         return AttemptView(attempt.id, attempt.machine.name, None, start, None, None)
     return AttemptView(
@@ -128,9 +132,9 @@ def _attempt_view(ledger: Ledger, attempt: Attempt) -> AttemptView:
 
 def _holders(state: State) -> defaultdict[str, list[Holder]]:
     found = defaultdict(list)
-    for tracked in state.open():
-        attempt, run = tracked.attempt, state.run_of(tracked.attempt)
-        estimate = run.ledger.brief.estimates.get(attempt.test or "") if run else None
+    for opened in state.open():
+        attempt, active = opened.data, state.campaign_of(opened.data)
+        estimate = active.spec.estimates.get(attempt.test or "") if active else None
         for lock, units in attempt.holds.items():
             found[lock].append(
                 Holder(
@@ -142,7 +146,7 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
                     units=units,
                     since_at=attempt.started_at or attempt.created_at,
                     estimate=estimate,
-                    stuck=stuck_reason(state, tracked, lock),
+                    stuck=stuck_reason(state, opened, lock),
                 )
             )
     for foreign in state.neighbours.grants:
@@ -157,11 +161,11 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
 
 
 def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
-    station = state.stations[name]
-    if station.reachable is False:
-        return "down", station.unreachable
-    if station.sick:
-        return "quarantined", station.sick
+    status = state.machines[name]
+    if status.is_down:
+        return "down", status.down_reason
+    if status.health is Health.QUARANTINED:
+        return "quarantined", status.quarantine_reason
     drained = state.facts.drained.get(name)
     reservation = state.facts.reservations.get(name)
     reason = f"drained by {drained}" if drained else ""
@@ -170,4 +174,4 @@ def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
         return "busy", reason and f"{reason}, once this attempt has ended"
     if reason:
         return "reserved" if reservation else "drained", reason
-    return "idle" if station.reachable else "unknown", ""
+    return "unknown" if status.contact is Contact.UNKNOWN else "idle", ""

@@ -10,7 +10,7 @@ for _, grant in ipairs(grants) do
   grant.claimed = old and old.claimed or false
   if old or grant.inherited or fits(grant, capacities) then
     put(grant, owner)
-    if grant.standing ~= 'run' and not grant.claimed then table.insert(unclaimed, grant.attempt) end
+    if grant.token_state ~= 'run' and not grant.claimed then table.insert(unclaimed, grant.attempt) end
   else
     table.insert(refused, grant.attempt)
   end

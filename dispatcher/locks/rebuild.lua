@@ -11,8 +11,8 @@ local alone = redis.call('HLEN', GRANTS) == 0
 for _, grant in ipairs(grants) do
   local old = drop(grant.attempt) or known[grant.attempt]
   local unfit = not (alone or old or fits(grant, capacities))
-  if unfit or (old and old.standing == 'stop') then
-    grant.standing = 'stop'
+  if unfit or (old and old.token_state == 'stop') then
+    grant.token_state = 'stop'
     table.insert(refused, grant.attempt)
   end
   grant.claimed = true

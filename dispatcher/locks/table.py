@@ -70,8 +70,8 @@ class LockTable:
 
     def claim(self, attempt: str, token: int) -> TokenState | None:
         """For a worker: what it may do for the attempt, if its token is in the table."""
-        standing = self._run("claim", attempt, token)
-        return cast(TokenState, standing.decode()) if standing else None
+        token_state = self._run("claim", attempt, token)
+        return cast(TokenState, token_state.decode()) if token_state else None
 
     def leave(self) -> None:
         """Sign off. Only for a coordinator that holds no lock."""

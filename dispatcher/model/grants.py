@@ -12,7 +12,7 @@ class Grant:
 
     attempt: str
     token: int
-    standing: TokenState
+    token_state: TokenState
     holds: Mapping[str, int]
     machine: str
     test: str | None

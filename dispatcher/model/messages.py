@@ -18,7 +18,7 @@ def artifact_file(index: int) -> str:
     return f"artifact-{index}"
 
 
-def beat_of(lease: float) -> float:
+def renewal_interval(lease: float) -> float:
     """How often a worker renews a lease and says so: often enough to miss several."""
     return min(2.0, lease / 8)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 from typing import Literal
 
 from dispatcher.model.lab import Machine, Settings
@@ -11,6 +12,23 @@ from scheduler.plan import Slot
 
 TokenState = Literal["run", "revoked", "stop"]
 """What a worker may do for an attempt: start it and renew its lease; only watch it; or stop it."""
+
+
+class AttemptState(StrEnum):
+    """`dispatcher.coordinator.attempt` has the transitions."""
+
+    PENDING = auto()
+    """It is not known to have started."""
+    RUNNING = auto()
+    SILENT = auto()
+    """Contact is lost, and its token is revoked."""
+    ABANDONED = auto()
+    """The stopping time has passed with no word. Its campaign has stopped waiting for it."""
+    UNWANTED = auto()
+    """It is heard, but its campaign has stopped waiting for it. It is being stopped."""
+    DIRTY = auto()
+    """It has ended, and keeps its locks until a cleanup takes them over."""
+    CLOSED = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +69,9 @@ class Attempt:
     number: int = 1
     """One more than the test's failures so far."""
     survivors: tuple[str, ...] = ()
-    standing: TokenState = "run"
-    abandoned: bool = False
-    """Its lease has run out with no word from the agent, and its test has been let go."""
+    state: AttemptState = AttemptState.PENDING
+    stopping: bool = False
+    """It has been told to stop, which is never taken back."""
     started_at: float | None = None
     ended_at: float | None = None
     result: AttemptResult | None = None
@@ -61,12 +79,24 @@ class Attempt:
     @property
     def open(self) -> bool:
         """Whether the lab is still waiting for something from it."""
-        return self.result is None or bool(self.holds)
+        return self.state is not AttemptState.CLOSED
+
+    @property
+    def given_up(self) -> bool:
+        """Whether its campaign has stopped waiting for its result."""
+        return self.state in (AttemptState.ABANDONED, AttemptState.UNWANTED)
 
     @property
     def stuck(self) -> bool:
         """Whether its locks wait for something other than its test's end or its lease's."""
-        return self.abandoned or self.result is not None or self.kind == "cleanup"
+        return self.given_up or self.state is AttemptState.DIRTY or self.kind == "cleanup"
+
+    @property
+    def token_state(self) -> TokenState:
+        """What a worker may do for it."""
+        if self.stopping:
+            return "stop"
+        return "revoked" if self.state in (AttemptState.SILENT, AttemptState.ABANDONED) else "run"
 
 
 @dataclass(frozen=True, slots=True)

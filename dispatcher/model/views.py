@@ -14,6 +14,7 @@ Verdict = Literal["passed", "flaky", "failed", "timeout", "skipped", "cancelled"
 Outcome = Literal["passed", "skipped", "failed", "timeout", "cancelled", "error"]
 """How one attempt ended. `error` is the lab's fault."""
 Kind = Literal["test", "deploy", "health", "cleanup"]
+NoticeKind = Literal["started", "verdict", "plan", "info", "warning", "operator"]
 MachineState = Literal["unknown", "idle", "busy", "down", "quarantined", "drained", "reserved"]
 
 
@@ -110,7 +111,7 @@ class Notice:
     noted_at: float
     campaign: str | None
     """None for what concerns the whole lab."""
-    kind: Literal["started", "verdict", "plan", "info", "warning", "operator"]
+    kind: NoticeKind
     text: str
     test: str | None = None
     verdict: Verdict | None = None

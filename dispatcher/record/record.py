@@ -28,9 +28,9 @@ class Changes:
     campaigns: dict[str, tuple[CampaignRecord, CampaignSummary | None]] = field(
         default_factory=dict
     )
-    briefs: dict[str, CampaignSpec] = field(default_factory=dict)
+    specs: dict[str, CampaignSpec] = field(default_factory=dict)
     plans: dict[str, FirstPlan] = field(default_factory=dict)
-    rulings: dict[tuple[str, str], TestVerdict | None] = field(default_factory=dict)
+    verdicts: dict[tuple[str, str], TestVerdict | None] = field(default_factory=dict)
     attempts: dict[int, Attempt | None] = field(default_factory=dict)
     samples: list[tuple[str, str, Sample]] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -46,9 +46,9 @@ class StoredCampaign:
     """Everything on record about one campaign."""
 
     record: CampaignRecord
-    brief: CampaignSpec
+    spec: CampaignSpec
     plan: FirstPlan | None
-    rulings: dict[str, TestVerdict]
+    verdicts: dict[str, TestVerdict]
     attempts: list[Attempt]
 
 
@@ -129,19 +129,19 @@ class Record:
     def campaign(self, campaign: str) -> StoredCampaign:
         """The whole of one campaign."""
         record = self.campaign_record(campaign)
-        (brief,) = self._column("SELECT body FROM briefs WHERE campaign = ?", campaign)
+        (spec,) = self._column("SELECT body FROM briefs WHERE campaign = ?", campaign)
         plans = self._column("SELECT body FROM first_plans WHERE campaign = ?", campaign)
         attempts = self._column(
             "SELECT body FROM attempts WHERE campaign = ? ORDER BY token", campaign
         )
-        rulings = self._database.execute(
+        verdicts = self._database.execute(
             "SELECT test, body FROM rulings WHERE campaign = ?", (campaign,)
         )
         return StoredCampaign(
             record,
-            from_json(CampaignSpec, brief),
+            from_json(CampaignSpec, spec),
             from_json(FirstPlan, plans[0]) if plans else None,
-            {test: from_json(TestVerdict, body) for test, body in rulings},
+            {test: from_json(TestVerdict, body) for test, body in verdicts},
             [from_json(Attempt, body) for body in attempts],
         )
 
@@ -203,13 +203,13 @@ class Record:
                     summary and to_json(summary),
                 ),
             )
-        for campaign, brief in changes.briefs.items():
-            run("INSERT INTO briefs VALUES (?, ?)", (campaign, to_json(brief)))
+        for campaign, spec in changes.specs.items():
+            run("INSERT INTO briefs VALUES (?, ?)", (campaign, to_json(spec)))
         for campaign, plan in changes.plans.items():
             run("REPLACE INTO first_plans VALUES (?, ?)", (campaign, to_json(plan)))
-        for key, ruling in changes.rulings.items():
-            if ruling:
-                run("REPLACE INTO rulings VALUES (?, ?, ?)", (*key, to_json(ruling)))
+        for key, verdict in changes.verdicts.items():
+            if verdict:
+                run("REPLACE INTO rulings VALUES (?, ?, ?)", (*key, to_json(verdict)))
             else:
                 run("DELETE FROM rulings WHERE campaign = ? AND test = ?", key)
         for token, attempt in changes.attempts.items():

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from dispatcher.coordinator import campaigns, operators, views
-from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.inputs.selection import select
@@ -45,21 +45,21 @@ class LocalLabApi:
 
     def summary(self, campaign: str) -> CampaignSummary:
         with self._loop.reading() as state:
-            if ledger := _in_memory(state, campaign):
-                return summarise(ledger, state.now, state.runs.get(campaign))
+            if found := _in_memory(state, campaign):
+                return summarise(found, state.now)
             return state.ports.record.summary(campaign)
 
     def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
         with self._loop.reading() as state:
             found = {each.id: each for each in state.ports.record.summaries(limit)}
             found |= {
-                campaign: self.summary(campaign) for campaign in (*state.runs, *state.unsaved)
+                campaign: self.summary(campaign) for campaign in (*state.campaigns, *state.unsaved)
             }
         return sorted(found.values(), key=lambda each: int(each.id), reverse=True)
 
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
-            view = views.campaign_view(state, _ledger(state, campaign))
+            view = views.campaign_view(state, _campaign_state(state, campaign))
         return views.with_output(view, self._files) if output else view
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
@@ -92,24 +92,24 @@ class LocalLabApi:
 
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
         with self._loop.reading() as state:
-            ledger = _ledger(state, campaign)
-        if ledger.record.finished_at is None:
+            found = _campaign_state(state, campaign)
+        if found.record.finished_at is None:
             raise ConflictError(f"campaign {campaign} has not finished")
-        if not (failed := ledger.not_passed()):
+        if not (failed := found.not_passed()):
             raise ConflictError(f"every test of campaign {campaign} has passed")
-        submission, build = ledger.brief.submission, self._files.build(campaign)
-        uploads = bool(ledger.campaign.deploy and ledger.campaign.deploy.upload)
+        submission, build = found.spec.submission, self._files.build(campaign)
+        uploads = bool(found.definition.deploy and found.definition.deploy.upload)
         if (uploads and not build.exists()) or set(
-            ledger.campaign.secrets
+            found.definition.secrets
         ) - submission.secrets.keys():
             raise ConflictError(f"campaign {campaign} has been pruned; submit its build again")
-        submission = replace(submission, campaign=select(ledger.campaign, failed=failed))
+        submission = replace(submission, campaign=select(found.definition, failed=failed))
         return self._submit(submission, key, (lambda to: os.link(build, to)) if uploads else None)
 
     def cancel(self, campaign: str, by: str) -> None:
         with self._loop.changing() as state:
-            if run := state.runs.get(campaign):
-                campaigns.cancel(state, run, by)
+            if active := state.campaigns.get(campaign):
+                campaigns.cancel(state, active, by)
             else:
                 state.ports.record.campaign_record(campaign)
 
@@ -158,21 +158,20 @@ class LocalLabApi:
             return campaign
 
 
-def _in_memory(state: State, campaign: str) -> Ledger | None:
-    run = state.runs.get(campaign)
-    return run.ledger if run else state.unsaved.get(campaign)
+def _in_memory(state: State, campaign: str) -> CampaignState | None:
+    return state.campaigns.get(campaign) or state.unsaved.get(campaign)
 
 
-def _ledger(state: State, campaign: str) -> Ledger:
-    return _in_memory(state, campaign) or Ledger(state.ports.record.campaign(campaign))
+def _campaign_state(state: State, campaign: str) -> CampaignState:
+    return _in_memory(state, campaign) or CampaignState(state.ports.record.campaign(campaign))
 
 
 def _notices(state: State, campaign: str | None, after: int) -> list[Notice]:
     """From memory where it reaches back far enough, since the record may be unable to take them."""
-    ledger = _in_memory(state, campaign or "")
+    found = _in_memory(state, campaign or "")
     record = state.ports.record
     about = (
-        None if campaign is None else ledger.record if ledger else record.campaign_record(campaign)
+        None if campaign is None else found.record if found else record.campaign_record(campaign)
     )
     count = max(0, state.last_notice - after)
     if count > len(state.recent) and (stored := record.notices(about, after)):

@@ -23,7 +23,7 @@ _PRUNE_INTERVAL = 600
 
 
 class Loop:
-    """Blocks on the mailbox, and takes a step whenever news or a tick comes."""
+    """Blocks on the event queue, and takes a step whenever an event or a tick comes."""
 
     def __init__(self, state: State, event_queue: EventQueue, path: Path) -> None:
         self._state = state
@@ -71,16 +71,16 @@ class Loop:
     def _run(self) -> None:
         with suppress(LabError), self._failing_for_good():
             while not self._closed.is_set():
-                busy = self._state.runs or self._state.tracked or self._state.troubles
+                busy = self._state.campaigns or self._state.attempts or self._state.troubles
                 try:
-                    news = self._event_queue.take(core.TICK if busy else _IDLE_WAIT)
+                    events = self._event_queue.take(core.TICK if busy else _IDLE_WAIT)
                 except (RedisError, ValueError):  # The step finds out for itself.
-                    news = []
+                    events = []
                     self._closed.wait(core.TICK)
                 with self._changed:
                     if not self._closed.is_set():
                         self._do_chores()
-                        self._step(news)
+                        self._step(events)
 
     @contextmanager
     def _failing_for_good(self, *harmless: type[Exception]) -> Iterator[None]:
@@ -95,8 +95,8 @@ class Loop:
             self.close()
             raise LabError(self._failure) from error
 
-    def _step(self, news: Sequence[Event]) -> None:
-        core.step(self._state, news)
+    def _step(self, events: Sequence[Event]) -> None:
+        core.step(self._state, events)
         self._changed.notify_all()
 
     def _do_chores(self) -> None:
@@ -111,5 +111,5 @@ class Loop:
         if state.now >= self._prune_at:
             self._prune_at = state.now + _PRUNE_INTERVAL
             with suppress(sqlite3.Error):
-                for campaign in state.ports.record.prune(state.now - state.lab.settings.keep):
-                    threading.Thread(target=Files(self._path).prune, args=(campaign,)).start()
+                for campaign_id in state.ports.record.prune(state.now - state.lab.settings.keep):
+                    threading.Thread(target=Files(self._path).prune, args=(campaign_id,)).start()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher.coordinator import core, operators, views
-from dispatcher.coordinator.ledger import Ledger
+from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
 from dispatcher.model.errors import NotFoundError
@@ -35,7 +35,7 @@ def offline_lab_view(state: Path) -> LabView:
 def offline_campaign_view(state: Path, campaign: str) -> CampaignView:
     """A campaign as the record has it."""
     with _loaded(state) as loaded:
-        return views.campaign_view(loaded, Ledger(loaded.ports.record.campaign(campaign)))
+        return views.campaign_view(loaded, CampaignState(loaded.ports.record.campaign(campaign)))
 
 
 def request_unlock(state: Path, name: str, note: str, by: str) -> None:
@@ -64,7 +64,4 @@ def _loaded(state: Path) -> Iterator[State]:
         ports = Ports(
             time.time, Record(database), Files(state), _UNUSED, _UNUSED, lambda _: None, "", ""
         )
-        loaded = core.load(folder.stored_lab(state), ports)
-        for name in loaded.lab.machines:
-            loaded.stations[name].doubt = False
-        yield loaded
+        yield core.load(folder.stored_lab(state), ports)

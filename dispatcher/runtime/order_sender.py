@@ -71,9 +71,9 @@ class CeleryOrderSender:
         """Run the command, and post how it went."""
 
         def fence() -> None:
-            news = Fenced(attempt.id, run_fence(attempt))
+            event = Fenced(attempt.id, run_fence(attempt))
             with suppress(RedisError):
-                EventQueue(self._redis, self._queues.owner).put(news)
+                EventQueue(self._redis, self._queues.owner).put(event)
 
         Thread(target=fence, name="fence", daemon=True).start()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from redis import Redis, RedisError
 
-from dispatcher.coordinator import campaigns, core, stations
+from dispatcher.coordinator import campaigns, core, probing
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
 from dispatcher.locks.table import LockTable
@@ -66,7 +66,7 @@ def coordinate(
             yield lab_api
             if not standing:
                 _wind_down(loop)
-        if not state.tracked:
+        if not state.attempts:
             with suppress(RedisError):
                 locks.leave()
 
@@ -92,17 +92,17 @@ def _take_over(state: State, resume: Campaign | None) -> str | None:
     """Cancel what earlier runs left unfinished, but for the campaign to resume."""
     resumed = resume and state.ports.record.latest_named(resume.name)
     if resumed:
-        stored = state.ports.record.campaign(resumed).brief.submission.campaign
+        stored = state.ports.record.campaign(resumed).spec.submission.campaign
         if stored != resume:
             raise UserError(
                 f"the campaign has changed since it was started as campaign {resumed}, so that one "
                 "cannot be resumed; give the same file and options, or leave out --resume"
             )
-    for run in list(state.runs.values()):
-        if run.ledger.id != resumed:
-            text = f"campaign {run.ledger.id} was left unfinished; without --resume it is cancelled"
+    for active in list(state.campaigns.values()):
+        if active.id != resumed:
+            text = f"campaign {active.id} was left unfinished; without --resume it is cancelled"
             state.note("operator", text)
-            campaigns.cancel(state, run, "a later run without --resume")
+            campaigns.cancel(state, active, "a later run without --resume")
     if resumed:
         campaigns.resume(state, resumed)
     return resumed or None
@@ -112,7 +112,7 @@ def _wind_down(loop: Loop) -> None:
     """Let checks and cleanups end, and tell the agents that their results are on record."""
 
     def settled(state: State) -> bool:
-        waits = (campaigns.is_awaited(state, each) and not each.silence for each in state.open())
+        waits = (each.is_awaited(state.now) and not each.silence for each in state.open())
         return bool(state.troubles) or not any(waits)
 
     with loop.reading() as state:
@@ -120,9 +120,9 @@ def _wind_down(loop: Loop) -> None:
         limit = state.lab.settings.hook_timeout + state.lab.settings.grace
     loop.wait_for(settled, limit)
     with loop.reading() as state:
-        owed = [name for name in state.lab.machines if state.stations[name].acks]
-        told = [name for name in owed if state.stations[name].reachable and not state.troubles]
-        stations.probe(state, told)
+        owed = [name for name in state.lab.machines if state.machines[name].acks]
+        told = [name for name in owed if not state.machines[name].is_down and not state.troubles]
+        probing.probe(state, told)
     loop.wait_for(
-        lambda state: not any(state.stations[n].probing_since for n in told), _ACK_PATIENCE
+        lambda state: not any(state.machines[n].probe_timeout for n in told), _ACK_PATIENCE
     )

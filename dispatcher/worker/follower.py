@@ -16,7 +16,7 @@ from dispatcher.model.messages import (
     Ended,
     Piece,
     artifact_file,
-    beat_of,
+    renewal_interval,
 )
 from dispatcher.model.records import AttemptResult, TokenState
 from dispatcher.model.text import printable
@@ -27,7 +27,7 @@ from dispatcher.worker.channel import AgentChannel
 _BUILD_PATIENCE = 120
 """How long the coordinator may take to put a build in Redis."""
 _BUILD_PAUSE = 0.02
-_FIRST_BEAT = 0.025
+_FIRST_REPORT = 0.025
 """News of a start, and acknowledgements, wait this long: they would compete with the start."""
 
 
@@ -40,7 +40,7 @@ class Follower:
     locks: LockTable
     event_queue: EventQueue
     builds: Builds
-    _beat_at: float = 0
+    _renew_at: float = 0
     _found_at: float | None = None
 
     def follow(self) -> None:
@@ -52,10 +52,10 @@ class Follower:
         if state == "unknown":
             return
         self._found_at = time.monotonic()
-        self._beat_at = self._found_at + _FIRST_BEAT
+        self._renew_at = self._found_at + _FIRST_REPORT
         offset, acks = order.received.get(LOG, 0), order.acks
         while True:
-            reply, data = self._look(offset, wait=max(0, self._beat_at - time.monotonic()))
+            reply, data = self._look(offset, wait=max(0, self._renew_at - time.monotonic()))
             if acks:
                 self.channel.send("ack", attempts=acks, machines=[])
                 acks = ()
@@ -66,7 +66,7 @@ class Follower:
                 return
             if pieces:
                 self.event_queue.put(*pieces)
-            if reply["state"] == "unknown" or not self._beat():
+            if reply["state"] == "unknown" or not self._renew_if_due():
                 return
 
     def pass_on(self) -> None:
@@ -77,42 +77,42 @@ class Follower:
     def _start(self) -> str:
         """The attempt's state at the agent, once its standing has been carried out."""
         order = self.order
-        standing, deadline = self._standing()
-        if standing is None:
+        token_state, deadline = self._token_state()
+        if token_state is None:
             return "unknown"
-        if standing == "run" or order.started:
+        if token_state == "run" or order.started:
             reply, _ = self.channel.ask(
                 "start", job=order.job, deadline=deadline, lost=order.started
             )
         else:
             reply, _ = self._look(0, wait=0)
-        if standing == "stop" or (standing == "revoked" and reply["state"] == "unknown"):
+        if token_state == "stop" or (token_state == "revoked" and reply["state"] == "unknown"):
             self.channel.ask("stop", attempt=order.attempt)
             return "stopping"
-        if standing == "run" and order.started:
+        if token_state == "run" and order.started:
             self._renew(deadline)
         return str(reply["state"])
 
-    def _standing(self) -> tuple[TokenState | None, float]:
-        if time.monotonic() - self.channel.reading[1] > beat_of(self.order.lease):
+    def _token_state(self) -> tuple[TokenState | None, float]:
+        if time.monotonic() - self.channel.reading[1] > renewal_interval(self.order.lease):
             self.channel.ask("hello")
         deadline = self.channel.reading[0] + self.order.lease
         return self.locks.claim(self.order.attempt, self.order.token), deadline
 
-    def _beat(self) -> bool:
+    def _renew_if_due(self) -> bool:
         """If it is time, act on the attempt's standing and say so. False once the token is gone."""
-        if time.monotonic() < self._beat_at:
+        if time.monotonic() < self._renew_at:
             return True
-        standing, deadline = self._standing()
-        if standing == "stop":
+        token_state, deadline = self._token_state()
+        if token_state == "stop":
             self.channel.ask("stop", attempt=self.order.attempt)
-        elif standing == "run" and self._found_at is not None:
+        elif token_state == "run" and self._found_at is not None:
             self._renew(deadline)
-        if standing:
+        if token_state:
             now = time.monotonic()
             self.event_queue.put(Alive(self.order.attempt, self._found_at and now - self._found_at))
-            self._beat_at = now + beat_of(self.order.lease)
-        return standing is not None
+            self._renew_at = now + renewal_interval(self.order.lease)
+        return token_state is not None
 
     def _renew(self, deadline: float) -> None:
         if self.order.job["leased"]:
@@ -128,12 +128,12 @@ class Follower:
         while (pieces := self.builds.pieces(campaign)) is None:
             if self._look(0, wait=0)[0]["state"] != "unknown":
                 return
-            if not self._beat() or time.monotonic() > give_up:
+            if not self._renew_if_due() or time.monotonic() > give_up:
                 raise LookupError("the build has not reached Redis")
             time.sleep(_BUILD_PAUSE)
         where = {"attempt": self.order.attempt, "machine": self.order.machine.name}
         for index, piece in enumerate(pieces):
-            if not self._beat():
+            if not self._renew_if_due():
                 raise LookupError("the deploy's token has gone")
             if (
                 self.channel.ask("put", piece, offset=index * CHUNK, **where)[0]["state"]

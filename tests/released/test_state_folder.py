@@ -53,9 +53,28 @@ def values(value, path=""):
 
 def lost(body, loaded):
     """The body's values that were not loaded. Names don't count, so a field may be migrated."""
-    stored = list(values(body))
+    stored = [(path, v) for path, v in values(body) if not path.endswith(("standing", "abandoned"))]
     missing = Counter(v for _, v in stored) - Counter(v for _, v in values(loaded))
     return [f"{path} = {value!r}" for path, value in stored if value in missing]
+
+
+def test_an_attempts_standing_becomes_its_state(tmp_path):
+    folder = StateFolder(tmp_path)
+    with closing(sqlite3.connect(":memory:")) as old, closing(open_database(folder.state)) as new:
+        old.executescript(folder.script)
+        seen = set()
+        for campaign, is_open, text in old.execute("SELECT campaign, open, body FROM attempts"):
+            body = json.loads(text)
+            stored = Record(new).campaign(campaign).attempts if campaign else []
+            (attempt,) = {
+                a.id: a for a in stored + Record(new).open_attempts() if a.id == body["id"]
+            }.values()
+            assert (attempt.open, attempt.stopping) == (is_open, body["standing"] == "stop")
+            if not body["result"]:
+                assert attempt.token_state == body["standing"]
+                assert attempt.given_up == body["abandoned"]
+            seen.add(attempt.state)
+        assert seen >= {"running", "dirty", "closed"}
 
 
 def test_every_stored_value_is_loaded(tmp_path):

@@ -1,4 +1,5 @@
 -- Columns named `body` hold the JSON of the frozen dataclass that the table is named after.
+-- `briefs` holds CampaignSpec, and `rulings` TestVerdict.
 
 CREATE TABLE facts (name TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
 

@@ -30,7 +30,7 @@ def empty(tmp_path_factory):
 def check_results(world, stored):
     recorded = {attempt.id: attempt for attempt in stored.attempts}
     for name, (job, result, log) in world.witness.results.items():
-        ours = job["env"]["TCSCHED_CAMPAIGN"] == stored.brief.submission.campaign.name
+        ours = job["env"]["TCSCHED_CAMPAIGN"] == stored.spec.submission.campaign.name
         if ours and result.outcome in REAL:
             assert recorded[name].result.outcome == result.outcome
             assert world.outputs.logs[name] == log
@@ -40,11 +40,11 @@ def check_results(world, stored):
 
 
 def check_verdicts(world, stored):
-    campaign = stored.brief.submission.campaign
+    campaign = stored.spec.submission.campaign
     samples = world.record.history.samples(campaign.name)
-    assert stored.rulings.keys() == {test.name for test in campaign.tests}
+    assert stored.verdicts.keys() == {test.name for test in campaign.tests}
     for test in campaign.tests:
-        verdict = stored.rulings[test.name].verdict
+        verdict = stored.verdicts[test.name].verdict
         real = [each.outcome for each in world.witness.outcomes(test.name) if each.outcome in REAL]
         if verdict == "failed":
             assert real.count("failed") > test.retries
@@ -95,7 +95,7 @@ def test_a_seed_replays_exactly(empty):
 def test_a_coordinator_that_does_not_wait_out_the_lease_is_caught(empty):
     with (
         patch(
-            "dispatcher.coordinator.leases.stopping_time",
+            "dispatcher.coordinator.attempt.stopping_time",
             lambda attempt: attempt.settings.lease / 2,
         ),
         pytest.raises(AssertionError, match="overlap"),

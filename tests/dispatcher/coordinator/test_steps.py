@@ -44,7 +44,7 @@ class Bench:
 
     def submit(self, *tests, deploy=None):
         campaigns.submit(self.state, "1", Submission(Campaign("c", tests, deploy)), None)
-        self.ledger = self.state.runs["1"].ledger
+        self.ledger = self.state.campaigns["1"]
         self.step(Answered(tuple(self.state.lab.machines), ()))
 
     def starts(self, test):
@@ -91,7 +91,7 @@ def test_a_lock_that_a_neighbour_takes_first_leaves_no_attempt(bench, neighbour)
         bench.state, "1", Submission(Campaign("c", (Test("t", "x", resources=METER),))), None
     )
     bench.step(Answered(("a", "b"), ()), after=0)
-    (test,) = views.campaign_view(bench.state, bench.state.runs["1"].ledger).tests
+    (test,) = views.campaign_view(bench.state, bench.state.campaigns["1"]).tests
     assert (bench.state.token, bench.orders, test.attempts) == (1, {}, ())
     assert "their-test" in test.reason
 
@@ -123,7 +123,7 @@ def test_a_reload_that_takes_away_what_a_test_needs_ends_only_that_test(bench):
     bench.step(bench.passes("free"))
     bench.step()
     bench.step(after=bench.state.lab.settings.lab_wait)
-    verdicts = {name: ruling.verdict for name, ruling in bench.ledger.rulings.items()}
+    verdicts = {name: given.verdict for name, given in bench.ledger.verdicts.items()}
     assert verdicts == {
         "running": "passed",
         "free": "passed",
@@ -148,7 +148,7 @@ def test_in_a_burst_of_starts_an_instruments_test_is_never_held_back(tmp_path, r
 
 
 def verdict(bench, test):
-    return bench.ledger.rulings[test].verdict if test in bench.ledger.rulings else None
+    return bench.ledger.verdicts[test].verdict if test in bench.ledger.verdicts else None
 
 
 def test_a_neighbour_that_stays_away_keeps_its_locks_and_ends_no_campaign(bench, neighbour, redis):
@@ -168,7 +168,7 @@ def test_a_live_neighbours_stuck_lock_is_waited_for_only_so_long(bench, neighbou
     bench.submit(Test("ramp", "x", resources=METER))
     bench.step()
     bench.step(after=bench.state.lab.settings.lab_wait)
-    assert "stuck with their-test" in bench.ledger.rulings["ramp"].reason
+    assert "stuck with their-test" in bench.ledger.verdicts["ramp"].reason
 
 
 def test_unlocking_a_dead_neighbours_resource_frees_nothing_else(bench, neighbour, redis):
@@ -182,7 +182,7 @@ def test_unlocking_a_dead_neighbours_resource_frees_nothing_else(bench, neighbou
 def test_a_failure_that_ends_after_an_interruption_stays_a_failure(bench):
     bench.submit(Test("t", "x"))
     bench.starts("t")
-    campaigns.cancel(bench.state, bench.state.runs["1"], "me")
+    campaigns.cancel(bench.state, bench.state.campaigns["1"], "me")
     bench.step()
     bench.step(after=20)
     assert bench.ledger.record.finished_at

@@ -50,7 +50,7 @@ def test_a_revocation_says_whether_any_worker_saw_the_token(table):
     wishes = [grant("seen", m1=1), grant("unseen", m2=1)]
     table.apply([], wishes, {})
     table.claim("seen", 7)
-    revoked = [replace(each, standing="revoked") for each in wishes]
+    revoked = [replace(each, token_state="revoked") for each in wishes]
     assert table.apply([], revoked, {}).unclaimed == {"unseen"}
     assert table.claim("unseen", 7) == "revoked"
 

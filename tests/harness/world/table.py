@@ -30,7 +30,7 @@ class Table:
         for attempt in closed:
             self.grants.pop(attempt, None)
         self.grants |= {grant.attempt: grant for grant in grants}
-        withdrawn = {grant.attempt for grant in grants if grant.standing != "run"}
+        withdrawn = {grant.attempt for grant in grants if grant.token_state != "run"}
         return Answer(unclaimed=frozenset(withdrawn - self._claimed))
 
     def neighbours(self):
@@ -42,9 +42,9 @@ class Table:
         grant = self.grants.get(attempt)
         if not self._rebuilt or not grant or grant.token != token:
             return None
-        if grant.standing == "run":
+        if grant.token_state == "run":
             self._claimed.add(attempt)
-        return grant.standing
+        return grant.token_state
 
     def _require(self, trusted):
         if not (self.up and trusted):

@@ -64,9 +64,9 @@ class Worker:
             self.world.send(self.world.receive, each)
 
     def claim(self, attempt, token):
-        standing = self.world.table.claim(attempt, token)
+        token_state = self.world.table.claim(attempt, token)
         self.world.time.sleep(self.world.delay())
-        return standing
+        return token_state
 
     def attempt(self, order):
         first = order.attempt not in self._following

@@ -73,8 +73,8 @@ class World:
             if self.chance(0.1):
                 self.time.later(self.random.uniform(0, 30), action, *arguments)
 
-    def receive(self, news):
-        self._act(lambda: None, [news])
+    def receive(self, events):
+        self._act(lambda: None, [events])
 
     def may_crash(self):
         if self.chance(0.006):
@@ -129,12 +129,12 @@ class World:
             self.lab, Ports(self.time.monotonic, *wiring, lambda _: None, "sim", f"{self.lives:x}")
         )
 
-    def _act(self, request, news=()):
+    def _act(self, request, events=()):
         if self.state:
             try:
                 self.state.now = self.time.now
                 request()
-                core.step(self.state, news)
+                core.step(self.state, events)
             except ports.CrashError:
                 self._crash()
 
@@ -196,18 +196,35 @@ class World:
     def _meddle(self):
         state, pick = self.state, self.random
         match pick.choice(("cancel", "reserve", "reload")):
-            case "cancel" if state.runs:
-                campaigns.cancel(state, pick.choice(list(state.runs.values())), "someone")
+            case "cancel" if state.campaigns:
+                campaigns.cancel(state, pick.choice(list(state.campaigns.values())), "someone")
             case "reserve":
                 operators.reserve(state, pick.choice(["meter", *self.targets]), 10, "", "someone")
             case "reload":
-                operators.reload(state, replace(self.lab))
+                self.lab = self._changed_lab()
+                operators.reload(state, self.lab)
+
+    def _changed_lab(self):
+        """A machine leaves, or comes back or stays with other hooks; and the times change."""
+        pick, machines = self.random, dict(self.lab.machines)
+        name = pick.choice(list(self.targets))
+        if len(machines) > 1 and name in machines and pick.random() < 0.5:
+            del machines[name]
+            self.time.later(pick.choice((2, 20, 60)), self._add_machine, name)
+        else:
+            machines[name] = self._machine(name)
+        settings = replace(SETTINGS, lease=pick.choice((5, 8, 12)), grace=pick.choice((0.5, 1, 3)))
+        return replace(self.lab, machines=machines, settings=settings)
+
+    def _add_machine(self, name):
+        self.lab = replace(self.lab, machines={**self.lab.machines, name: self._machine(name)})
+        self._act(lambda: operators.reload(self.state, self.lab))
 
     def _at_rest(self):
         state = self.state
         return (
             self.time.now > self.calm_at
             and state
-            and not (state.runs or state.tracked or state.changes or state.troubles)
+            and not (state.campaigns or state.attempts or state.changes or state.troubles)
             and all(self.record.campaign_with_key(each.name) for each in self.campaigns)
         )

@@ -1,36 +1,41 @@
 """One campaign's part of the record, indexed so that no event costs more in a larger campaign."""
 
 from collections import Counter, defaultdict
+from fractions import Fraction
+from typing import NamedTuple
 
+from dispatcher.coordinator.deadlines import Deadline
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.views import Verdict
+from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.record.record import StoredCampaign
 
 
-class Ledger:
+class CampaignState:
     """Changed only through `State`, which also writes each change to the record."""
 
     def __init__(self, stored: StoredCampaign) -> None:
         self.record = stored.record
-        self.brief = stored.brief
+        self.spec = stored.spec
         self.plan = stored.plan
-        self.campaign = stored.brief.submission.campaign
-        self.tests = {test.name: test for test in self.campaign.tests}
+        self.definition = stored.spec.submission.campaign
+        self.name = self.definition.name
+        self.tests = {test.name: test for test in self.definition.tests}
         self.successors: defaultdict[str, list[str]] = defaultdict(list)
-        self.rulings: dict[str, TestVerdict] = {}
-        self.verdicts: Counter[Verdict] = Counter()
+        self.verdicts: dict[str, TestVerdict] = {}
+        self.counts: Counter[Verdict] = Counter()
         self.demand: Counter[str] = Counter()
         """For each resource, the tests without a verdict that need it."""
         self._attempts: dict[str | None, dict[str, Attempt]] = {}
         self.first_start: float | None = None
         self.last_end: float | None = None
         self.progress_at = stored.record.submitted_at
-        for test in self.campaign.tests:
+        for test in self.definition.tests:
             self.demand.update(test.resources.keys())
             for predecessor in test.after:
                 self.successors[predecessor].append(test.name)
-        for name, ruling in stored.rulings.items():
-            self.set_ruling(name, ruling)
+        for name, given in stored.verdicts.items():
+            self.set_verdict(name, given)
         for attempt in stored.attempts:
             self.set_attempt(attempt)
 
@@ -42,17 +47,15 @@ class Ledger:
     @property
     def decided(self) -> bool:
         """Whether every test has its verdict."""
-        return len(self.rulings) == len(self.tests)
+        return len(self.verdicts) == len(self.tests)
 
     def undecided(self) -> list[str]:
         """The tests that wait or run."""
-        return [name for name in self.tests if name not in self.rulings]
+        return [name for name in self.tests if name not in self.verdicts]
 
     def not_passed(self) -> list[str]:
         """The tests that have a verdict, and have not passed."""
-        return [
-            n for n, ruling in self.rulings.items() if ruling.verdict not in ("passed", "flaky")
-        ]
+        return [n for n, given in self.verdicts.items() if given.verdict not in ("passed", "flaky")]
 
     def attempts(self, test: str | None) -> list[Attempt]:
         """A test's attempts, oldest first; for None, the deploys."""
@@ -63,15 +66,15 @@ class Ledger:
         results = (attempt.result for attempt in self.attempts(test))
         return sum(1 for result in results if result and result.outcome in ("failed", "timeout"))
 
-    def set_ruling(self, test: str, ruling: TestVerdict | None) -> None:
+    def set_verdict(self, test: str, given: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
         resources = self.tests[test].resources.keys()
-        if old := self.rulings.pop(test, None):
-            self.verdicts[old.verdict] -= 1
+        if old := self.verdicts.pop(test, None):
+            self.counts[old.verdict] -= 1
             self.demand.update(resources)
-        if ruling:
-            self.rulings[test] = ruling
-            self.verdicts[ruling.verdict] += 1
+        if given:
+            self.verdicts[test] = given
+            self.counts[given.verdict] += 1
             self.demand.subtract(resources)
 
     def set_attempt(self, attempt: Attempt) -> None:
@@ -85,3 +88,40 @@ class Ledger:
     def drop_attempt(self, attempt: Attempt) -> None:
         """Forget an attempt that never got its locks."""
         self._attempts.get(attempt.test, {}).pop(attempt.id, None)
+
+
+class PendingPlan(NamedTuple):
+    """What the scheduler is working on."""
+
+    tag: str
+    request: PlanRequest
+    timeout: Deadline
+
+
+class ActiveCampaign(CampaignState):
+    """An unfinished campaign, with what only a running coordinator needs to know of it."""
+
+    policy: CampaignPolicy
+    """Made, and made anew after a change that it cannot follow, by `planning.make_policy`."""
+
+    def __init__(self, stored: StoredCampaign) -> None:
+        super().__init__(stored)
+        self.running: dict[str, str] = {}
+        """The attempt that each running test is waiting for."""
+        self.lab_faults: defaultdict[str, Fraction] = defaultdict(Fraction)
+        self.answered: set[str] = set()
+        """Machines that have answered during the campaign, and so may come back."""
+        self.lab_wait = Deadline()
+        """Set while it has nothing left but tests that the lab cannot run."""
+        self.pending_plan: PendingPlan | None = None
+        self.scheduler_failed = False
+
+    def test_started(self, test: str, attempt: Attempt, at: float) -> None:
+        """The test now waits for this attempt."""
+        self.running[test] = attempt.id
+        self.policy.started(test, attempt.machine.name, at)
+
+    def test_returned(self, test: str, now: float) -> None:
+        """The test waits for a start again, if it was running."""
+        if self.running.pop(test, None):
+            self.policy.returned(test, now)

@@ -1,0 +1,282 @@
+"""An attempt's life, from its creation until its locks are free. Only this module changes one.
+
+It gets its result in one of four ways, each a method that is named after it:
+
+- `reported`: its agent says that its processes are dead, and how it went.
+- `withdrawn`: its token was taken back before any worker had seen it.
+- `refused`: another coordinator took one of its locks first.
+- `forced_free`: an operator has unlocked its machine.
+
+Silence gives no result. Once `lease_ran_out`, its resources move on and its campaign stops waiting
+for it, but it keeps its machine until one of the above. With a result its locks are freed, unless
+it left the machine dirty: then they pass to a cleanup, again and again until one succeeds.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from dispatcher.coordinator.deadlines import Deadline, backoff
+from dispatcher.coordinator.transitions import Transitions, next_state
+from dispatcher.model.grants import Grant
+from dispatcher.model.messages import renewal_interval
+from dispatcher.model.records import Attempt, AttemptResult
+from dispatcher.model.records import AttemptState as S
+
+CONTENDED = "contended"
+"""The fault of an attempt that was `refused`. It leaves no trace in the record."""
+
+_IN_CONTACT = {S.PENDING, S.RUNNING, S.UNWANTED}
+_OUT_OF_CONTACT = {S.SILENT, S.ABANDONED}
+_UNRESOLVED = _IN_CONTACT | _OUT_OF_CONTACT
+TRANSITIONS: Transitions[S] = {
+    "started": [({S.PENDING}, S.RUNNING)],
+    "fell silent": [(_IN_CONTACT, S.SILENT)],
+    "heard, not yet started": [(_OUT_OF_CONTACT, S.PENDING)],
+    "heard, running": [(_OUT_OF_CONTACT, S.RUNNING)],
+    "heard, too late": [({S.ABANDONED}, S.UNWANTED)],
+    "lease ran out": [({S.SILENT}, S.ABANDONED)],
+    "ended": [(_UNRESOLVED, S.CLOSED)],
+    "ended dirty": [(_UNRESOLVED, S.DIRTY)],
+    "locks given up": [({S.DIRTY}, S.CLOSED)],
+}
+
+_FIRST_RETRY = 0.2
+_RENEWALS_BEFORE_RESEND = 2.5
+_LAUNCH_SECONDS = 0.1
+"""A start that takes longer is waiting for its machine, and no longer crowds the workers."""
+_STOP_PATIENCE = 10
+"""How long a campaign waits for an attempt that it has stopped and that has fallen silent."""
+_STOPPING_MARGIN = 1.0
+_CLOCK_DRIFT = 1.01
+
+
+def stopping_time(attempt: Attempt) -> float:
+    """From a token's revocation until the supervisor has stopped the test and cleaned up."""
+    settings = attempt.settings
+    cleanup = settings.hook_timeout + settings.grace if attempt.machine.cleanup else 0
+    return (settings.lease + settings.grace + cleanup) * _CLOCK_DRIFT + _STOPPING_MARGIN
+
+
+class OpenAttempt:
+    """An attempt, until its closing has reached both the record and Redis.
+
+    `data` is what must last, and each new version of it goes to `store`. Redis is never ahead of
+    the record in what it holds or frees: grants are made from `recorded`.
+    """
+
+    def __init__(
+        self, data: Attempt, now: float, store: Callable[[Attempt], None], recorded: bool = False
+    ) -> None:
+        self.data = data
+        self._store = store
+        self.recorded = data if recorded else None
+        self.granted: Grant | None = None
+        """As Redis has it."""
+        self.unsynced = True
+        """The record or Redis has yet to follow its latest change."""
+        self.heard_at = now
+        self.silence = "contact was lost earlier" if data.state in _OUT_OF_CONTACT else ""
+        """Why there is no contact with it, if there is none."""
+        self.misses = 0
+        self.unstored = ""
+        """Why some of its output could not be stored."""
+        self.next_order = Deadline(0)
+        self.launch_end = Deadline()
+        """Set from its first order until there is news of it."""
+        self.stopped_by = Deadline()
+        """The end of the stopping time. Set while Redis is known to allow no renewal."""
+        self.next_fence = Deadline(0)
+        self._ordered = False
+        if not recorded:
+            store(data)
+
+    # Questions.
+
+    @property
+    def unresolved(self) -> bool:
+        """Whether it has no result yet."""
+        return self.data.state in _UNRESOLVED
+
+    @property
+    def awaits_first_order(self) -> bool:
+        """Whether no worker can have been told of it."""
+        return not self._ordered and self.data.started_at is None
+
+    def is_awaited(self, now: float) -> bool:
+        """Whether its campaign still has a reason to wait for its result."""
+        hopeless = self.data.stopping and now - self.heard_at > _STOP_PATIENCE
+        return self.unresolved and not self.data.given_up and not hopeless
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether a worker should have reported on it by now."""
+        return now - self.heard_at > self.data.settings.lease / 2
+
+    def grant(self) -> Grant | None:
+        """The locks as recorded. The token's state frees nothing, so it need not wait for that."""
+        if not (recorded := self.recorded) or not recorded.open:
+            return None
+        return Grant(
+            attempt=recorded.id,
+            token=recorded.token,
+            token_state=self.data.token_state,
+            holds=recorded.holds,
+            machine=recorded.machine.name,
+            test=recorded.test,
+            since_at=recorded.created_at,
+            inherited=recorded.kind == "cleanup",
+            stuck=recorded.stuck,
+        )
+
+    # The record, Redis and orders.
+
+    def saved(self) -> None:
+        """The record has it as it is now."""
+        self.recorded = self.data
+
+    def synced(self, now: float) -> None:
+        """Redis has its `grant`."""
+        self.granted = self.grant()
+        self.unsynced = self.recorded is not self.data
+        if self.granted and self.granted.token_state == "run":
+            self.stopped_by.clear()
+        else:
+            self.stopped_by.set_by(now + stopping_time(self.data))
+
+    def ordered(self, now: float) -> None:
+        """An order has gone out. Without news, it is taken to be lost and is sent again."""
+        if self.awaits_first_order:
+            self.launch_end.set(now + _LAUNCH_SECONDS)
+        self._ordered = True
+        self.next_order.set(now + self._resend_time())
+
+    def order_again(self, now: float) -> None:
+        """Its order is due, and its silence so far is not its machine's fault."""
+        self.heard_at = now
+        self.next_order.set_by(now)
+
+    def output_arrived(self, now: float, failure: str = "") -> None:
+        """A piece of its log or of an artifact has come. `failure`: why it is not stored."""
+        self.heard_at, self.unstored = now, failure or self.unstored
+        self.launch_end.clear()
+
+    # Contact.
+
+    def heard(self, now: float, age: float | None, wanted: bool) -> None:
+        """Its agent has it. Whatever the lease says, it keeps the locks that it has.
+
+        After a silence it goes on if it is still `wanted`, and is stopped otherwise.
+        """
+        self.heard_at, self.silence, self.misses = now, "", 0
+        self.launch_end.clear()
+        self.next_order.set(now + self._resend_time())
+        # The stopping time starts afresh, once Redis is known to allow no renewal.
+        self.stopped_by.clear()
+        self.unsynced = True
+        if age is not None and self.data.started_at is None:
+            self._change(started_at=max(self.data.created_at, now - age))
+        started = self.data.started_at is not None
+        if self.data.state in _OUT_OF_CONTACT:
+            if not wanted:
+                self.stop(now)
+            if self.data.stopping and self.data.state is S.ABANDONED:
+                self._go("heard, too late")
+            else:
+                self._go("heard, running" if started else "heard, not yet started")
+            # The worker found the token revoked, and the lease should not wait for its next look.
+            self.next_order.set(now)
+        elif started and self.data.state is S.PENDING:
+            self._go("started")
+
+    def fell_silent(self, now: float, reason: str) -> None:
+        """Revoke its token at once: that costs nothing if contact comes back."""
+        self.silence, self.misses, self._ordered = reason, self.misses + 1, True
+        self.launch_end.clear()
+        self.next_order.set(now + backoff(_FIRST_RETRY, self.misses, self._resend_time()))
+        if self.data.state not in _OUT_OF_CONTACT:
+            self._go("fell silent")
+
+    def lease_ran_out(self) -> list[str]:
+        """The stopping time has passed. Gives the resources that this frees."""
+        self._go("lease ran out")
+        return self._free(lambda lock: lock not in self.data.kept)
+
+    def fence_due(self, at: float) -> None:
+        """When to run its machine's `fence` (again)."""
+        self.next_fence.set(at)
+
+    def fenced(self) -> list[str]:
+        """A machine without power uses no resource. Gives the resources that this frees."""
+        return self._free(lambda _: True)
+
+    def stop(self, now: float) -> None:
+        """Have it stopped. Its locks stay until there is evidence that it has."""
+        if self.unresolved and not self.data.stopping:
+            self._change(stopping=True)
+            self.next_order.set_by(now)
+
+    def resource_forced_free(self, now: float, name: str) -> None:
+        """An operator has taken a resource from it, without which a test must not go on."""
+        self._free(lambda lock: lock == name)
+        if self.data.kind == "test":
+            self.stop(now)
+
+    # Its end.
+
+    def reported(self, now: float, result: AttemptResult, age: float | None, span: float) -> None:
+        """The agent's stopwatch places it on this clock, inside the time that it held its locks."""
+        data, ended_at = self.data, now
+        if result.outcome == "cancelled" and not data.stopping:
+            result = replace(result, outcome="error", reason="contact was lost before it started")
+        if age is not None:
+            started_at = max(data.created_at, min(now - age, data.started_at or now))
+            ended_at = min(started_at + max(span, result.duration or 0), now)
+            self._change(started_at=started_at)
+        self._end(ended_at, result)
+
+    def withdrawn(self, now: float) -> None:
+        """It can never start."""
+        if self.data.stopping:
+            self._end(now, AttemptResult("cancelled", "it was stopped before it started"))
+        else:
+            reason = f"it could not be started: {self.silence}"
+            self._end(now, AttemptResult("error", reason, "unreachable"))
+
+    def refused(self, now: float) -> None:
+        """It never had its locks."""
+        reason = "another coordinator took its locks first"
+        self._end(now, AttemptResult("error", reason, CONTENDED))
+
+    def forced_free(self, now: float, by: str) -> None:
+        """The operator vouches that none of it runs. It may have had a result already."""
+        if self.unresolved:
+            self._end(now, AttemptResult("error", f"{by} forced its locks free"))
+        if self.data.state is S.DIRTY:
+            self.locks_given_up()
+
+    def locks_given_up(self) -> None:
+        """A cleanup takes them over in the same step, or an operator has freed them."""
+        self._go("locks given up", holds={})
+
+    def _end(self, at: float, result: AttemptResult) -> None:
+        if result.dirty or (self.data.kind == "cleanup" and result.outcome != "passed"):
+            self._go("ended dirty", result=result, ended_at=at)
+        else:
+            self._go("ended", result=result, ended_at=at, holds={})
+
+    def _free(self, chosen: Callable[[str], bool]) -> list[str]:
+        holds = self.data.holds
+        freed = [lock for lock in holds if lock != self.data.machine.name and chosen(lock)]
+        if freed:
+            self._change(holds={lock: n for lock, n in holds.items() if lock not in freed})
+        return freed
+
+    def _resend_time(self) -> float:
+        return _RENEWALS_BEFORE_RESEND * renewal_interval(self.data.settings.lease)
+
+    def _go(self, event: str, **fields: Any) -> None:
+        self._change(state=next_state(TRANSITIONS, self.data.state, event), **fields)
+
+    def _change(self, **fields: Any) -> None:
+        self.data, self.unsynced = replace(self.data, **fields), True
+        self._store(self.data)
