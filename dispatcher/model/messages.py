@@ -1,4 +1,4 @@
-"""Orders from the coordinator to workers, and news back. Any may be lost, late or doubled."""
+"""Orders from the coordinator to workers, and events back. Any may be lost, late or doubled."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -40,7 +40,7 @@ class Loop:
         self._thread.start()
 
     def close(self) -> None:
-        """Take no more steps. The thread may still be waiting for news, and then just ends."""
+        """Take no more steps. The thread may still be waiting for events, and then just ends."""
         with self._changed:
             self._closed.set()
             self._changed.notify_all()

@@ -1,1 +1,1 @@
-"""The Celery worker: carries orders to agents over SSH, and their news back."""
+"""The Celery worker: carries orders to agents over SSH, and events back."""

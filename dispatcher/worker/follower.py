@@ -1,4 +1,4 @@
-"""Makes sure that one attempt has started, renews its lease, and passes on its news.
+"""Makes sure that one attempt has started, renews its lease, and reports on it.
 
 Every deadline is a reading of the agent's clock, taken before the token is looked up, plus the
 lease. So however late a message arrives, it reaches no further than one lease past the revocation.
@@ -28,7 +28,7 @@ _BUILD_PATIENCE = 120
 """How long the coordinator may take to put a build in Redis."""
 _BUILD_PAUSE = 0.02
 _FIRST_REPORT = 0.025
-"""News of a start, and acknowledgements, wait this long: they would compete with the start."""
+"""The report of a start, and acknowledgements, wait this long: they would compete with the start."""
 
 
 @dataclass
