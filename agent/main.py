@@ -26,6 +26,12 @@ def main() -> None:
             bridge(root, launcher)
         elif arguments.command == "stop":
             rendezvous.claim(evict=True)
+        elif arguments.command == "on-shutdown":
+            from agent import shutdown
+
+            if shutdown.systemd_is_stopping(arguments.user):
+                rendezvous.claim(evict=True)  # With no daemon, no further job starts.
+                shutdown.end_jobs(root)
         else:
             from agent.daemon import Daemon
 
@@ -62,4 +68,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands.add_parser("bridge", help="join stdin and stdout to the daemon")
     commands.add_parser("stop", help="end the daemon; running tests go on")
+    on_shutdown = commands.add_parser(
+        "on-shutdown",
+        help="if systemd is shutting down, end running tests and wait for their cleanups",
+    )
+    on_shutdown.add_argument("--user", action="store_true", help="ask the user's systemd")
     return parser

@@ -14,7 +14,7 @@ Description=tcsched agent
 [Service]
 Type=exec
 # Workers replace this file with newer ones, and end the daemon so that it starts afresh.
-ExecStart={command}
+ExecStart={start}
 Restart=always
 RestartSec=1
 # Tests find the same programs as they do over SSH.
@@ -22,12 +22,15 @@ Environment={path}
 # Each test's supervisor outlives the daemon: it is what stops the test and runs the cleanup.
 KillMode=process
 OOMPolicy=continue
+# At a shutdown, and only then, this ends the tests and waits for their cleanups.
+ExecStop={stop}
+TimeoutStopSec=10min
 {system_service}
 [Install]
 WantedBy={target}
 """
 _SYSTEM_UNIT = """\
-After=network.target
+After=network.target nss-lookup.target remote-fs.target
 RequiresMountsFor={folder}
 """
 # In a user's unit, each of these would either be refused or take sudo away from the tests.
@@ -63,16 +66,20 @@ class SystemdUnit:
     @property
     def text(self) -> str:
         """The file's content."""
-        arguments = ("-IS", self.zipapp, "--dir", self.folder, "serve")
-        # systemd puts variables into the arguments, but not into the program's path.
-        words = [self.python, *(argument.replace("$", "$$") for argument in arguments)]
         return _TEMPLATE.format(
-            command=" ".join(map(_quoted, words)),
+            start=self._command("serve"),
+            stop=self._command("on-shutdown" if self.system else "on-shutdown --user"),
             path=_quoted(f"PATH={self.path}"),
             system_unit=_SYSTEM_UNIT.format(folder=_quoted(self.folder)) if self.system else "",
             system_service=_SYSTEM_SERVICE if self.system else "",
             target="multi-user.target" if self.system else "default.target",
         )
+
+    def _command(self, subcommand: str) -> str:
+        arguments = ("-IS", self.zipapp, "--dir", self.folder)
+        # systemd puts variables into the arguments, but not into the program's path.
+        words = [self.python, *(argument.replace("$", "$$") for argument in arguments)]
+        return " ".join([*map(_quoted, words), subcommand])
 
 
 def _quoted(word: str) -> str:

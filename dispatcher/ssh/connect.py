@@ -9,12 +9,20 @@ from paramiko.ssh_exception import IncompatiblePeer
 from dispatcher.model.lab import SshTarget
 from dispatcher.ssh.background import in_background
 from dispatcher.ssh.connection import Closer, Connection
-from dispatcher.ssh.errors import HostKeyError, LoginError, SshError, UnreachableError, reason
+from dispatcher.ssh.errors import (
+    AlgorithmError,
+    HostKeyError,
+    LoginError,
+    SshError,
+    UnreachableError,
+    reason,
+)
 from dispatcher.ssh.hops import Hop, hops_to
 from dispatcher.ssh.host_keys import HostKeyCheck, HostKeyChecker
 from dispatcher.ssh.login import log_in
 from dispatcher.ssh.login_queue import one_at_a_time
 from dispatcher.ssh.stream import CHECK_THE_HOST, Stream, open_stream
+from dispatcher.ssh.transport import ClientTransport
 
 __all__ = ["Connection", "connect", "fetch_host_key"]
 
@@ -33,9 +41,13 @@ def fetch_host_key(hops: Sequence[Hop], timeout: float = 10) -> HostKeyCheck:
 def _open(hops: Sequence[Hop], closer: Closer, timeout: float, *, login: bool) -> Connection:
     *before, hop = hops
     jump = _open(before, closer, timeout, login=True).transport if before else None
+    host = tuple((each.host, each.port, each.proxy_command) for each in hops)
     handshake = _Handshake(hop, closer, timeout)
     try:
-        with one_at_a_time(tuple((h.host, h.port, h.proxy_command) for h in hops), str(hop)):
+        with (
+            one_at_a_time(host, str(hop)) as penalties,
+            penalties.login(hop) if login else penalties.key_fetch(),
+        ):
             result = in_background(lambda: handshake.run(jump, login=login))
             if not wait([result], timeout).done:
                 raise handshake.timeout_error
@@ -43,16 +55,6 @@ def _open(hops: Sequence[Hop], closer: Closer, timeout: float, *, login: bool) -
     except BaseException:
         closer.close()
         raise
-
-
-class _Transport(paramiko.Transport):
-    """Asks for the host keys that we know; paramiko would always put certificates last."""
-
-    checker: HostKeyChecker
-
-    @property
-    def preferred_keys(self) -> Sequence[str]:
-        return self.checker.sort_algorithms(super().preferred_keys)
 
 
 class _Handshake:
@@ -93,20 +95,27 @@ class _Handshake:
         self.timeout_error = UnreachableError(
             f"{self._hop} did not answer as an SSH server in {self._timeout:g} s; {CHECK_THE_HOST}"
         )
+        transport = None
         try:
-            transport = _Transport(stream.sock)
-            transport.checker = checker
+            transport = ClientTransport(stream.sock, checker)
             transport.banner_timeout = transport.handshake_timeout = 2 * self._timeout
             transport.auth_timeout = 2 * self._timeout  # our own limit comes first
             self._closer.add(transport.close)
             transport.start_client()
             transport.get_remote_server_key()
         except IncompatiblePeer as error:
-            raise SshError(
+            raise AlgorithmError(
                 f"{self._hop} has no algorithm in common with us: {reason(error)}; update its SSH "
                 "server, or for one that has only ssh-rsa or SHA-1, `pip install 'paramiko<5'`"
             ) from None
         except Exception as error:  # paramiko passes on whatever the peer's bytes caused
+            if transport is not None and transport.locked_out:
+                raise SshError(
+                    f"{self._hop} has locked this address out for now, as OpenSSH does after "
+                    "failed logins (PerSourcePenalties) or with too many at once (MaxStartups); "
+                    "stop whatever fails to log in from here and wait, by default 10 minutes at "
+                    "most, or add the address to PerSourcePenaltyExemptList in its sshd_config"
+                ) from None
             raise self._exchange_error(stream, error) from None
         return transport
 

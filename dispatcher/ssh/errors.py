@@ -16,6 +16,10 @@ class UnreachableError(SshError):
     """No SSH server answered, so a login as any other user would fail too."""
 
 
+class AlgorithmError(SshError):
+    """The server and paramiko have no algorithm in common."""
+
+
 class HostKeyError(SshError):
     """The host's key is unknown, changed or revoked."""
 

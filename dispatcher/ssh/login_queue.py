@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from dispatcher.ssh.errors import SshError, UnreachableError
+from dispatcher.ssh.penalties import Penalties
 
 _MAX_WAIT = 120  # enough for hundreds of logins to a slow host
 
@@ -18,6 +19,7 @@ _MAX_WAIT = 120  # enough for hundreds of logins to a slow host
 class _LoginQueue:
     lock: threading.Lock = field(default_factory=threading.Lock)
     last_unreachable: UnreachableError | None = None
+    penalties: Penalties = field(default_factory=Penalties)
 
 
 _queues: defaultdict[Hashable, _LoginQueue] = defaultdict(_LoginQueue)
@@ -25,7 +27,7 @@ _queues_lock = threading.Lock()
 
 
 @contextmanager
-def one_at_a_time(host: Hashable, name: str) -> Iterator[None]:
+def one_at_a_time(host: Hashable, name: str) -> Iterator[Penalties]:
     """If the host proves unreachable, the callers in its queue fail too, without trying it."""
     with _queues_lock:
         queue = _queues[host]
@@ -36,7 +38,7 @@ def one_at_a_time(host: Hashable, name: str) -> Iterator[None]:
         if queue.last_unreachable is not earlier:
             raise UnreachableError(str(queue.last_unreachable))
         try:
-            yield
+            yield queue.penalties
         except UnreachableError as error:
             queue.last_unreachable = UnreachableError(str(error))
             raise

@@ -67,7 +67,10 @@ def _greet(connection: Connection, machine: Machine, replace: bool) -> Link | No
     if hello["version"] > protocol.VERSION:
         raise AgentError("the agent there is newer than this worker; upgrade tcsched here")
     if hello["version"] < protocol.VERSION or (replace and hello["digest"] != sources.digest()):
-        _upload(connection, machine)
+        # The channel is this connection's only session where sshd has MaxSessions 1.
+        assert machine.ssh is not None
+        with connect(machine.ssh) as second:
+            _upload(second, machine)
         with suppress(SshError):
             channel.ask("quit")
         return None

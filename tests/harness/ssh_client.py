@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from dispatcher.ssh import login_queue
 from dispatcher.ssh.connect import connect
 from dispatcher.ssh.errors import SshError
 from tests.harness.sshd import program
@@ -13,6 +14,11 @@ from tests.harness.waiting import wait_for
 
 PATIENCE = 60
 """For what should succeed, however loaded the machine is."""
+
+
+def forget_failed_logins():
+    """As in a new process, the next login really connects, and at once."""
+    login_queue._queues.clear()
 
 
 def logs_in(target):
@@ -24,6 +30,7 @@ def refusal(target, kind=SshError, timeout=PATIENCE):
     """The message, which must be one line with a cause and a remedy."""
     with pytest.raises(kind) as caught:
         connect(target, timeout).close()
+    forget_failed_logins()
     message = str(caught.value)
     assert "\n" not in message
     assert "; " in message

@@ -3,15 +3,17 @@
 import pytest
 
 from tests.harness import sshd
+from tests.harness.ssh_client import forget_failed_logins
 
 
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
-    """The client's home. No test sees the real ~/.ssh or ssh-agent."""
+    """The client's home. No test sees the real ~/.ssh or ssh-agent, or another's failed logins."""
     folder = tmp_path / "client"
     (folder / ".ssh").mkdir(parents=True)
     monkeypatch.setenv("HOME", str(folder))
     monkeypatch.delenv("SSH_AUTH_SOCK", raising=False)
+    forget_failed_logins()
     return folder
 
 

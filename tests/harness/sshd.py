@@ -13,6 +13,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from cryptography.hazmat.primitives import serialization
@@ -239,6 +240,12 @@ class Server:
         return self._process.poll() is None
 
 
+@cache
+def _has_penalties():
+    command = [program("sshd"), "-t", "-f", os.devnull, "-o", "PerSourcePenalties=no"]
+    return b"Bad configuration option" not in subprocess.run(command, capture_output=True).stderr
+
+
 class _OpenSsh(Server):
     name = "sshd"
 
@@ -255,6 +262,8 @@ class _OpenSsh(Server):
             "PermitRootLogin yes",
             "StrictModes no",
             "UsePAM no",
+            # Tests fail to log in on purpose, and all from one address.
+            *(["PerSourcePenalties no"] if _has_penalties() else []),
         ]
         config = self.folder / "sshd_config"
         config.write_text("\n".join(lines) + "\n")

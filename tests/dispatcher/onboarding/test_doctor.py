@@ -10,6 +10,7 @@ from dispatcher.model.lab import Lab, Machine
 from dispatcher.onboarding.doctor import examine
 from dispatcher.onboarding.selection import select_machines
 from tests.harness.cli import tcsched
+from tests.harness.processes import daemon_of
 from tests.harness.ssh_client import PATIENCE
 from tests.harness.sshd import dropbear, openssh
 
@@ -78,6 +79,19 @@ def test_each_fault_is_put_down_to_its_step(server, tmp_path, machines):
     for text, (start, part) in zip(found, expected, strict=True):
         assert text.startswith(start)
         assert part in text
+
+
+@pytest.mark.needs("openssh-server")
+def test_one_session_is_enough_to_upload_an_agent_and_to_replace_it(
+    tmp_path, machines, monkeypatch
+):
+    with openssh(tmp_path / "cell", options=["MaxSessions 1"]) as server:
+        [machine] = machines(cell=server.machine())
+        assert examine(machine, PATIENCE).ok
+        old = daemon_of(machine.agent_dir)
+        monkeypatch.setattr("agent.sources.digest", lambda: "a newer agent")
+        assert examine(machine, PATIENCE).ok
+        assert daemon_of(machine.agent_dir).pid != old.pid
 
 
 @pytest.mark.needs("openssh-server")

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from dispatcher.onboarding.systemd_unit import SystemdUnit
 from dispatcher.ssh.errors import SshError
 from dispatcher.worker.link import open_link
 from tests.harness.cli import tcsched
-from tests.harness.sshd import dropbear, program
+from tests.harness.sshd import dropbear, openssh, program
 
 # It records its calls, and on `restart` really starts the unit's command.
 SYSTEMCTL = """\
@@ -32,7 +33,7 @@ esac
 
 
 @pytest.fixture
-def host(tmp_path):
+def host(tmp_path, request):
     """A target whose login is not root's, so that no test can write to the real /etc."""
     tools = tmp_path / "bin"
     tools.mkdir()
@@ -44,7 +45,8 @@ def host(tmp_path):
     put("systemctl", SYSTEMCTL)
     put("loginctl", 'echo "loginctl $*" >>~/calls')
     put("id", "echo 1000")
-    with dropbear(tmp_path / "cell", path=tools, banner="Welcome") as server:
+    start = getattr(request, "param", dropbear)
+    with start(tmp_path / "cell", path=tools, banner="Welcome") as server:
         server.put = put
         yield server
 
@@ -60,7 +62,13 @@ def verify(path):
     return done.returncode, [line for line in done.stderr.splitlines() if path.name in line]
 
 
-@pytest.mark.needs("dropbear-bin", "systemd")
+@pytest.mark.needs("dropbear-bin", "openssh-server", "systemd")
+@pytest.mark.parametrize(
+    "host",
+    [dropbear, partial(openssh, options=["MaxSessions 1"])],
+    ids=["dropbear", "openssh with one session"],
+    indirect=True,
+)
 def test_a_user_gets_one_lingering_unit_for_machines_that_share_an_agent(host, lab_file):
     machine = host.machine(agent_dir=".tcsched")
     done = tcsched(
@@ -133,6 +141,12 @@ def test_a_step_that_fails_is_reported(host, machines, tool, script, message):
     [machine] = machines(cell=host.machine())
     with pytest.raises(SshError, match=message):
         install(machine, system_units=str(host.home / "system"), timeout=0)
+
+
+def test_each_unit_asks_its_own_systemd_whether_it_is_shutting_down():
+    command = "ExecStop=/usr/bin/python3 -IS /root/.tcsched/agent.pyz --dir /root/.tcsched"
+    assert f"{command} on-shutdown\n" in SystemdUnit().text
+    assert f"{command} on-shutdown --user\n" in SystemdUnit(system=False).text
 
 
 def test_the_unit_in_deploy_is_what_the_command_prints():

@@ -61,9 +61,25 @@ def test_a_command_may_leave_its_input_unread(either):
         assert connection.run("true").status == 0
 
 
-def test_one_connection_runs_more_commands_than_max_sessions(server):
-    with connect(server.target, PATIENCE) as connection:
+def test_one_connection_runs_more_commands_than_max_sessions(tmp_path):
+    with (
+        openssh(tmp_path / "server", options=["MaxSessions 1"]) as server,
+        connect(server.target, PATIENCE) as connection,
+    ):
         assert [connection.run(f"exit {n}").status for n in range(15)] == list(range(15))
+
+
+def test_a_session_waits_until_the_server_has_ended_the_one_before(tmp_path):
+    with (
+        openssh(tmp_path / "server", options=["MaxSessions 1"]) as server,
+        connect(server.target, PATIENCE) as connection,
+        ThreadPoolExecutor() as pool,
+    ):
+        with connection.transport.open_session() as first:
+            first.exec_command("cat")
+            second = pool.submit(connection.run, "exit 3")
+            wait_for(lambda: "no more sessions" in server.log.read_text())
+        assert second.result(PATIENCE).status == 3
 
 
 def test_small_messages_are_sent_at_once(server):
