@@ -2,7 +2,7 @@
 
 from scheduler.checker import check
 from scheduler.plan import Improvement, Plan, Slot, Status
-from scheduler.problem import Machine, Problem, Resource, Test
+from scheduler.problem import Machine, Problem, Resource, Role, Test
 from scheduler.solver import solve
 from scheduler.validation import ProblemError
 
@@ -13,6 +13,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Resource",
+    "Role",
     "Slot",
     "Status",
     "Test",

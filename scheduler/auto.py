@@ -63,7 +63,7 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     budget.reserve(budget.left() * share + budget.elapsed() / 2)
     while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
-    if best.can_improve():
+    if best.can_improve() and not instance.coupled:
         _search(best, random)
     _finish(best, random)
     return best
@@ -198,7 +198,7 @@ def _finish(best: Incumbent, random: Random) -> None:
         return
     tests = len(instance.duration)
     keep(promote(instance, best.schedule, budget.steps(PROMOTED_TESTS // tests)))
-    if tests <= PRIORITY_MODEL_TESTS and ortools_ready(CP_SAT, budget):
+    if tests <= PRIORITY_MODEL_TESTS and not instance.coupled and ortools_ready(CP_SAT, budget):
         from scheduler.cpsat.improve import solve_priorities
 
         for schedule in solve_priorities(best, PRIORITY_EFFORT, random):

@@ -22,6 +22,8 @@ def check(problem: Problem, plan: Plan) -> list[str]:
         return broken
     slots = {slot.name: slot for slot in plan.tests}
     broken += _tests(problem, slots)
+    broken += _peers(problem, slots)
+    broken += _main_machines(problem, slots)
     broken += _machines(problem, plan)
     users = defaultdict(list)
     for test in problem.tests:
@@ -64,11 +66,48 @@ def _tests(problem: Problem, slots: Mapping[str, Slot]) -> Iterator[str]:
                 yield f'{who} starts before "{name}" has ended'
 
 
+def _held(slot: Slot) -> list[str]:
+    return [slot.machine, *(name for names in slot.peers.values() for name in names)]
+
+
+def _peers(problem: Problem, slots: Mapping[str, Slot]) -> Iterator[str]:
+    for test in problem.tests:
+        slot, who = slots[test.name], f'test "{test.name}"'
+        for name in slot.peers:
+            if name not in test.peers:
+                yield f'{who} has no role "{name}"'
+        for name, role in test.peers.items():
+            given = slot.peers.get(name, ())
+            if len(given) != role.count:
+                yield f'{who} needs {role.count} in the role "{name}", but has {len(given)}'
+            for machine in given:
+                if role.machines and machine not in role.machines:
+                    yield f'{who} cannot have "{machine}" in the role "{name}"'
+        for machine, count in Counter(_held(slot)).items():
+            if count > 1:
+                yield f'{who} holds "{machine}" {count} times'
+
+
+def _main_machines(problem: Problem, slots: Mapping[str, Slot]) -> Iterator[str]:
+    wiring = {resource.name: resource.machines for resource in problem.resources}
+    first_of_group: dict[str, Slot] = {}
+    for test in problem.tests:
+        slot = slots[test.name]
+        for name in test.resources:
+            if wiring.get(name) and slot.machine not in wiring[name]:
+                yield f'test "{test.name}" runs on "{slot.machine}", which is not wired to "{name}"'
+        if test.group is not None:
+            first = first_of_group.setdefault(test.group, slot)
+            if first.machine != slot.machine:
+                yield f'group "{test.group}" is on both "{first.machine}" and "{slot.machine}"'
+
+
 def _machines(problem: Problem, plan: Plan) -> Iterator[str]:
     busy_until = {machine.name: machine.busy_until for machine in problem.machines}
     queues = defaultdict(list)
     for slot in sorted(plan.tests, key=lambda slot: (slot.start, slot.end)):
-        queues[slot.machine].append(slot)
+        for name in dict.fromkeys(_held(slot)):
+            queues[name].append(slot)
     for name, queue in queues.items():
         if name not in busy_until:
             yield f'test "{queue[0].name}" is planned on "{name}", which is not in the problem'

@@ -1,13 +1,10 @@
 """Says in words what binds a plan."""
 
-from collections.abc import Sequence
-
 from scheduler.bits import members
 from scheduler.bounds.bound import Bound
 from scheduler.instance import Instance
-from scheduler.wording import spoken
+from scheduler.wording import MOST_NAMES, listed, spoken
 
-MOST_NAMES = 4
 NO_MORE_MACHINES = "more machines won't help"
 
 
@@ -39,6 +36,9 @@ def _reason(instance: Instance, bound: Bound) -> tuple[str, str]:
             names = [tests[test].name for test in bound.tests]
             path = " -> ".join(names if len(names) <= MOST_NAMES else [names[0], "...", names[-1]])
             return f"the chain {path} takes {time}{waits}", "" if waits else NO_MORE_MACHINES
+        case "resource" if bound.subject >= len(resources):
+            fact = f"the tests of {instance.resource_names[bound.subject]} take {time} in sequence"
+            return fact + waits, NO_MORE_MACHINES
         case "resource":
             resource = resources[bound.subject]
             if resource.capacity == 1:
@@ -49,11 +49,15 @@ def _reason(instance: Instance, bound: Bound) -> tuple[str, str]:
         case "machines" if bound.subject == instance.all_machines:
             count = len(instance.machine_names)
             machines = f"{count} machines" if count > 1 else "one machine"
-            return f"the tests need {time} on {machines}", "more machines may help"
+            who = "the tests and their peers" if instance.peers else "the tests"
+            return f"{who} need {time} on {machines}", "more machines may help"
         case "machines":
-            names = sorted(instance.machine_names[machine] for machine in members(bound.subject))
-            fact = f"tests that run only on {_listed(names)} need {time}"
+            who = "tests and peers" if any(t in instance.peers for t in bound.tests) else "tests"
+            fact = f"{who} that run only on {_machines(instance, bound)} need {time}"
             return fact, "letting them run on other machines may help"
+        case "width":
+            fact = f"{len(bound.tests)} tests need {time}, as only so many fit side by side"
+            return f"{fact} on {_machines(instance, bound)}", "more such machines may help"
         case "clique":
             fact = f"{len(bound.tests)} tests that exclude each other on {_shared(instance, bound)}"
             return f"{fact} take {time} in sequence{waits}", _advice(instance, bound)
@@ -62,6 +66,10 @@ def _reason(instance: Instance, bound: Bound) -> tuple[str, str]:
             return fact, _advice(instance, bound)
         case "search":
             return f"search proved that the tests fit together in no less than {time}", ""
+
+
+def _machines(instance: Instance, bound: Bound) -> str:
+    return listed(sorted(instance.machine_names[machine] for machine in members(bound.subject)))
 
 
 def _shared_mutexes(instance: Instance, bound: Bound) -> int:
@@ -73,17 +81,11 @@ def _shared_mutexes(instance: Instance, bound: Bound) -> int:
 
 
 def _shared(instance: Instance, bound: Bound) -> str:
-    names = [resource.name for resource in instance.problem.resources] + instance.machine_names
-    return _listed([names[mutex] for mutex in members(_shared_mutexes(instance, bound))])
+    names = instance.resource_names + instance.machine_names
+    return listed([names[mutex] for mutex in members(_shared_mutexes(instance, bound))])
 
 
 def _advice(instance: Instance, bound: Bound) -> str:
     if _shared_mutexes(instance, bound) >> len(instance.capacity):
         return "only more of those would help"
     return NO_MORE_MACHINES
-
-
-def _listed(names: Sequence[str]) -> str:
-    if len(names) > MOST_NAMES:
-        names = [*names[: MOST_NAMES - 1], f"{len(names) - MOST_NAMES + 1} others"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

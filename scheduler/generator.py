@@ -1,8 +1,9 @@
-"""Random problems by the recipe of Mossige et al., "Time-aware Test Case Execution Scheduling"."""
+"""Random problems: by the recipe of Mossige et al., and suites whose tests have peers."""
 
 from random import Random
 
-from scheduler.problem import Machine, Problem, Resource, Test
+from scheduler.matching import MAIN, fill_roles
+from scheduler.problem import Machine, Problem, Resource, Role, Test
 from scheduler.validation import ProblemError
 
 LONGEST_TEST = 800
@@ -29,6 +30,15 @@ PAPER_SIZES = {
 }
 """The paper's groups, as tests and machines."""
 
+TESTS_WITH_PEERS = 0.75
+MOST_PEERS = 3
+POOL_USERS = 0.25
+MACHINES_PER_UNIT = 8
+"""With one unit of the pool for this many machines, it is busy about four fifths of the time."""
+TAG_SHARES = {"codec": 0.75, "camera": 0.5, "display": 0.5}
+"""The share of the machines that has each tag."""
+TAGGED_ROLES = 0.5
+
 
 def generate(tests: int, machines: int, resources: int, seed: int) -> Problem:
     """The same arguments always give the same problem."""
@@ -53,3 +63,32 @@ def generate(tests: int, machines: int, resources: int, seed: int) -> Problem:
         tuple(map(Machine, machine_names)),
         tuple(map(Resource, resource_names)),
     )
+
+
+def generate_with_peers(tests: int, machines: int, seed: int) -> Problem:
+    """Most tests have peers, some need a pooled instrument, and half of all roles need a tag."""
+    if tests < 0 or machines <= MOST_PEERS:
+        raise ProblemError(f"a suite with peers needs {MOST_PEERS + 1} or more machines")
+    random = Random(seed)
+    names = [f"m{number + 1}" for number in range(machines)]
+    tagged = [
+        tuple(names[m] for m in sorted(random.sample(range(machines), round(machines * share))))
+        for share in TAG_SHARES.values()
+    ]
+
+    def suitable() -> tuple[str, ...]:
+        return random.choice(tagged) if random.random() < TAGGED_ROLES else ()
+
+    def test(number: int) -> Test:
+        duration = random.randint(1, LONGEST_TEST)
+        count = random.randint(1, MOST_PEERS) if random.random() < TESTS_WITH_PEERS else 0
+        used = {"encoder": 1} if random.random() < POOL_USERS else {}
+        while True:
+            main, callees = suitable(), random.randint(min(1, count), count)
+            counts = {"callee": callees, "observer": count - callees}
+            peers = {name: Role(suitable(), n) for name, n in counts.items() if n}
+            if fill_roles({MAIN: Role(main), **peers}, names):
+                return Test(f"t{number + 1}", duration, main, used, peers=peers)
+
+    pool = Resource("encoder", max(2, -(-machines // MACHINES_PER_UNIT)))
+    return Problem(tuple(map(test, range(tests))), tuple(map(Machine, names)), (pool,))

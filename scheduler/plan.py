@@ -1,6 +1,7 @@
 """A solver's answer as plain data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -14,6 +15,8 @@ class Slot:
     machine: str
     start: float
     end: float
+    peers: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    """Each role's machines."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """Turns a schedule and its bound into the plan that the caller gets."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 from scheduler.bounds.bound import Bound
 from scheduler.explanation import explain
@@ -40,4 +41,8 @@ def _slot(instance: Instance, schedule: Schedule, test: int) -> Slot:
     scale, given, tick = instance.scale, instance.problem.tests[test], schedule.start[test]
     start = scale.seconds(tick)
     end = scale.seconds(tick + instance.work[test]) if scale.exact else start + given.duration
-    return Slot(given.name, instance.machine_names[schedule.machine[test]], start, end)
+    names, peers = instance.machine_names, {}
+    if given.peers:
+        held = (names[machine] for machine in schedule.peers[test])
+        peers = {name: tuple(islice(held, role.count)) for name, role in given.peers.items()}
+    return Slot(given.name, names[schedule.machine[test]], start, end, peers)

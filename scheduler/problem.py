@@ -5,8 +5,17 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
+class Role:
+    """Further machines that a test holds while it runs."""
+
+    machines: tuple[str, ...] = ()
+    """Those that can fill the role. Empty means any."""
+    count: int = 1
+
+
+@dataclass(frozen=True, slots=True)
 class Test:
-    """A test runs once, uninterrupted, on one machine, holding all its resources."""
+    """A test runs once, uninterrupted, on one main machine, holding all its peers and resources."""
 
     name: str
     duration: float
@@ -18,6 +27,10 @@ class Test:
     priority: int = 0
     """Higher goes earlier, where that costs no makespan."""
     not_before: float = 0
+    group: str | None = None
+    """A group's tests all have one main machine, whichever. Other tests may run between them."""
+    peers: Mapping[str, Role] = field(default_factory=dict)
+    """By the role's name. No machine fills two places in one test."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +49,8 @@ class Resource:
     capacity: int = 1
     busy_until: tuple[float, ...] = ()
     """For each unit that is taken at time 0, when it comes free."""
+    machines: tuple[str, ...] = ()
+    """Those that it is wired to; a user's main machine must be among them. Empty means all."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,19 +2,21 @@
 
 from scheduler.bounds.load import load_bound
 from scheduler.construct.rules import first_schedules
+from scheduler.eligibility import narrow
 from scheduler.instance import compile_problem
 from scheduler.plan import Plan
 from scheduler.plan_builder import infeasible_plan, plan_of
 from scheduler.problem import Problem
 from scheduler.search.polish import has_priorities, polish
-from scheduler.validation import obstacles, validate
+from scheduler.validation import validate
 
 
 def quick_plan(problem: Problem) -> Plan:
     """No search, no clock and no ortools: the same problem always gives the same plan."""
     validate(problem)
-    if found := obstacles(problem):
-        return infeasible_plan(found)
+    problem, obstacles = narrow(problem)
+    if obstacles:
+        return infeasible_plan(obstacles)
     instance = compile_problem(problem)
     bound = load_bound(instance)
     schedules = []

@@ -8,9 +8,10 @@ from typing import Any
 
 from redis import Redis, RedisError
 
-from scheduler import Machine, Problem, Resource, Test, solve
+from scheduler import solve
 from scheduler.broker import EVENT_SECONDS, PLAN_TASK, append, make_app, work
 from scheduler.ortools_loader import preload
+from scheduler.problem_json import from_data
 
 _SOLVERS = 2
 """Two, so that one campaign's long solve does not hold up another's first plan."""
@@ -23,7 +24,7 @@ def serve(redis_url: str, queue: str) -> None:
 
     def plan(problem: dict[str, Any], time_limit: float | None, event_queue: str, tag: str) -> None:
         try:
-            answer = asdict(solve(_problem(problem), time_limit))
+            answer = asdict(solve(from_data(problem), time_limit))
         except Exception:  # The coordinator goes on without a plan, but should hear so at once.
             logging.getLogger(__name__).exception("could not plan")
             answer = None
@@ -37,16 +38,3 @@ def serve(redis_url: str, queue: str) -> None:
 
     app.task(plan, name=PLAN_TASK)
     work(app, [queue], _SOLVERS)
-
-
-def _problem(data: dict[str, Any]) -> Problem:
-    def frozen(fields: dict[str, Any]) -> dict[str, Any]:
-        return {
-            key: tuple(each) if isinstance(each, list) else each for key, each in fields.items()
-        }
-
-    return Problem(
-        tuple(Test(**frozen(test)) for test in data["tests"]),
-        tuple(Machine(**machine) for machine in data["machines"]),
-        tuple(Resource(**frozen(resource)) for resource in data["resources"]),
-    )

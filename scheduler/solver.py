@@ -7,13 +7,14 @@ from scheduler.auto import auto
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.baselines import at_random, first_descent, greedy
+from scheduler.eligibility import narrow
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, compile_problem
 from scheduler.ortools_loader import CP_SAT, ortools_ready
 from scheduler.plan import Plan
 from scheduler.plan_builder import infeasible_plan
 from scheduler.problem import Problem
-from scheduler.validation import ProblemError, obstacles, validate
+from scheduler.validation import ProblemError, validate
 
 STRATEGIES = ("auto", "tc-sched", "greedy", "random")
 
@@ -37,9 +38,12 @@ def solve(
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
         raise ProblemError(f"the time limit is {time_limit!r}; give 0 or more seconds")
     validate(problem)
-    if found := obstacles(problem):
-        return infeasible_plan(found, budget.elapsed())
+    problem, obstacles = narrow(problem)
+    if obstacles:
+        return infeasible_plan(obstacles, budget.elapsed())
     instance = compile_problem(problem)
+    if strategy == "tc-sched" and instance.coupled:
+        raise ProblemError("tc-sched does not plan peers or groups; use the strategy auto")
     if strategy == "tc-sched" and problem.tests:
         return _tc_sched(instance, budget, seed)
     if strategy == "auto" and problem.tests:

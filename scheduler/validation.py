@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
-from scheduler.problem import Problem
+from scheduler.eligibility import narrow
+from scheduler.matching import MAIN
+from scheduler.problem import Problem, Role, Test
 
 LONGEST_TIME = 1e12
 """Seconds. Far beyond any campaign, and it keeps every sum finite."""
@@ -27,27 +29,16 @@ def validate(problem: Problem) -> None:
 
 
 def obstacles(problem: Problem) -> list[str]:
-    """One line for each reason why a test of a well-formed problem can run nowhere."""
-    machines = {machine.name for machine in problem.machines}
-    capacity = {resource.name: resource.capacity for resource in problem.resources}
-    found = []
-    for test in problem.tests:
-        reasons = []
-        if test.machines and machines.isdisjoint(test.machines):
-            reasons.append(f"none of its machines ({', '.join(test.machines)}) is available")
-        elif not machines:
-            reasons.append("there is no machine")
-        for name, units in test.resources.items():
-            if name not in capacity:
-                reasons.append(f'there is no resource "{name}"')
-            elif units > capacity[name]:
-                reasons.append(f'it needs {units} of "{name}", whose capacity is {capacity[name]}')
-        found += [f'test "{test.name}" can run nowhere: {reason}' for reason in reasons]
-    return found
+    """One line for each reason why a test or group of a well-formed problem can run nowhere."""
+    return narrow(problem)[1]
 
 
 def _is_time(value: object) -> bool:
     return isinstance(value, int | float) and abs(value) <= LONGEST_TIME
+
+
+def _is_names(value: object) -> bool:
+    return isinstance(value, tuple | list) and all(isinstance(name, str) for name in value)
 
 
 def _repeated_names(problem: Problem) -> Iterator[str]:
@@ -71,6 +62,8 @@ def _lab_faults(problem: Problem) -> Iterator[str]:
             yield f"{where}: capacity is {resource.capacity!r}; give a whole number, 0 or more"
         if not isinstance(busy, tuple | list) or not all(map(_is_time, busy)):
             yield f"{where}: busy_until is {busy!r}; give a tuple of seconds, one for each unit"
+        if not _is_names(resource.machines):
+            yield f"{where}: machines is {resource.machines!r}; give a tuple of names"
 
 
 def _test_faults(problem: Problem) -> Iterator[str]:
@@ -85,12 +78,32 @@ def _test_faults(problem: Problem) -> Iterator[str]:
         for field, names in (("machines", test.machines), ("after", test.after)):
             if isinstance(names, str):
                 yield f"{where}: {field} is the string {names!r}; give a tuple of names"
+        if not isinstance(test.group, str | None):
+            yield f"{where}: group is {test.group!r}; give a name, or None"
+        if test.peers != {}:
+            yield from _peer_faults(test, where)
         if not hasattr(test.resources, "items"):
             yield f"{where}: resources is {test.resources!r}; give a mapping of names to units"
             continue
         for name, units in test.resources.items():
             if not isinstance(units, int) or units < 1:
                 yield f'{where}: takes {units!r} of "{name}"; give a whole number, 1 or more'
+
+
+def _peer_faults(test: Test, where: str) -> Iterator[str]:
+    if not hasattr(test.peers, "items"):
+        yield f"{where}: peers is {test.peers!r}; give a mapping of names to roles"
+        return
+    for name, role in test.peers.items():
+        if name == MAIN:
+            yield f'{where}: the role "{MAIN}" is its own machine; give the peer another name'
+        if not isinstance(role, Role):
+            yield f'{where}: role "{name}" is {role!r}; give a Role'
+            continue
+        if not isinstance(role.count, int) or role.count < 1:
+            yield f'{where}: role "{name}" has count {role.count!r}; give a whole number, 1 or more'
+        if not _is_names(role.machines):
+            yield f'{where}: role "{name}" has machines {role.machines!r}; give a tuple of names'
 
 
 def _order_faults(problem: Problem) -> Iterator[str]:

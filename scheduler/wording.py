@@ -1,4 +1,8 @@
-"""Durations in words, for messages."""
+"""Durations and lists in words, for messages."""
+
+from collections.abc import Sequence
+
+MOST_NAMES = 4
 
 
 def spoken(seconds: float) -> str:
@@ -12,3 +16,10 @@ def spoken(seconds: float) -> str:
         return f"{minutes} min {rest} s" if rest else f"{minutes} min"
     hours, rest = divmod(round(seconds / 60), 60)
     return f"{hours} h {rest} min" if rest else f"{hours} h"
+
+
+def listed(names: Sequence[str]) -> str:
+    """One name or more: `a`, `a, b and c`, `a, b, c and 7 others`."""
+    if len(names) > MOST_NAMES:
+        names = [*names[: MOST_NAMES - 1], f"{len(names) - MOST_NAMES + 1} others"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -3,7 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from threading import Thread
 from typing import Any
 
@@ -22,6 +22,7 @@ from dispatcher.runtime.fence import run_fence
 from dispatcher.runtime.queues import Queues
 from scheduler.broker import PLAN_TASK, make_app, queue_key
 from scheduler.problem import Problem
+from scheduler.problem_json import to_data
 
 _LONGEST_QUEUE = 2000
 """Orders are sent again until they are answered, so a queue that nobody serves must not grow."""
@@ -59,10 +60,7 @@ class CeleryOrderSender:
         """Ask the scheduler."""
 
         def send() -> None:
-            data = {
-                part.name: list(map(_flat, getattr(problem, part.name))) for part in fields(problem)
-            }
-            arguments = (data, time_limit, keys.event_queue(self._queues.owner), tag)
+            arguments = (to_data(problem), time_limit, keys.event_queue(self._queues.owner), tag)
             self._send(PLAN_TASK, arguments, self._queues.plans, _LONGEST_PLAN_QUEUE)
 
         self._plan_thread.submit(send)
@@ -102,8 +100,3 @@ class CeleryOrderSender:
             if time.monotonic() - self._trimmed_at.get(queue, 0) > _TRIM_INTERVAL:
                 self._trimmed_at[queue] = time.monotonic()
                 self._redis.ltrim(queue_key(queue), 0, longest)
-
-
-def _flat(item: Any) -> dict[str, Any]:
-    """As `asdict`, without its deep copies."""
-    return {field.name: getattr(item, field.name) for field in fields(item)}

@@ -4,9 +4,10 @@ from scheduler.bounds.bound import Bound, strongest
 from scheduler.bounds.conflicts import Conflicts, clique_bound, conflict_graph
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
+from scheduler.eligibility import narrow
 from scheduler.instance import Instance, compile_problem
 from scheduler.problem import Problem
-from scheduler.validation import ProblemError, obstacles, validate
+from scheduler.validation import ProblemError, validate
 
 BRANCH_WORK = 200_000
 """Branches times vertices that a search of the conflict graph may take: about half a second."""
@@ -17,8 +18,9 @@ PREEMPTIVE_SEARCHES = 4
 def lower_bound(problem: Problem) -> float:
     """The strongest bound, in seconds, that needs no search for a plan. It may load ortools."""
     validate(problem)
-    if found := obstacles(problem):
-        raise ProblemError("\n".join(found))
+    problem, obstacles = narrow(problem)
+    if obstacles:
+        raise ProblemError("\n".join(obstacles))
     instance, budget = compile_problem(problem), Budget(float("inf"))
     conflicts = conflict_graph(instance)
     bound = strongest(load_bound(instance), conflict_bound(instance, conflicts, budget))

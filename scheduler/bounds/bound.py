@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Cause = Literal["chain", "machines", "resource", "clique", "preemptive", "search"]
+Cause = Literal["chain", "machines", "width", "resource", "clique", "preemptive", "search"]
 
 
 @dataclass(frozen=True, slots=True)

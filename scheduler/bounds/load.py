@@ -9,6 +9,7 @@ from scheduler.bounds.bound import Bound, strongest
 from scheduler.instance import Instance
 
 MOST_SIZES = 4
+MOST_WIDTHS = 8
 MOST_MACHINE_SETS = 24
 """Each set costs a pass over the others. The flow bound finds what the densest ones miss."""
 
@@ -46,25 +47,42 @@ def pool_ticks(
 
 
 def machines_bound(instance: Instance, machines: int) -> Bound:
-    """The tests that can run only on `machines` must fit there."""
-    tests = tuple(t for t, choice in enumerate(instance.eligible) if not choice & ~machines)
-    if not tests:
+    """The tests and peers that can run only on `machines` must fit there."""
+    units = {t: 1 for t, choice in enumerate(instance.eligible) if not choice & ~machines}
+    for test, choices in instance.peers.items():
+        if inside := sum(not choice & ~machines for choice in choices):
+            units[test] = units.get(test, 0) + inside
+    if not units:
         return Bound(0, "machines")
     free = [instance.machine_free[machine] for machine in members(machines)]
     count = len(free)
-    ticks = pool_ticks(instance, dict.fromkeys(tests, 1), count, free)
+    ticks = pool_ticks(instance, units, count, free)
     # Of the k * count + 1 longest tests, some machine runs k + 1.
-    sums = [0, *accumulate(sorted((instance.work[test] for test in tests), reverse=True))]
-    for k in range(1, (len(tests) - 1) // count + 1):
+    works = [instance.work[test] for test, width in units.items() for _ in range(width)]
+    sums = [0, *accumulate(sorted(works, reverse=True))]
+    for k in range(1, (len(works) - 1) // count + 1):
         ticks = max(ticks, min(free) + sums[k * count + 1] - sums[k * count - k])
-    return Bound(ticks, "machines", tests, machines)
+    load = Bound(ticks, "machines", tuple(units), machines)
+    widths = sorted(set(units.values()) - {1})[-MOST_WIDTHS:]
+    if not widths:
+        return load
+    # At most count // width places of this width exist, and a test covers units // width of them.
+    places = [({t: n // w for t, n in units.items() if n >= w}, count // w) for w in widths]
+    packings = (
+        Bound(pool_ticks(instance, large, size), "width", tuple(large), machines)
+        for large, size in (*places, *_large_users(units, count))
+    )
+    return strongest(load, *packings)
 
 
 def work_by_choice(instance: Instance) -> dict[int, int]:
-    """For each set of eligible machines, the work of the tests that have exactly that set."""
+    """For each set of eligible machines, the work of the tests and peers with exactly that set."""
     work: dict[int, int] = defaultdict(int)
     for choice, ticks in zip(instance.eligible, instance.work, strict=True):
         work[choice] += ticks
+    for test, choices in instance.peers.items():
+        for choice in choices:
+            work[choice] += instance.work[test]
     return work
 
 
@@ -91,16 +109,20 @@ def _resources(instance: Instance) -> Iterator[Bound]:
         capacity = instance.capacity[resource]
         ticks = pool_ticks(instance, units, capacity, instance.held[resource])
         yield Bound(ticks, "resource", tuple(units), resource)
-        # Without the tests under `least` units, one that leaves fewer has the resource to itself.
-        for least in sorted({n for n in units.values() if 1 < n <= capacity // 2})[-MOST_SIZES:]:
-            alone = capacity - least
-            large = {t: capacity if n > alone else n for t, n in units.items() if n >= least}
-            yield Bound(pool_ticks(instance, large, capacity), "resource", tuple(large), resource)
-        # At most capacity // least of the tests that take `least` units or more run at once.
-        for least in {capacity // (at_once + 1) + 1 for at_once in (1, 2, 3)} - {1}:
-            if large := {test: 1 for test, count in units.items() if count >= least}:
-                ticks = pool_ticks(instance, large, capacity // least)
-                yield Bound(ticks, "resource", tuple(large), resource)
+        for large, size in _large_users(units, capacity):
+            yield Bound(pool_ticks(instance, large, size), "resource", tuple(large), resource)
+
+
+def _large_users(units: Mapping[int, int], capacity: int) -> Iterator[tuple[dict[int, int], int]]:
+    """Other units and capacities that every plan also keeps to, and that count unusable room."""
+    # Without the tests under `least` units, one that leaves fewer has the pool to itself.
+    for least in sorted({n for n in units.values() if 1 < n <= capacity // 2})[-MOST_SIZES:]:
+        alone = capacity - least
+        yield {t: capacity if n > alone else n for t, n in units.items() if n >= least}, capacity
+    # At most capacity // least of the tests that take `least` units or more run at once.
+    for least in {capacity // (at_once + 1) + 1 for at_once in (1, 2, 3)} - {1}:
+        if large := {test: 1 for test, count in units.items() if count >= least}:
+            yield large, capacity // least
 
 
 def _machine_sets(instance: Instance) -> Iterator[Bound]:

@@ -1,13 +1,17 @@
 """The methods of Mossige et al. that need no search: greedy, random, and TC-Sched's beginning."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from heapq import heapify, heappop, heappush
 from itertools import count
 from random import Random
 
 from scheduler.bits import members
-from scheduler.construct.placing import UnitTimes
+from scheduler.construct.placing import UnitTimes, take_in_order
 from scheduler.instance import Instance, Schedule
+
+Chooser = Callable[[list[int], list[int], int], int]
+"""Picks one of some machines, given when each machine is free and when the test is ready."""
 
 
 def greedy(instance: Instance) -> Schedule:
@@ -42,25 +46,42 @@ def at_random(instance: Instance, random: Random) -> Schedule:
     return _one_by_one(instance, rank, lambda machines, *_: random.choice(machines))
 
 
-def _one_by_one(
-    instance: Instance, rank: Sequence[float], choose: Callable[[list[int], list[int], int], int]
-) -> Schedule:
+def _one_by_one(instance: Instance, rank: Sequence[float], choose: Chooser) -> Schedule:
     start, machine = [0] * len(rank), [0] * len(rank)
     earliest, free, units = list(instance.head), list(instance.machine_free), UnitTimes(instance)
-    machines = {choice: list(members(choice)) for choice in set(instance.eligible)}
+    eligible, peers = list(instance.eligible), {}
+    listed = cache(lambda choice: list(members(choice)))
     waiting = [len(earlier) for earlier in instance.predecessors]
     ready = [(rank[test], test) for test, left in enumerate(waiting) if not left]
     heapify(ready)
     while ready:
         _, test = heappop(ready)
         time = units.ready(instance.demands[test], earliest[test])
-        chosen = machine[test] = choose(machines[instance.eligible[test]], free, time)
-        start[test] = max(time, free[chosen])
-        end = free[chosen] = start[test] + instance.duration[test]
+        if others := instance.peers.get(test):
+            preferred = _by_preference(choose, free, time)
+            chosen = take_in_order((eligible[test], *others), preferred)
+            peers[test] = chosen[1:]
+        else:
+            chosen = [choose(listed(eligible[test]), free, time)]
+        machine[test], start[test] = chosen[0], max(time, *(free[each] for each in chosen))
+        end = start[test] + instance.duration[test]
+        for each in chosen:
+            free[each] = end
+        for each in instance.group.get(test, ()):
+            eligible[each] = 1 << chosen[0]
         units.take(instance.demands[test], start[test], end)
         for later in instance.successors[test]:
             earliest[later] = max(earliest[later], end)
             waiting[later] -= 1
             if not waiting[later]:
                 heappush(ready, (rank[later], later))
-    return Schedule(start, machine, max(map(int.__add__, start, instance.duration), default=0))
+    makespan = max(map(int.__add__, start, instance.duration), default=0)
+    return Schedule(start, machine, makespan, peers)
+
+
+def _by_preference(choose: Chooser, free: list[int], ready: int) -> Iterator[int]:
+    """Every machine, each chosen from those that are left."""
+    left = list(range(len(free)))
+    while left:
+        left.remove(machine := choose(left, free, ready))
+        yield machine

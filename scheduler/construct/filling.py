@@ -24,10 +24,11 @@ def gaps_between_tied(instance: Instance, schedule: Schedule) -> list[Gap]:
     free = list(instance.machine_free)
     gaps = []
     for test in sorted(instance.tied, key=schedule.start.__getitem__):
-        start, machine = schedule.start[test], schedule.machine[test]
-        if free[machine] < start:
-            gaps.append(Gap(free[machine], machine, start))
-        free[machine] = start + instance.duration[test]
+        start = schedule.start[test]
+        for machine in schedule.machines(test):
+            if free[machine] < start:
+                gaps.append(Gap(free[machine], machine, start))
+            free[machine] = start + instance.duration[test]
     return gaps + [Gap(time, machine, math.inf) for machine, time in enumerate(free)]
 
 
@@ -63,4 +64,4 @@ def fill(instance: Instance, placed: Schedule, *, by_priority: bool = False) -> 
             else:
                 unused.append(gap)
         gaps += unused
-    return Schedule(start, machine, max(map(int.__add__, start, duration), default=0))
+    return Schedule(start, machine, max(map(int.__add__, start, duration), default=0), placed.peers)

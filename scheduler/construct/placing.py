@@ -4,7 +4,8 @@ from bisect import bisect_right, insort
 from collections.abc import Iterable, Sequence
 
 from scheduler.bits import members
-from scheduler.instance import Instance, Schedule
+from scheduler.instance import Instance, Peers, Schedule
+from scheduler.matching import match_in_order
 
 
 class UnitTimes:
@@ -41,7 +42,7 @@ class UnitTimes:
             insort(free, (end, units))
 
 
-def justify(instance: Instance, order: Iterable[int], machine: list[int]) -> Schedule:
+def justify(instance: Instance, order: Iterable[int], machine: list[int], peers: Peers) -> Schedule:
     """Start each test as early as those before it in `order` allow.
 
     `order` must respect `after`. If it is that of a valid schedule, no test gets later.
@@ -53,35 +54,55 @@ def justify(instance: Instance, order: Iterable[int], machine: list[int]) -> Sch
         time = max(instance.head[test], free[machine[test]])
         for earlier in instance.predecessors[test]:
             time = max(time, start[earlier] + duration[earlier])
+        for each in (others := peers.get(test, ())):
+            time = max(time, free[each])
         if demands := instance.demands[test]:
             time = units.ready(demands, time)
             units.take(demands, time, time + duration[test])
         start[test] = time
         free[machine[test]] = time + duration[test]
+        for each in others:
+            free[each] = time + duration[test]
         makespan = max(makespan, time + duration[test])
-    return Schedule(start, machine, makespan)
+    return Schedule(start, machine, makespan, peers)
 
 
 def place_tied(instance: Instance, start: Sequence[int]) -> Schedule:
     """The tied tests alone, at these starts if the machines and capacities allow, or else later."""
-    machine = _assign_machines(instance, instance.tied, start)
-    return justify(instance, sorted(instance.tied, key=start.__getitem__), machine)
+    machine, peers = _assign_machines(instance, start)
+    return justify(instance, sorted(instance.tied, key=start.__getitem__), machine, peers)
 
 
-def _assign_machines(instance: Instance, tests: Sequence[int], start: Sequence[int]) -> list[int]:
-    """A machine for each of `tests`, most restricted first, that is free then, or else nearly."""
-    machine = [0] * len(start)
+def take_in_order(choices: Sequence[int], machines: Iterable[int]) -> list[int]:
+    """A test's machines, main first, from a ranking of all of them."""
+    chosen = match_in_order(choices, machines)
+    assert chosen, "a test whose roles can't be filled is refused before solving"
+    return chosen
+
+
+def _assign_machines(instance: Instance, start: Sequence[int]) -> tuple[list[int], Peers]:
+    """Machines for each tied test, most restricted first, that are free then, or else nearly."""
+    machine, peers, eligible = [0] * len(start), {}, list(instance.eligible)
     starts = [[-1] for _ in instance.machine_free]
     ends = [[free] for free in instance.machine_free]
-    for test in sorted(tests, key=lambda t: (instance.eligible[t].bit_count(), start[t])):
+    for test in sorted(instance.tied, key=lambda t: (eligible[t].bit_count(), start[t])):
         begin, end = start[test], start[test] + instance.duration[test]
+        others = instance.peers.get(test)
         clashes = []
-        for each in members(instance.eligible[test]):
+        for each in members(instance.all_machines if others else eligible[test]):
             last_before = bisect_right(starts[each], end - 1) - 1
             clashes.append((max(0, ends[each][last_before] - begin), each))
-            if not clashes[-1][0]:
+            if not clashes[-1][0] and not others:
                 break
-        chosen = machine[test] = min(clashes)[1]
-        insort(starts[chosen], begin)
-        insort(ends[chosen], end)
-    return machine
+        if others:
+            chosen = take_in_order((eligible[test], *others), (m for _, m in sorted(clashes)))
+            peers[test] = chosen[1:]
+        else:
+            chosen = [min(clashes)[1]]
+        machine[test] = chosen[0]
+        for each in instance.group.get(test, ()):
+            eligible[each] = 1 << chosen[0]
+        for each in chosen:
+            insort(starts[each], begin)
+            insort(ends[each], end)
+    return machine, peers

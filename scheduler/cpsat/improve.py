@@ -130,7 +130,7 @@ def schedule_reader(
 
     def read(value: Values) -> Schedule:
         order = sorted(range(len(old.start)), key=lambda t: value(start.get(t, old.start[t])))
-        return justify(instance, order, _machines(value, choices, old.machine))
+        return justify(instance, order, _machines(value, choices, old.machine), {})
 
     return read
 

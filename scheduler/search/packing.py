@@ -51,7 +51,7 @@ def repack(
         for test in sorted(each.tests, key=lambda test: -duration[test]):
             start[test], machine[test] = time, each.machine
             time += duration[test]
-    return Schedule(start, machine, max(map(int.__add__, start, duration)))
+    return Schedule(start, machine, max(map(int.__add__, start, duration)), schedule.peers)
 
 
 def _bins(instance: Instance, schedule: Schedule, makespan: int) -> list[_Bin]:

@@ -1,6 +1,7 @@
 """Among schedules of one makespan, finds one with urgent tests first and all tests early."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import groupby, islice
 
 from scheduler.bits import members
@@ -55,7 +56,7 @@ def polish(instance: Instance, schedule: Schedule, go_on: Callable[[], bool]) ->
             lambda old: list_schedule(instance, urgent_first(old)),
             lambda old: fill(instance, _urgent_blocks(instance, old, urgency), by_priority=tiered),
             lambda old: fill(instance, old, by_priority=tiered),
-            lambda old: justify(instance, urgent_first(old), old.machine),
+            lambda old: justify(instance, urgent_first(old), old.machine, old.peers),
             lambda old: _urgent_within_gaps(instance, old, urgency),
         ]
     for improve in passes:
@@ -84,11 +85,12 @@ def _promotions(
     ahead = [p for p in range(earliest, place) if urgency[order[p]] < urgency[test]]
     if ahead and schedule.start[test] > instance.head[test]:
         order.insert(ahead[0], order.pop(place))
-        others = islice(members(instance.eligible[test]), MOST_MACHINES_TRIED)
+        movable = test not in instance.peers and test not in instance.group
+        others = islice(members(instance.eligible[test]), MOST_MACHINES_TRIED if movable else 0)
         for choice in dict.fromkeys((schedule.machine[test], *others)):
             machine = list(schedule.machine)
             machine[test] = choice
-            yield justify(instance, order, machine)
+            yield justify(instance, order, machine, schedule.peers)
 
 
 def _urgency(instance: Instance) -> list[int]:
@@ -125,11 +127,11 @@ def _urgent_blocks(instance: Instance, schedule: Schedule, urgency: list[int]) -
 def _urgent_within_gaps(instance: Instance, schedule: Schedule, urgency: list[int]) -> Schedule:
     """Loose tests that follow each other on a machine can swap places for free."""
     start, loose = list(schedule.start), set(instance.loose)
-    by_machine = sorted(schedule.order(), key=schedule.machine.__getitem__)
-    for (_, is_loose), group in groupby(by_machine, lambda t: (schedule.machine[t], t in loose)):
+    uses = sorted((m, start[t], t) for t in range(len(start)) for m in schedule.machines(t))
+    for (_, is_loose), in_a_row in groupby(uses, lambda use: (use[0], use[2] in loose)):
         if is_loose:
-            tests = list(group)
+            tests = [test for _, _, test in in_a_row]
             time = start[tests[0]]
             for test in sorted(tests, key=lambda test: -urgency[test]):
                 start[test], time = time, time + instance.duration[test]
-    return Schedule(start, schedule.machine, max(map(int.__add__, start, instance.duration)))
+    return replace(schedule, start=start, makespan=max(map(int.__add__, start, instance.duration)))

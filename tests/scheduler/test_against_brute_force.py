@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 from random import Random
 
 import pytest
 
-from scheduler import Machine, Problem, Resource, Test, check, ortools_loader, solve
+from scheduler import Machine, Problem, Resource, Role, Test, check, ortools_loader, solve
 from scheduler.bounds import lower_bound
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
@@ -55,16 +55,56 @@ def tiny(seed, time):
     return Problem(tuple(tests), machines, tuple(resources))
 
 
+def tiny_with_peers(seed, time):
+    """Peers, groups and wired resources too. Some of these problems have no plan."""
+    random, problem = Random(f"peers {seed}"), tiny(seed, time)
+    extra = (Machine(f"x{n}") for n in range(random.randint(1, 2)))
+    machines = (*problem.machines, *extra)[:4]
+
+    def some(share):
+        chosen = [machine.name for machine in machines if random.random() < 0.7]
+        return tuple(chosen) if random.random() < share else ()
+
+    def roles():
+        counts = random.choice(((), (), (1,), (1,), (1,), (2,), (1, 1)))
+        return {f"p{n}": Role(some(0.5), count) for n, count in enumerate(counts)}
+
+    names = {test.name for test in problem.tests[:5]}
+    tests = tuple(
+        replace(
+            test,
+            machines=some(0.4),
+            after=tuple(name for name in test.after if name in names),
+            group=random.choice((None, None, None, "g", "g", "h")),
+            peers=roles(),
+        )
+        for test in problem.tests[:5]
+    )
+    resources = tuple(replace(each, machines=some(0.4)) for each in problem.resources)
+    return Problem(tests, machines, resources)
+
+
+def placements(problem, test):
+    """Every main machine, with every set of machines that the test can hold from there."""
+    lab = [machine.name for machine in problem.machines]
+    wired = [each.machines or lab for each in problem.resources if each.name in test.resources]
+    mains = set(test.machines or lab).intersection(*wired)
+    roles = [combinations(role.machines or lab, role.count) for role in test.peers.values()]
+    held = [(main, *sum(peers, ())) for main, *peers in product(mains, *roles)]
+    return {(names[0], frozenset(names)) for names in held if len(set(names)) == len(names)}
+
+
 def optimum(problem):
-    """Try every order of starts and every machine, in exact arithmetic."""
+    """Try every order of starts and all machines, in exact arithmetic. Infinite with no plan."""
     times = [time for test in problem.tests for time in (test.duration, test.not_before)]
     times += [machine.busy_until for machine in problem.machines]
     times += [time for resource in problem.resources for time in resource.busy_until]
     scale = math.lcm(*(Fraction(time).denominator for time in times))
     exact = {time: int(Fraction(time) * scale) for time in times}
+    ways = {test.name: placements(problem, test) for test in problem.tests}
     best = math.inf
 
-    def extend(ends, now, machines, units):
+    def extend(ends, now, machines, units, groups):
         nonlocal best
         makespan = max(ends.values(), default=0)
         if makespan >= best:
@@ -80,17 +120,22 @@ def optimum(problem):
                 *(ends[name] for name in test.after),
                 *(units[name][count - 1] for name, count in test.resources.items()),
             )
-            for machine in test.machines or machines:
-                start = max(ready, machines[machine])
+            for main, held in ways[test.name]:
+                if test.group and groups.get(test.group, main) != main:
+                    continue
+                start = max(ready, *(machines[name] for name in held))
                 end = start + exact[test.duration]
                 taken = {r: sorted(units[r][n:] + [end] * n) for r, n in test.resources.items()}
-                extend({**ends, test.name: end}, start, {**machines, machine: end}, units | taken)
+                busy = machines | dict.fromkeys(held, end)
+                pinned = groups | {test.group: main}
+                extend({**ends, test.name: end}, start, busy, units | taken, pinned)
 
     extend(
         {},
         0,
         {machine.name: exact[machine.busy_until] for machine in problem.machines},
         {each.name: sorted(exact[time] for time in each.busy_until) for each in problem.resources},
+        {},
     )
     return best / scale
 
@@ -119,6 +164,21 @@ def test_every_strategy_is_valid_every_bound_true_and_auto_optimal(kind, seed):
     assert_optimal(problem, solve(problem, 100, seed=seed), best)
     if kind in ("whole", "with zeros"):
         assert_optimal(problem, solve(problem, 100, strategy="tc-sched"), best)
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("seed", range(50))
+def test_with_peers_groups_and_wiring_plans_are_valid_and_refusals_true(kind, seed):
+    problem = tiny_with_peers(f"{kind} {seed}", TIMES[kind])
+    best = optimum(problem)
+    if best == math.inf:
+        assert solve(problem).status == quick_plan(problem).status == "infeasible"
+        return
+    assert lower_bound(problem) <= best + NOISE
+    assert_sound(problem, quick_plan(problem), best)
+    for strategy in ("greedy", "random"):
+        assert_sound(problem, solve(problem, strategy=strategy, seed=seed), best)
+    assert_sound(problem, solve(problem, 100, seed=seed), best)
 
 
 @pytest.mark.parametrize("kind", TIMES)
