@@ -1,9 +1,11 @@
 """The plan in force, and how much of it is still worth following."""
 
 import math
+from collections.abc import Collection
 
 from dispatcher.policy.backlog import ROUNDING, Backlog, Workload
 from dispatcher.policy.catalog import Catalog
+from dispatcher.policy.placement import Placement
 from dispatcher.policy.plan_order import PlanOrder
 from scheduler.plan import Plan
 
@@ -12,6 +14,9 @@ DRIFT = 0.001
 
 NOISE_COST = 1.5
 """In simulations, a fixed order loses a share of the time of about this times the noise squared."""
+
+WIDE_NOISE_COST = 0.5
+"""Tests with peers also lose this times the noise, as each waits for the last of its machines."""
 
 WORTH_SHARE = 0.5
 """Dispatch without a plan recovers about half of what search gained on its first try."""
@@ -24,7 +29,11 @@ class ActivePlan:
     """
 
     def __init__(
-        self, catalog: Catalog, schedule: list[tuple[int, str, float]], plan: Plan, bound: float
+        self,
+        catalog: Catalog,
+        schedule: list[tuple[int, Placement, float]],
+        plan: Plan,
+        bound: float,
     ) -> None:
         """`schedule` is the plan fitted to now. `bound` was the bound when it was asked for."""
         self.exact: PlanOrder | None = PlanOrder(catalog, schedule, on_machines=True)
@@ -32,11 +41,11 @@ class ActivePlan:
         self._gap = max(0, plan.makespan - bound)
         self._worth = WORTH_SHARE * _gain_of_search(plan)
 
-    def advance(self, number: int, machine: str) -> None:
+    def advance(self, number: int, machines: Collection[str]) -> None:
         """A test has started."""
-        if self.exact and not self.exact.advance(number, machine):
+        if self.exact and not self.exact.advance(number, machines):
             self.exact = None
-        if self.loose and not self.loose.advance(number, machine):
+        if self.loose and not self.loose.advance(number, machines):
             self.loose = None
 
     def invalidate(self, number: int) -> None:
@@ -45,14 +54,19 @@ class ActivePlan:
         if self.loose and self.loose.involves(number):
             self.loose = None
 
+    def repinned(self, number: int) -> None:
+        """A waiting test may now have other main machines."""
+        if self.exact and not self.exact.allows(number):
+            self.exact = None
+
     def exact_holds(self, backlog: Backlog, workload: Workload) -> bool:
-        """Whether to keep to the plan's machines too. That pays only where machines bind."""
-        worth = self._worth if workload.machine_bound else 0
+        """Whether to keep to the plan's machines too. That pays only where packing matters."""
+        worth = self._worth if workload.packing_matters else 0
         return self._holds(self.exact, backlog, workload, worth)
 
     def loose_holds(self, backlog: Backlog, workload: Workload) -> bool:
         """Whether to keep to the plan's order on resources."""
-        order = None if workload.machine_bound else self.loose
+        order = None if workload.packing_matters else self.loose
         return self._holds(order, backlog, workload, self._worth)
 
     def beats(self, other: "ActivePlan", backlog: Backlog, workload: Workload) -> bool:
@@ -70,13 +84,17 @@ class ActivePlan:
         return length > (1 + DRIFT) * workload.bound + self._gap
 
     def _main(self, workload: Workload) -> PlanOrder | None:
-        return self.exact if workload.machine_bound else self.loose
+        return self.exact if workload.packing_matters else self.loose
 
     def _holds(
         self, order: PlanOrder | None, backlog: Backlog, workload: Workload, worth: float
     ) -> bool:
         """The plan's worth must cover what it has lost so far, and what noise will yet cost it."""
-        tolerance = DRIFT + worth - NOISE_COST * backlog.calibration.noise**2
+        catalog, noise = backlog.catalog, backlog.calibration.noise
+        wide_share = (backlog.waiting & catalog.wide).bit_count() / (
+            backlog.waiting.bit_count() or 1
+        )
+        tolerance = DRIFT + worth - NOISE_COST * noise**2 - WIDE_NOISE_COST * wide_share * noise
         return (
             order is not None
             and tolerance > 0

@@ -3,8 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from dispatcher.policy.catalog import Catalog, numbers, set_of
+from dispatcher.policy.placement import roles, width
 from scheduler.problem import Test
 
 KEPT_CLIQUES = 30
@@ -25,22 +28,35 @@ class Bottleneck:
     resource: str | None = None
     pool: frozenset[str] | None = None
     """Empty means all machines."""
+    block: int = 1
+    """All machines are counted in whole blocks of this many. Eight run two tests of three."""
 
     def share(self, test: Test) -> int:
         """How much of the width a member takes."""
-        return 1 if self.resource is None else test.resources[self.resource]
+        if self.resource is not None:
+            return test.resources[self.resource]
+        if self.pool is None or not test.peers:
+            return 1
+        if not self.pool:
+            return width(test) // self.block
+        pinned = [role for role in roles(test).values() if role.machines]
+        return sum(role.count for role in pinned if self.pool.issuperset(role.machines))
 
     def width(self, machines: frozenset[str], capacities: Mapping[str, int]) -> int:
         """How much can go on at once; at least 1, so that a load stays finite."""
         if self.resource is not None:
             return max(1, capacities.get(self.resource, 0))
         if self.pool is not None:
-            return max(1, len(self.pool & machines if self.pool else machines))
+            return max(1, len(self.pool & machines if self.pool else machines) // self.block)
         return 1
 
 
 def find_bottlenecks(
-    catalog: Catalog, unfinished: int, capacities: Mapping[str, int], known: Iterable[Bottleneck]
+    catalog: Catalog,
+    unfinished: int,
+    capacities: Mapping[str, int],
+    lab_size: int,
+    known: Iterable[Bottleneck],
 ) -> list[Bottleneck]:
     """The pool of all machines, then others. `known` ones from an earlier search are seeds."""
     tests = {number: catalog.tests[number] for number in numbers(unfinished)}
@@ -48,6 +64,7 @@ def find_bottlenecks(
     return [
         Bottleneck(unfinished, pool=frozenset()),
         *_pools(tests),
+        *_blocks(catalog, unfinished, lab_size),
         *(
             Bottleneck(users & unfinished, resource=resource)
             for resource, users in catalog.users.items()
@@ -58,19 +75,28 @@ def find_bottlenecks(
 
 
 def _pools(tests: Mapping[int, Test]) -> list[Bottleneck]:
-    members: dict[frozenset[str], list[int]] = defaultdict(list)
+    members: dict[frozenset[str], int] = defaultdict(int)
+    work: dict[frozenset[str], float] = defaultdict(float)
     for number, test in tests.items():
-        if test.machines:
-            members[frozenset(test.machines)].append(number)
-
-    def load(pool: frozenset[str]) -> float:
-        return sum(tests[number].duration for number in members[pool]) / len(pool)
-
-    heaviest = sorted((pool for pool in members if len(pool) > 1), key=load, reverse=True)
+        for role in roles(test).values() if test.machines or test.peers else ():
+            if role.machines:
+                members[pool := frozenset(role.machines)] |= 1 << number
+                work[pool] += role.count * test.duration
+    heaviest = sorted((pool for pool in work if len(pool) > 1), key=lambda p: -work[p] / len(p))
     return [
-        Bottleneck(sum(set_of(members[inner]) for inner in members if inner <= pool), pool=pool)
+        Bottleneck(reduce(or_, (members[inner] for inner in members if inner <= pool)), pool=pool)
         for pool in heaviest[:KEPT_POOLS]
     ]
+
+
+def _blocks(catalog: Catalog, unfinished: int, lab_size: int) -> list[Bottleneck]:
+    """One for each width that leaves machines over. The others add nothing to the plain load."""
+    blocks, at_least = [], 0
+    for block in sorted(catalog.of_width, reverse=True):
+        at_least |= (tests := catalog.of_width[block] & unfinished)
+        if tests and lab_size % block:
+            blocks.append(Bottleneck(at_least, pool=frozenset(), block=block))
+    return blocks
 
 
 def _cliques(
@@ -86,6 +112,11 @@ def _cliques(
         }
         if len(test.machines) == 1:
             locks.add(("machine", test.machines[0]))
+        if test.group is not None:
+            locks.add(("group", test.group))
+        for role in test.peers.values():
+            if role.count == len(role.machines):
+                locks.update(("machine", name) for name in role.machines)
         if locks:
             groups[frozenset(locks)].append(number)
     if not groups:

@@ -9,6 +9,7 @@ from dispatcher.policy.backlog import Backlog, RunningTest, Workload
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.quick import quick_plan
+from scheduler.validation import obstacles
 
 SOLVING_SHARE = 0.01
 """The share of the time left that the scheduler may take; about what a good plan can save."""
@@ -59,16 +60,31 @@ class CampaignPolicy:
         self._starts_since_asked = 0
         self._lab_changed = self._retried = False
         self._spare_answer: tuple[PlanRequest, Plan] | None = None
-        self._take(PlanRequest(problem, 0, 0, self.backlog.workload(0).bound), self.first_plan, 0)
+        request = PlanRequest(problem, 0, 0, self.backlog.workload(0).bound)
+        self._take(request, self.first_plan, 0)
+        # A quick plan spends the narrow tests early, which leaves nothing to fill later gaps.
+        if self.backlog.catalog.wide and self.first_plan.status != "optimal":
+            self.active_plan = None
 
-    def started(self, test: str, machine: str, now: float) -> None:
-        """The test runs on that machine."""
-        number = self.backlog.catalog.number[test]
-        self.backlog.start(number, RunningTest(machine, now))
+    def started(self, test: str, machine: str, now: float, peers: Collection[str] = ()) -> None:
+        """The test runs on that machine, and holds the peers. Its group stays on that machine."""
+        number, possible = self.backlog.catalog.number[test], self.backlog.possible
+        repinned = self.backlog.start(number, RunningTest((machine, *peers), now))
         self._starts_since_asked += 1
         self.last_served = now
         if self.active_plan:
-            self.active_plan.advance(number, machine)
+            self.active_plan.advance(number, (machine, *peers))
+        self._after_repinning(repinned, possible)
+
+    def restrict(self, test: str, machines: Collection[str] | None, first: bool = False) -> None:
+        """From now on, the test may start only with one of these as its main machine.
+
+        An empty collection holds it back, and None lifts the restriction. With `first` it goes
+        before the campaign's other tests. Each call replaces the last one for that test, and
+        never allows a machine that the test's own needs or its group rule out.
+        """
+        number, possible = self.backlog.catalog.number[test], self.backlog.possible
+        self._after_repinning(self.backlog.restrict(number, machines, first), possible)
 
     def finished(self, test: str, now: float, seconds: float | None = None) -> None:
         """A running or waiting test has passed, so its successors are free.
@@ -87,7 +103,10 @@ class CampaignPolicy:
             self.active_plan.invalidate(number)
 
     def dropped(self, test: str, now: float) -> None:
-        """A running or waiting test will never pass. Its successors are dropped one by one."""
+        """A running or waiting test will never pass. Its successors are free.
+
+        Those that must not run now have to be dropped too, before the next decision.
+        """
         self.backlog.drop(self._leaving(test, now))
 
     def set_lab(self, machines: Collection[str], capacities: Mapping[str, int], now: float) -> None:
@@ -125,6 +144,10 @@ class CampaignPolicy:
         problem = replanning.remaining_problem(self.backlog, workload)
         self._asked, self._outstanding = now, True
         self._starts_since_asked, self._lab_changed, self._retried = 0, False, False
+        # Each test of a group may fit a shrunken lab while no one machine suits them all.
+        if self.backlog.in_new_group & self.backlog.catalog.wide and obstacles(problem):
+            self._outstanding = False
+            return None
         time_limit = min(max(SOLVING_SHARE * seconds, SHORTEST_SOLVE), LONGEST_SOLVE)
         return PlanRequest(problem, time_limit, now, workload.bound)
 
@@ -142,6 +165,18 @@ class CampaignPolicy:
     def _note_time(self, now: float) -> None:
         if self.last_served is None:
             self.last_served = now
+
+    def _after_repinning(self, repinned: Collection[int], was_possible: int) -> None:
+        backlog = self.backlog
+        for number in repinned:
+            if not self.active_plan or not backlog.waiting >> number & 1:
+                continue
+            if not (was_possible ^ backlog.possible) >> number & 1:
+                self.active_plan.repinned(number)
+            elif backlog.catalog.successors[number]:
+                self.active_plan = None
+            else:
+                self.active_plan.invalidate(number)
 
     def _leaving(self, test: str, now: float) -> int:
         number = self.backlog.catalog.number[test]
@@ -188,6 +223,8 @@ class CampaignPolicy:
         elapsed = (now - request.asked) / backlog.calibration.scale
         slots = replanning.in_order(list(replanning.longest_first(slots, backlog.catalog)), after)
         schedule = list(replanning.replay(backlog, workload, slots, elapsed))
+        if len(schedule) < len(slots):
+            return
         active_plan = ActivePlan(backlog.catalog, schedule, plan, request.bound)
         if not self.active_plan or not self.active_plan.beats(active_plan, backlog, workload):
             self.active_plan = active_plan

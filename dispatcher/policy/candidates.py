@@ -35,6 +35,7 @@ def find_candidates(
     backlog: Backlog,
     workload: Workload,
     state: DecisionState,
+    ready: int,
     started: int,
     machines: Sequence[str],
     order: PlanOrder | None,
@@ -45,7 +46,6 @@ def find_candidates(
     one, so that nothing is ever kept free in an idle lab.
     """
     catalog, scale = backlog.catalog, backlog.calibration.scale
-    ready = backlog.ready & ~started
     fitting = ready & catalog.fitting(state.free)
     tests = fitting & _unclaimed(backlog, state)
     if order and tests & catalog.with_resources:
@@ -53,15 +53,15 @@ def find_candidates(
     if not tests:
         return Candidates(0, {})
     if order is None:
-        waits = _waits(backlog, state, ready & ~fitting)
+        waits = _waits(backlog, state, ready & ~fitting & ~catalog.wide)
         latest = {n: max(wait, workload.bound - catalog.tail[n]) for n, wait in waits.items()}
-        tests &= _not_overtaking(backlog, state, latest)
+        tests &= _not_overtaking(backlog, state, latest) | backlog.first
         # Near the end a pinned test has few chances left, and a spare machine costs nothing.
         eager = not workload.machine_bound and workload.bound < END_TESTS * catalog.tail[0]
         deadlines = {
             n: time for n, time in (waits if eager else latest).items() if catalog.tests[n].machines
         }
-        exempt = 0
+        exempt = backlog.first
     else:
         length = order.length(backlog, workload)
         upcoming = islice(order.upcoming(started), GUARDED_TESTS)

@@ -7,10 +7,13 @@ integers, where a walk along a queue would take longer the larger the campaign.
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from graphlib import TopologicalSorter
 from operator import neg
 
-from scheduler.problem import Problem, Test
+from dispatcher.policy.pins import Pin
+from dispatcher.policy.placement import width
+from scheduler.problem import Test
 
 MAX_LEVELS = 64
 """Bounds a ValueIndex's memory. Beyond this many distinct values, neighbours share a level."""
@@ -54,14 +57,14 @@ class ValueIndex:
 
 
 class Catalog:
-    """What never changes about the tests. The longer a test's tail, the lower its number.
+    """The tests; only their pins ever change. The longer a test's tail, the lower its number.
 
     A tail is a test's duration plus that of the longest chain of tests that must follow it.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        tails, priorities = _inherited(problem.tests)
-        self.tests = sorted(problem.tests, key=lambda test: -tails[test.name])
+    def __init__(self, tests: Sequence[Test]) -> None:
+        tails, priorities = _inherited(tests)
+        self.tests = sorted(tests, key=lambda test: -tails[test.name])
         self.number = {test.name: number for number, test in enumerate(self.tests)}
         self.tail = [tails[test.name] for test in self.tests]
         self.by_duration = ValueIndex([test.duration for test in self.tests])
@@ -70,6 +73,13 @@ class Catalog:
         self.everything = (1 << len(self.tests)) - 1
         self.successors: list[list[int]] = [[] for _ in self.tests]
         self.pinned = set_of(n for n, test in enumerate(self.tests) if test.machines)
+        self.widths = [width(test) for test in self.tests]
+        self.wide = set_of(n for n, test in enumerate(self.tests) if test.peers)
+        self.of_width: dict[int, int] = defaultdict(int)
+        self.groups: dict[str, int] = defaultdict(int)
+        self._with_any_peer = self._repinned = 0
+        self._with_peer: dict[str, int] = defaultdict(int)
+        shapes: dict[object, list[int]] = defaultdict(list)
         self.with_resources = set_of(n for n, test in enumerate(self.tests) if test.resources)
         self.protected = set_of(
             number
@@ -90,9 +100,49 @@ class Catalog:
             for resource, units in test.resources.items():
                 self.users[resource] |= bit
                 self._takers[resource][units] |= bit
+            self.of_width[self.widths[number]] |= bit
+            if test.group is not None:
+                self.groups[test.group] |= bit
+            if test.peers or test.group is not None:
+                shapes[test.machines, test.group is None, *test.peers.values()].append(number)
+            for role in test.peers.values():
+                self._with_any_peer |= 0 if role.machines else bit
+                for machine in role.machines:
+                    self._with_peer[machine] |= bit
+        self.grouped = sum(self.groups.values())
+        self._alike: dict[int, int] = {}
+        for alike in shapes.values():
+            self._alike |= dict.fromkeys(alike, set_of(alike))
+
+    def pin(self, number: int, machines: Pin) -> None:
+        """Change the machines that may be the test's main one.
+
+        A test that is allowed none counts as pinned, so it is runnable nowhere.
+        """
+        bit, test = 1 << number, self.tests[number]
+        for machine in test.machines:
+            self._pinned_to[machine] &= ~bit
+        for machine in machines or ():
+            self._pinned_to[machine] |= bit
+        self.pinned = self.pinned & ~bit if machines is None else self.pinned | bit
+        self._repinned |= bit
+        self.tests[number] = replace(test, machines=machines or ())
+
+    def alike(self, number: int) -> int:
+        """The test, and others that are known to need the same machines in the same way."""
+        if self._repinned >> number & 1 or number not in self._alike:
+            return 1 << number
+        return self._alike[number] & ~self._repinned
+
+    def using(self, machines: Sequence[str]) -> int:
+        """Tests that could use at least one of the machines, as the main one or as a peer."""
+        tests = self.runnable_on(machines)
+        for machine in machines:
+            tests |= self._with_any_peer | self._with_peer.get(machine, 0)
+        return tests
 
     def runnable_on(self, machines: Iterable[str]) -> int:
-        """Tests that at least one of the machines can run."""
+        """Tests that could have one of the machines as their main one."""
         tests, any_machine = 0, False
         for machine in machines:
             tests |= self._pinned_to.get(machine, 0)

@@ -6,7 +6,12 @@ from statistics import fmean
 from dispatcher.policy.campaign_decision import CampaignDecision
 from dispatcher.policy.campaign_policy import CampaignPolicy
 from dispatcher.policy.decision_state import DecisionState
-from dispatcher.policy.deploys import deploy_for_one_test, deploy_on_spare, deploy_where_needed
+from dispatcher.policy.deploys import (
+    deploy_for_one_test,
+    deploy_on_spare,
+    deploy_where_needed,
+    off_limits,
+)
 from dispatcher.policy.lab_snapshot import Deploy, LabSnapshot, Start
 
 __all__ = ["Deploy", "LabSnapshot", "Start", "decide"]
@@ -23,11 +28,12 @@ def decide(policies: Sequence[CampaignPolicy], snapshot: LabSnapshot) -> list[St
     """Actions that can all be carried out together. No `CampaignPolicy` is changed."""
     if not snapshot.idle:
         return []
-    state = DecisionState(snapshot)
+    state = DecisionState(snapshot, {each.campaign_id: each.deploy_cost or 0 for each in policies})
     ranked = sorted(policies, key=lambda policy: (-policy.priority, policy.submitted))
     campaigns = [CampaignDecision(policy, state) for policy in ranked]
     campaigns = [campaign for campaign in campaigns if campaign.waiting]
-    if len(campaigns) > 1:
+    state.shared = len(campaigns) > 1
+    if state.shared:
         _share(campaigns)
     elif campaigns and not campaigns[0].follow_plan():
         campaigns[0].start_tests()
@@ -43,8 +49,9 @@ def _share(campaigns: Sequence[CampaignDecision]) -> None:
             deploy_for_one_test(campaign)
             # Tests that overrun could slip in ahead of a claim for ever.
             campaign.claim(strictly=lateness > 2)
-    for campaign in campaigns:
-        campaign.start_tests()
+    # An overdue campaign that gathers machines would lose its place if it ran a test meanwhile.
+    for campaign in [each for each in campaigns if not each.gathering]:
+        campaign.start_tests(off_limits=off_limits(campaign, campaigns))
         deploy_where_needed(campaign, campaigns)
         if campaign is not campaigns[-1]:
             campaign.claim()

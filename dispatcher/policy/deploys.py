@@ -17,7 +17,7 @@ def deploy_where_needed(campaign: CampaignDecision, campaigns: Sequence[Campaign
     if not (lacking := _lacking_build(campaign)):
         return
     held = campaign.own(state.builds)
-    ready, free = campaign.ready, dict(state.free)
+    ready, free = campaign.ready & ~catalog.wide, dict(state.free)
 
     def earmark(machine: str) -> None:
         """Set aside the test that will start there once the build is on."""
@@ -44,7 +44,7 @@ def deploy_where_needed(campaign: CampaignDecision, campaigns: Sequence[Campaign
             here & unhindered & catalog.fitting(free)
             and (owner is None or _is_short(campaign, machine, held, round_trip))
         )
-        if wanted and not (
+        if (wanted or _helps_wide_tests(campaign, machine, held, round_trip)) and not (
             owner and rank[owner] < rank[campaign] and _keeps(owner, machine, round_trip)
         ):
             state.deploy(campaign.policy.campaign_id, machine)
@@ -55,7 +55,7 @@ def deploy_where_needed(campaign: CampaignDecision, campaigns: Sequence[Campaign
 
 def deploy_for_one_test(campaign: CampaignDecision) -> None:
     """Take one machine, from anyone, if the most pressing test has none with the build."""
-    if not (ready := campaign.ready):
+    if not (ready := campaign.ready & ~campaign.catalog.wide):
         return
     bit = 1 << campaign.most_pressing(ready)
     if not bit & campaign.catalog.runnable_on(campaign.own(campaign.state.builds)):
@@ -68,9 +68,27 @@ def deploy_for_one_test(campaign: CampaignDecision) -> None:
 def deploy_on_spare(campaign: CampaignDecision, campaigns: Sequence[CampaignDecision]) -> None:
     """Take every idle machine that the campaign could use and whose build nobody needs."""
     for machine in _lacking_build(campaign):
-        tests = campaign.waiting & campaign.catalog.runnable_on([machine])
+        tests = campaign.waiting & campaign.catalog.using([machine])
         if tests and not _owner(machine, campaigns):
             campaign.state.deploy(campaign.policy.campaign_id, machine)
+
+
+def off_limits(campaign: CampaignDecision, campaigns: Sequence[CampaignDecision]) -> set[str]:
+    """Machines that it is no use to wait for or to take, since a campaign ahead needs them."""
+    state, ahead = campaign.state, campaigns[: campaigns.index(campaign)]
+    if not ahead or not campaign.ready & (campaign.catalog.wide | campaign.backlog.first):
+        return set()
+    taken = {
+        machine
+        for other in ahead
+        for machine in other.own(state.builds)
+        if machine not in state.idle and other.waiting & other.catalog.using([machine])
+    }
+    for machine in _lacking_build(campaign):
+        owner = _owner(machine, ahead)
+        if owner and _keeps(owner, machine, campaign.deploy_cost + owner.deploy_cost):
+            taken.add(machine)
+    return taken
 
 
 def _lacking_build(campaign: CampaignDecision) -> list[str]:
@@ -87,11 +105,11 @@ def _lacking_build(campaign: CampaignDecision) -> list[str]:
 
 
 def _owner(machine: str, campaigns: Sequence[CampaignDecision]) -> CampaignDecision | None:
-    """The campaign whose build is on the machine, if it still has a test that could run there."""
+    """The campaign whose build is on the machine, if it still has a test that could use it."""
     for campaign in campaigns:
         if campaign.policy.campaign_id == campaign.state.builds.get(machine):
             usable = campaign.own([machine])
-            return campaign if campaign.waiting & campaign.catalog.runnable_on(usable) else None
+            return campaign if campaign.waiting & campaign.catalog.using(usable) else None
     return None
 
 
@@ -99,20 +117,37 @@ def _is_short(
     campaign: CampaignDecision, machine: str, others: Sequence[str], round_trip: float
 ) -> bool:
     """Whether the machine, beside the others, gains more than deploying there and back costs."""
-    tests = campaign.waiting & campaign.catalog.runnable_on([machine])
-    pins = set(campaign.catalog.tests[lowest(tests)].machines)
-    alike = sum(not pins or name in pins for name in others)
-    enough_for = campaign.workload.serial * (1 + ROUNDING + BUSY_SHARE * (alike - 1))
+    tests = campaign.waiting & campaign.catalog.using([machine])
+    number = lowest(tests)
+    alike = sum(campaign.catalog.using([name]) >> number & 1 for name in others)
+    width = campaign.catalog.widths[number]
+    enough_for = campaign.workload.serial * (width + ROUNDING + BUSY_SHARE * (alike - width))
     return campaign.workload.work > max(enough_for, alike * round_trip / campaign.scale)
+
+
+def _helps_wide_tests(
+    campaign: CampaignDecision, machine: str, others: Sequence[str], round_trip: float
+) -> bool:
+    """Whether tests with peers lack only machines, and this one would repay its deploys."""
+    state, catalog = campaign.state, campaign.catalog
+    if not catalog.wide:
+        return False
+    tests = (campaign.ready | campaign.gathering) & catalog.wide & catalog.fitting(state.free)
+    tests &= catalog.using([machine])
+    needed = sum(width * (tests & alike).bit_count() for width, alike in catalog.of_width.items())
+    unused = sum(name not in state.busy and bool(tests & catalog.using([name])) for name in others)
+    return needed > unused and _is_short(campaign, machine, others, round_trip)
 
 
 def _keeps(owner: CampaignDecision, machine: str, round_trip: float) -> bool:
     """Whether a campaign that leaves its machine idle would soon have to take it back."""
     state, catalog = owner.state, owner.catalog
     others = [name for name in owner.own(state.builds) if name != machine]
+    if _helps_wide_tests(owner, machine, others, round_trip):
+        return True
     unplaced = owner.ready & ~catalog.runnable_on(others)
     # A test that could start there and did not is giving way to one that the machine is kept for.
-    if (unplaced | owner.candidates([]).tests) & catalog.runnable_on([machine]):
+    if (unplaced | owner.candidates([]).tests) & catalog.runnable_on([machine]) & ~catalog.wide:
         return bool(state.busy)
     next_end = min((state.busy[name] for name in others if name in state.busy), default=round_trip)
     return next_end < round_trip and _is_short(owner, machine, others, round_trip)

@@ -1,7 +1,7 @@
 """What a decision is given and what it gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,16 +14,20 @@ class LabSnapshot:
     free: Mapping[str, int]
     """The free units of each resource."""
     builds: Mapping[str, str | None]
-    """As `idle`, for busy machines too. A machine that is being deployed has the new build."""
+    """As `idle`, for busy machines too. A machine that is being deployed has the new build.
+
+    Each must come free by itself, since a test may wait for it.
+    """
 
 
 @dataclass(frozen=True, slots=True)
 class Start:
-    """Start a test on a machine."""
+    """Start a test on a machine, with each role's peers."""
 
     campaign: str
     test: str
     machine: str
+    peers: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, slots=True)

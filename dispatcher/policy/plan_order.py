@@ -6,6 +6,7 @@ from typing import Literal
 
 from dispatcher.policy.backlog import Backlog, Workload
 from dispatcher.policy.catalog import Catalog
+from dispatcher.policy.placement import Placement
 
 QueueKey = tuple[Literal["machine", "resource"], str]
 
@@ -17,11 +18,15 @@ class PlanOrder:
     """
 
     def __init__(
-        self, catalog: Catalog, schedule: Sequence[tuple[int, str, float]], *, on_machines: bool
+        self,
+        catalog: Catalog,
+        schedule: Sequence[tuple[int, Placement, float]],
+        *,
+        on_machines: bool,
     ) -> None:
-        """`schedule` gives each test's number, machine and start, in order."""
+        """`schedule` gives each test's number, machines and start, in order."""
         self._catalog = catalog
-        self._machine = {number: machine for number, machine, _ in schedule if on_machines}
+        self._placements = {number: where for number, where, _ in schedule if on_machines}
         self._place = {number: place for place, (number, _, _) in enumerate(schedule)}
         self._queues: dict[QueueKey, deque[int]] = defaultdict(deque)
         self._resource_users = deque(n for n in self._place if catalog.tests[n].resources)
@@ -41,13 +46,19 @@ class PlanOrder:
 
     def involves(self, number: int) -> bool:
         """Whether the test has, or had, a place in a queue."""
-        return bool(self._machine or self._catalog.tests[number].resources)
+        return bool(self._placements or self._catalog.tests[number].resources)
 
-    def advance(self, number: int, machine: str) -> bool:
+    def allows(self, number: int) -> bool:
+        """Whether the test's pins allow the main machine that is planned for it, if any is."""
+        planned, pins = self._placements.get(number), self._catalog.tests[number].machines
+        return not planned or not pins or planned.machine in pins
+
+    def advance(self, number: int, machines: Collection[str]) -> bool:
         """Tick off a test that has started. False if it broke the order, which is then useless."""
         if not self.involves(number):
             return True
-        if number not in self._place or self._machine.get(number, machine) != machine:
+        planned = self._placements.get(number)
+        if number not in self._place or (planned and {*planned.machines} != {*machines}):
             return False
         queues = [self._queues[key] for key in self._queue_keys(number)]
         if any(queue[0] != number for queue in queues):
@@ -62,7 +73,7 @@ class PlanOrder:
     def length(self, backlog: Backlog, workload: Workload) -> float:
         """The estimated seconds left in this order, if the campaign has the lab to itself."""
         tests = self._catalog.tests
-        busy = {backlog.running[number].machine: left for number, left in workload.left.items()}
+        busy = {m: left for n, left in workload.left.items() for m in backlog.running[n].machines}
         holders: dict[str, list[tuple[float, int]]] = defaultdict(list)
         ends = [workload.bound]
         for number, left in workload.left.items():
@@ -98,12 +109,14 @@ class PlanOrder:
             and all(heads[name] == number for name in self._catalog.tests[number].resources)
         )
 
-    def next_on_machines(self, machines: Collection[str]) -> Mapping[int, str]:
-        """The test that heads each of these machines' queues, in the plan's order."""
-        heads = {
-            queue[0]: name for name in machines if (queue := self._queues.get(("machine", name)))
+    def next_on_machines(self, machines: Collection[str]) -> Mapping[int, Placement]:
+        """The tests that need only these machines and head all their queues, in order."""
+        heads = [queue[0] for name in machines if (queue := self._queues.get(("machine", name)))]
+        return {
+            number: self._placements[number]
+            for number in sorted(set(heads), key=self._place.__getitem__)
+            if heads.count(number) == self._catalog.widths[number]
         }
-        return {number: heads[number] for number in sorted(heads, key=self._place.__getitem__)}
 
     def upcoming(self, started: int) -> Iterator[tuple[int, float]]:
         """The waiting tests that use resources, in order, each with its tail in this order."""
@@ -113,7 +126,9 @@ class PlanOrder:
 
     def _queue_keys(self, number: int) -> list[QueueKey]:
         keys: list[QueueKey] = [("resource", r) for r in self._catalog.tests[number].resources]
-        return [*keys, ("machine", self._machine[number])] if self._machine else keys
+        if self._placements:
+            keys += [("machine", name) for name in self._placements[number].machines]
+        return keys
 
 
 def _wait(holders: list[tuple[float, int]], spare: int) -> float:

@@ -2,7 +2,7 @@
 
 import math
 
-from dispatcher.policy.backlog import Workload
+from dispatcher.policy.backlog import Backlog, Workload
 from dispatcher.policy.catalog import Catalog
 from scheduler.bits import lowest
 
@@ -10,9 +10,16 @@ LATE_SHARE = 0.5
 """On busy machines, a test that takes this share of the time left must start while shorter ones
 remain to even out the end."""
 
+URGENT_SHARE = 0.4
+"""The same where tests have peers. It is less, since machines can take long to gather."""
 
-def most_pressing(catalog: Catalog, workload: Workload, tests: int) -> int:
+TIGHT_SHARE = 0.8
+"""Where tests have peers, a bottleneck counts once its load is this share of the time left."""
+
+
+def most_pressing(backlog: Backlog, workload: Workload, tests: int) -> int:
     """One of the tests. A higher priority wins if the test it holds up has time to spare."""
+    catalog, tests = backlog.catalog, tests & backlog.first or tests
     best = _by_load(catalog, workload, tests)
     favoured = catalog.by_priority.highest(tests)
     if favoured >> best & 1:
@@ -28,6 +35,8 @@ def most_pressing(catalog: Catalog, workload: Workload, tests: int) -> int:
 
 def _by_load(catalog: Catalog, workload: Workload, tests: int) -> int:
     """Narrow the choice to each bottleneck in turn, unless one test's own tail outweighs it."""
+    if tests & catalog.wide:
+        return _by_width(catalog, workload, tests)
     late = LATE_SHARE * workload.bound if workload.machine_bound else math.inf
     longest = lowest(tests)
     for load, members in workload.loads:
@@ -49,3 +58,26 @@ def _by_load(catalog: Catalog, workload: Workload, tests: int) -> int:
         if catalog.tail[longest] + delay <= workload.bound:
             return rival
     return longest
+
+
+def is_urgent(catalog: Catalog, workload: Workload, number: int, rival: int) -> bool:
+    """Whether a test with peers goes before its rival for a better reason than its width."""
+    return (
+        catalog.tail[number] >= URGENT_SHARE * workload.bound
+        or catalog.by_priority.highest(1 << number | 1 << rival) == 1 << number
+        or any(
+            load >= TIGHT_SHARE * workload.bound and members >> number & 1 > members >> rival & 1
+            for load, members in workload.loads
+        )
+    )
+
+
+def _by_width(catalog: Catalog, workload: Workload, tests: int) -> int:
+    """The widest, since narrow tests fill gaps later; but tight bottlenecks and length go first."""
+    for load, members in workload.loads:
+        if load <= catalog.tail[lowest(tests)] or load < TIGHT_SHARE * workload.bound:
+            break
+        tests = tests & members or tests
+    if catalog.tail[lowest(tests)] < URGENT_SHARE * workload.bound:
+        tests &= catalog.of_width[max(w for w, alike in catalog.of_width.items() if alike & tests)]
+    return lowest(tests)

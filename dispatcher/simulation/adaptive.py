@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.policy.decide import LabSnapshot, Start, decide
+from dispatcher.policy.placement import Placement
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 
@@ -27,16 +28,16 @@ class AdaptivePolicy:
 
     def starts(
         self, now: float, idle: Mapping[str, None], free: Mapping[str, int]
-    ) -> list[tuple[str, str]]:
+    ) -> list[tuple[str, Placement]]:
         """Take in an answer that is due, decide, and ask for a plan if the policy wants one."""
         policy, request = self._policy, self._request
         if request and now >= self.wake_at(now):
             policy.adopt(request, self._planner(request.problem, request.time_limit), now)
             self._request = None
         actions = decide([policy], LabSnapshot(now, idle, free, self._builds))
-        starts = [(action.test, action.machine) for action in actions if isinstance(action, Start)]
-        for test, machine in starts:
-            policy.started(test, machine, now)
+        starts = [(a.test, Placement(a.machine, a.peers)) for a in actions if isinstance(a, Start)]
+        for test, placement in starts:
+            policy.started(test, placement.machine, now, placement.machines[1:])
         self._request = self._request or policy.replan_request(now)
         return starts
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Protocol
 
+from dispatcher.policy.placement import Placement
 from scheduler.plan import Slot
 from scheduler.problem import Problem
 
@@ -14,8 +15,8 @@ class SimulatedPolicy(Protocol):
 
     def starts(
         self, now: float, idle: Mapping[str, None], free: Mapping[str, int]
-    ) -> list[tuple[str, str]]:
-        """Tests to start now, each with its machine. `idle` is an ordered set of machines."""
+    ) -> list[tuple[str, Placement]]:
+        """Tests to start now, each with its machines. `idle` is an ordered set of machines."""
 
     def finished(self, test: str, now: float) -> None:
         """The test has ended."""
@@ -35,12 +36,13 @@ def run_all(
     running: list[tuple[float, int]] = []
     now = 0.0
     while True:
-        for test, machine in policy.starts(now, idle, free):
-            del idle[machine]
+        for test, placement in policy.starts(now, idle, free):
+            for machine in placement.machines:
+                del idle[machine]
             for resource, units in uses[test].items():
                 free[resource] -= units
             heapq.heappush(running, (now + seconds[test], len(slots)))
-            slots.append(Slot(test, machine, now, now + seconds[test]))
+            slots.append(Slot(test, placement.machine, now, now + seconds[test], placement.peers))
         if len(slots) == len(uses):
             return tuple(slots)
         now = min(running[0][0] if running else math.inf, policy.wake_at(now))
@@ -48,7 +50,7 @@ def run_all(
             raise RuntimeError("the policy left tests waiting in an idle lab")
         while running and running[0][0] <= now:
             slot = slots[heapq.heappop(running)[1]]
-            idle[slot.machine] = None
+            idle |= dict.fromkeys(Placement(slot.machine, slot.peers).machines)
             for resource, units in uses[slot.name].items():
                 free[resource] += units
             policy.finished(slot.name, now)

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from rich.cells import cell_len
 
 from dispatcher.model.text import counted, printable
+from dispatcher.policy.placement import width
 from dispatcher.simulation.result import Scenario, SimulatedRun
 from scheduler.wording import spoken
 
@@ -20,7 +21,11 @@ def as_json(run: SimulatedRun, scenario: Scenario, unchanged: SimulatedRun | Non
     document = {**asdict(scenario), **_figures(run)}
     if unchanged:
         document["unchanged"] = _figures(unchanged)
-    return json.dumps({**document, "tests": [asdict(slot) for slot in run.tests]}, indent=2)
+    tests = [asdict(slot) for slot in run.tests]
+    if not any(slot.peers for slot in run.tests):
+        for test in tests:
+            del test["peers"]
+    return json.dumps({**document, "tests": tests}, indent=2)
 
 
 def as_table(
@@ -31,13 +36,16 @@ def as_table(
 ) -> str:
     """Every test in the order of its start, then the result."""
     uses = {test.name: test.resources for test in run.true.tests}
-    rows: list[tuple[str, ...]] = [("test", "machine", "start", "end", "resources")]
+    rows: list[tuple[str, ...]] = [("test", "machine", "start", "end", "resources", "peers")]
     for slot in run.tests:
         resources = (
             name if units == 1 else f"{name} x{units}" for name, units in uses[slot.name].items()
         )
         times = (_clock(time, run.makespan) for time in (slot.start, slot.end))
-        rows.append((slot.name, slot.machine, *times, ", ".join(resources)))
+        peers = (f"{role}: {', '.join(names)}" for role, names in slot.peers.items())
+        rows.append((slot.name, slot.machine, *times, ", ".join(resources), "; ".join(peers)))
+    if not any(slot.peers for slot in run.tests):
+        rows = [row[:-1] for row in rows]
     summary = map(_one_line, _summary(run, scenario, unchanged, changes))
     return "\n".join([*_aligned(rows), "", *summary])
 
@@ -77,7 +85,7 @@ def _against_bound(run: SimulatedRun) -> str:
 def _use(run: SimulatedRun) -> Iterator[str]:
     """The share of the run for which the machines, and the busiest resources, were taken."""
     problem = run.true
-    work = sum(test.duration for test in problem.tests)
+    work = sum(test.duration * width(test) for test in problem.tests)
     yield f"machines {work / len(problem.machines) / run.makespan:.0%}"
     capacity = {resource.name: resource.capacity for resource in problem.resources}
     shares: dict[str, float] = defaultdict(float)
@@ -105,7 +113,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = []
-        for heading, cell, width in zip(rows[0], row, widths, strict=True):
-            gap = " " * (width - cell_len(cell))
+        for heading, cell, room in zip(rows[0], row, widths, strict=True):
+            gap = " " * (room - cell_len(cell))
             padded.append(gap + cell if heading in ("start", "end") else cell + gap)
         yield "  ".join(padded).rstrip()

@@ -1,9 +1,10 @@
 """The baselines that follow one plan, whatever happens."""
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 
+from dispatcher.policy.placement import Placement, width
 from dispatcher.policy.replanning import in_order
 from scheduler.plan import Plan, Slot
 from scheduler.problem import Problem
@@ -20,24 +21,28 @@ class PlanFollower:
         self._on_machine: dict[str, deque[Slot]] = defaultdict(deque)
         self._on_resource: dict[str, deque[str]] = defaultdict(deque)
         for slot in in_order(plan.tests, {test.name: test.after for test in problem.tests}):
-            self._on_machine[slot.machine].append(slot)
+            for machine in Placement(slot.machine, slot.peers).machines:
+                self._on_machine[machine].append(slot)
             for resource in self._tests[slot.name].resources:
                 self._on_resource[resource].append(slot.name)
 
     def starts(
         self, now: float, idle: Mapping[str, None], free: Mapping[str, int]
-    ) -> list[tuple[str, str]]:
+    ) -> list[tuple[str, Placement]]:
         """Every test that heads all its queues."""
-        heads = [self._on_machine[machine][0] for machine in idle if self._on_machine[machine]]
+        first = Counter(queue[0] for machine in idle if (queue := self._on_machine[machine]))
+        heads = [slot for slot, count in first.items() if count == width(self._tests[slot.name])]
         left = dict(free)
         starts = []
         while slot := next((slot for slot in heads if self._is_due(slot, now, left)), None):
             heads.remove(slot)
-            self._on_machine[slot.machine].popleft()
+            placement = Placement(slot.machine, slot.peers)
+            for machine in placement.machines:
+                self._on_machine[machine].popleft()
             for resource, units in self._tests[slot.name].resources.items():
                 self._on_resource[resource].popleft()
                 left[resource] -= units
-            starts.append((slot.name, slot.machine))
+            starts.append((slot.name, placement))
         return starts
 
     def finished(self, test: str, now: float) -> None:

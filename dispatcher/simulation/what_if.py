@@ -8,7 +8,7 @@ from dispatcher.inputs.limits import MAX_UNITS
 from dispatcher.model.errors import InputError
 from dispatcher.model.spelling import Names
 from dispatcher.model.text import counted, quoted
-from scheduler.problem import Machine, Problem
+from scheduler.problem import Machine, Problem, Role, Test
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +17,7 @@ class WhatIf:
 
     add_machines: int = 0
     like: str | None = None
-    """The new machines can run all that this one can. Else they run unrestricted tests only."""
+    """The new machines are clones of this one: its roles and wiring too. Else they have no tag."""
     without: Sequence[str] = ()
     capacities: Sequence[str] = ()
     """Each is `NAME=N`."""
@@ -39,17 +39,26 @@ def changed(problem: Problem, what_if: WhatIf) -> Problem:
     fresh = (name for number in count(1) if (name := f"added-{number}") not in taken)
     added = tuple(islice(fresh, what_if.add_machines))
     units = {name: int(value) for name, value in map(_split, what_if.capacities)}
+
+    def with_clones(machines: tuple[str, ...]) -> tuple[str, ...]:
+        return machines + added if what_if.like in machines else machines
+
+    def changed_test(test: Test) -> Test:
+        peers = {name: Role(with_clones(r.machines), r.count) for name, r in test.peers.items()}
+        return replace(test, machines=with_clones(test.machines), peers=peers)
+
     return Problem(
-        tuple(
-            replace(test, machines=test.machines + added) if what_if.like in test.machines else test
-            for test in problem.tests
-        ),
+        tuple(map(changed_test, problem.tests)),
         (
             *(machine for machine in problem.machines if machine.name not in what_if.without),
             *map(Machine, added),
         ),
         tuple(
-            replace(resource, capacity=units.get(resource.name, resource.capacity))
+            replace(
+                resource,
+                capacity=units.get(resource.name, resource.capacity),
+                machines=with_clones(resource.machines),
+            )
             for resource in problem.resources
         ),
     )

@@ -1,4 +1,4 @@
-"""The dispatch policy against five baselines, in virtual time, on CSPLib instances.
+"""The dispatch policy against the baselines, in virtual time, on CSPLib instances.
 
 python -m tests.benchmarks.simulated FOLDER [--section policies|margin] [--instances N]
 """
@@ -24,7 +24,9 @@ SIGMAS = (0, 0.1, 0.3)
 TARGETS = {0: 1.002, 0.1: 1.005}
 MARGINS = (0, 0.1, 0.25, 0.5)
 MARGIN_SIGMAS = (0.1, 0.3)
-POLICIES = ("adaptive", *BASELINES)
+RIVALS = [name for name in BASELINES if name != "widest-first"]
+"""These instances have no peers, so no test is wider than another."""
+POLICIES = ("adaptive", *RIVALS)
 
 
 def sample(folder, count):
@@ -101,7 +103,7 @@ def print_table(heading, rows):
 def report_policies(paths, options):
     """True if every target is met."""
     mean = means(compare_policies, paths, options)
-    targets = {s: TARGETS.get(s) or min(mean[s, name] for name in BASELINES) for s in SIGMAS}
+    targets = {s: TARGETS.get(s) or min(mean[s, name] for name in RIVALS) for s in SIGMAS}
     met = {sigma: mean[sigma, "adaptive"] <= targets[sigma] for sigma in SIGMAS}
     print_table(
         ["sigma", *POLICIES, "target", "met"],

@@ -15,12 +15,13 @@ MAX_ADDED_MACHINES = 1000
 
 
 class PolicyName(StrEnum):
-    """The product's policy, and the five baselines."""
+    """The product's policy, and the baselines."""
 
     ADAPTIVE = "adaptive"
     FILE_ORDER = "file-order"
     LONGEST_FIRST = "longest-first"
     MOST_RESOURCES = "most-resources"
+    WIDEST_FIRST = "widest-first"
     PLAN_CLOCK = "plan-clock"
     PLAN_ORDER = "plan-order"
 

@@ -5,13 +5,9 @@ from collections import Counter
 import pytest
 
 from scheduler import Test
-from tests.harness.virtual_lab import VirtualLab
+from tests.harness.virtual_lab import VirtualLab, alike
 
 FOUR = ["a", "b", "c", "d"]
-
-
-def alike(count, duration=10, prefix="t", **fields):
-    return [Test(f"{prefix}{number}", duration, **fields) for number in range(count)]
 
 
 def stream(lab, every, count, tests, **options):

@@ -8,10 +8,10 @@ from statistics import fmean, stdev
 import pytest
 
 from dispatcher.simulation.trial import BASELINES, simulate, with_noise
-from scheduler import Machine, Problem, Resource, Test, check
-from scheduler.generator import generate
+from scheduler import Machine, Problem, Resource, Role, Test, check
+from scheduler.generator import generate, generate_with_peers
 from scheduler.quick import quick_plan
-from tests.harness.virtual_lab import random_tests
+from tests.harness.virtual_lab import random_tests, with_peers_and_groups
 
 
 def quickly(problem, seconds):
@@ -35,6 +35,46 @@ def test_schedules_pass_the_checker_against_the_true_durations(policy):
         problem = random_problem(seed)
         true = with_noise(problem, seed % 4 * 0.2, seed)
         assert check(true, simulate(problem, true, policy, quickly)) == [], seed
+
+
+@pytest.mark.parametrize("policy", ["adaptive", *BASELINES])
+def test_schedules_with_peers_groups_and_wiring_pass_the_checker(policy):
+    for seed in range(30):
+        problem = random_problem(seed)
+        wiring = tuple(machine.name for machine in problem.machines[1:])
+        resources = tuple(replace(each, machines=wiring) for each in problem.resources)
+        problem = with_peers_and_groups(random.Random(seed), replace(problem, resources=resources))
+        true = with_noise(problem, seed % 4 * 0.2, seed)
+        assert check(true, simulate(problem, true, policy, quickly)) == [], seed
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.3])
+def test_the_adaptive_policy_beats_both_queues_on_suites_with_peers(sigma):
+    problems = [generate_with_peers(60, 8, seed) for seed in range(12)]
+
+    def total(policy):
+        return sum(
+            simulate(problem, with_noise(problem, sigma, seed), policy, quickly).makespan
+            for seed, problem in enumerate(problems)
+        )
+
+    assert total("adaptive") < min(total("file-order"), total("widest-first"))
+
+
+def test_only_widest_first_keeps_machines_for_a_blocked_test_and_backfills_them():
+    tests = (
+        Test("four", 10, ("a",), peers={"callee": Role(("b", "c", "d"), 3)}),
+        Test("three", 10, ("a",), peers={"callee": Role(("d", "e"), 2)}),
+        Test("long", 30, ("e",)),
+        Test("short", 5, ("e",)),
+    )
+    problem = Problem(tests, tuple(map(Machine, "abcde")))
+
+    def starts(policy):
+        return {slot.name: slot.start for slot in simulate(problem, problem, policy, quickly).tests}
+
+    assert starts("widest-first") == {"four": 0, "short": 0, "three": 10, "long": 20}
+    assert starts("file-order") == {"four": 0, "long": 0, "three": 30, "short": 40}
 
 
 @pytest.mark.parametrize("policy", ["adaptive", "plan-order", "plan-clock"])
