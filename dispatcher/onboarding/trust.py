@@ -1,6 +1,5 @@
 """Fetches the host keys of machines and their jump hosts, and records those that are accepted."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -113,11 +112,7 @@ class _KeyRecorder:
             )
         if check.status == "revoked" or (check.status == "changed" and not self._replace):
             return check.status, check.refusal
-        if file == Path(os.devnull):
-            raise HostKeyError(
-                f"the known_hosts file of {hop} is {file}, but its key is always checked; "
-                "set ssh.known_hosts in the lab file"
-            )
+        file = hop.file_for_new_keys()
         if not self._confirm(machines, check):
             return "declined", "answer yes, or pass --yes, to record it"
         changed = check.status == "changed"

@@ -1,7 +1,8 @@
 """Connects to a machine, hop by hop, checking each host's key before logging in to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import wait
+from contextlib import suppress
 
 import paramiko
 from paramiko.ssh_exception import IncompatiblePeer
@@ -19,23 +20,51 @@ from dispatcher.ssh.errors import (
 )
 from dispatcher.ssh.hops import Hop, hops_to
 from dispatcher.ssh.host_keys import HostKeyCheck, HostKeyChecker
+from dispatcher.ssh.known_hosts import record
 from dispatcher.ssh.login import log_in
 from dispatcher.ssh.login_queue import one_at_a_time
 from dispatcher.ssh.stream import CHECK_THE_HOST, Stream, open_stream
 from dispatcher.ssh.transport import ClientTransport
 
-__all__ = ["Connection", "connect", "fetch_host_key"]
+__all__ = ["Connection", "OnNewKey", "connect", "fetch_host_key"]
+
+OnNewKey = Callable[[str], None]
+"""Is told, in a sentence, that a machine's changed host key was accepted."""
 
 
-def connect(target: SshTarget, timeout: float = 10) -> Connection:
-    """Each host on the way has `timeout` seconds, not counting the wait for other logins to it."""
-    return _open(hops_to(target), Closer(), timeout, login=True)
+def connect(
+    target: SshTarget, timeout: float = 10, on_new_key: OnNewKey | None = None
+) -> Connection:
+    """Each host on the way has `timeout` seconds, not counting the wait for other logins to it.
+
+    Only with `on_new_key` is a changed key of the target's own host recorded and accepted.
+    """
+    hops = hops_to(target)
+    if on_new_key:
+        with suppress(AlgorithmError, HostKeyError, LoginError):
+            return _open(hops, Closer(), timeout, login=True)
+        # The refusal may be an old one, repeated during its pause, so ask the host itself.
+        # Recording a key ends the pause; otherwise the login below repeats the refusal.
+        _accept_changed_key(fetch_host_key(hops, timeout), on_new_key)
+    return _open(hops, Closer(), timeout, login=True)
 
 
 def fetch_host_key(hops: Sequence[Hop], timeout: float = 10) -> HostKeyCheck:
     """Log in to all hops but the last, which is only asked for its key."""
     with _open(hops, Closer(), timeout, login=False) as connection:
         return connection.host_key
+
+
+def _accept_changed_key(check: HostKeyCheck, on_new_key: OnNewKey) -> None:
+    hop, new = check.hop, check.key
+    if check.status != "changed" or check.known is None:
+        return
+    file, old = hop.file_for_new_keys(), check.known.key
+    if record(file, hop.key_name, new, hashed=hop.hash_known_hosts, replace=True):
+        on_new_key(
+            f"the host key of {hop} changed from {old.kind} {old.fingerprint} to "
+            f"{new.kind} {new.fingerprint}, which is now recorded in {file}"
+        )
 
 
 def _open(hops: Sequence[Hop], closer: Closer, timeout: float, *, login: bool) -> Connection:

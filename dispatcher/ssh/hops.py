@@ -7,7 +7,7 @@ from pathlib import Path
 from dispatcher.model.lab import SshTarget
 from dispatcher.ssh.address import parse_address
 from dispatcher.ssh.config import HostConfig
-from dispatcher.ssh.errors import SshError
+from dispatcher.ssh.errors import HostKeyError, SshError
 
 _SSH_PORT = 22
 _MAX_JUMP_DEPTH = 8  # more than any lab has, so it is a loop
@@ -39,11 +39,19 @@ class Hop:
     key_name: str
     """The host's name in known_hosts."""
     known_hosts: tuple[Path, ...]
-    """A new key goes into the first."""
     hash_known_hosts: bool
     credentials: Credentials
     proxy_command: str | None
     is_jump: bool = False
+
+    def file_for_new_keys(self) -> Path:
+        """The first known_hosts file. Raises HostKeyError if it would keep nothing."""
+        if self.known_hosts[0] == Path(os.devnull):
+            raise HostKeyError(
+                f"the known_hosts file of {self} is {os.devnull}, but its key is always checked; "
+                "set ssh.known_hosts in the lab file"
+            )
+        return self.known_hosts[0]
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

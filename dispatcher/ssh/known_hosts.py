@@ -4,11 +4,13 @@ paramiko's HostKeys only hashes names here: it has no patterns or line numbers, 
 """
 
 import base64
+import fcntl
 import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,44 +87,71 @@ def read_known_keys(paths: Iterable[Path]) -> list[KnownKey]:
     return keys
 
 
-def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool) -> None:
-    """Add a host's key. With `replace`, no other key in this file stands for the host any more."""
-    line = f"{HostKeys.hash_host(name) if hashed else name} {key}\n"
+def record(path: Path, name: str, key: PublicKey, *, hashed: bool, replace: bool) -> bool:
+    """Add a host's key, unless another writer just has. Returns whether this call added it.
+
+    With `replace`, no other key in this file stands for the host any more.
+    """
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if replace:
-            _remove_host(path, name)
-        text = _read(path)
-        with path.open("a", encoding="utf-8") as file:
-            file.write(line if not text or text.endswith("\n") else "\n" + line)
+        real = path.resolve()
+        # Opening the file also keeps a read-only one from being swapped.
+        with _locked(real.parent), real.open("a", encoding="utf-8") as file:
+            own = [k for k in read_known_keys([path]) if not k.marker and k.covers(name)]
+            if any(known.key == key for known in own):
+                return False
+            stale = own if replace else []
+            hashed = hashed or any(known.hosts.startswith(_HASHED) for known in stale)
+            text = _without_host(_read(path), name, stale)
+            line = f"{HostKeys.hash_host(name) if hashed else name} {key}\n"
+            line = line if not text or text.endswith("\n") else "\n" + line
+            if stale:
+                _swap(real, text + line)
+            else:
+                file.write(line)
     except OSError as error:
         raise HostKeyError(
             f"cannot write {path}: {reason(error)}; "
             "set ssh.known_hosts in the lab file to a file that you may write"
         ) from None
+    return True
 
 
-def _remove_host(path: Path, name: str) -> None:
-    lines: list[str | None] = [*_read(path).split("\n")]
-    stale = [known for known in read_known_keys([path]) if not known.marker and known.covers(name)]
-    if not stale:
-        return
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keeps out other threads and processes. A lock on the file would be swapped away with it."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _without_host(text: str, name: str, stale: Iterable[KnownKey]) -> str:
+    lines = dict(enumerate(text.split("\n"), 1))
     for known in stale:
         # The line's other hosts keep their key.
         others = [host for host in known.hosts.split(",") if host.lower() != name]
         if known.hosts.startswith(_HASHED) or not others:
-            lines[known.line - 1] = None
+            del lines[known.line]
             continue
         if matches(name, (host.lower() for host in others)):
             others.insert(0, f"!{name}")
-        lines[known.line - 1] = str(lines[known.line - 1]).replace(known.hosts, ",".join(others), 1)
-    # A worker may be reading the file, so it is swapped whole.
-    real = path.resolve()
-    with tempfile.NamedTemporaryFile(dir=real.parent, prefix=real.name, delete=False) as file:
-        text = "\n".join(line for line in lines if line is not None)
-        file.write(text.encode(errors="surrogateescape"))
-    shutil.copymode(real, file.name)
-    os.replace(file.name, real)
+        lines[known.line] = lines[known.line].replace(known.hosts, ",".join(others), 1)
+    return "\n".join(lines.values())
+
+
+def _swap(path: Path, text: str) -> None:
+    """A worker may be reading the file, so it is replaced whole."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as folder:
+        new = Path(folder, path.name)
+        with new.open("wb") as file:
+            file.write(text.encode(errors="surrogateescape"))
+            file.flush()
+            os.fsync(file.fileno())
+        shutil.copymode(path, new)
+        new.replace(path)
 
 
 def _read(path: Path) -> str:

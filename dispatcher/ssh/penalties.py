@@ -37,6 +37,8 @@ class Penalties:
 
     def __init__(self) -> None:
         self._ends_at = float("-inf")
+        self._logins_end_at = float("-inf")
+        """As of the last failed login, so that a stream of key fetches never starves a retry."""
         self._failed: dict[Hop, _FailedLogin] = {}
 
     @contextmanager
@@ -49,7 +51,7 @@ class Penalties:
         pause: float = _FIRST_PAUSE
         if failed and failed.files == files:
             # Retries wait for the whole penalty to end, so that they never hold up other logins.
-            if time.monotonic() < max(failed.retry_at, self._ends_at):
+            if time.monotonic() < max(failed.retry_at, self._logins_end_at):
                 raise type(failed.error)(str(failed.error))
             pause = min(2 * failed.pause, _LONGEST_PAUSE)
         self._wait_for_room()
@@ -57,6 +59,7 @@ class Penalties:
             yield
         except (AlgorithmError, HostKeyError, LoginError) as error:
             self._add(_AUTHFAIL if isinstance(error, LoginError) else _NOAUTH)
+            self._logins_end_at = self._ends_at
             # A copy, as the traceback would keep the whole connection in memory.
             copy = type(error)(str(error))
             self._failed[hop] = _FailedLogin(copy, files, pause, time.monotonic() + pause)

@@ -10,8 +10,8 @@ from agent import protocol, sources
 from agent.protocol import Message
 from dispatcher.model.lab import Machine, SshTarget
 from dispatcher.model.text import last_line
-from dispatcher.ssh.connect import Connection, connect
-from dispatcher.ssh.errors import SshError
+from dispatcher.ssh.connect import Connection, OnNewKey, connect
+from dispatcher.ssh.errors import SshError, UnreachableError
 from dispatcher.worker import zipapp
 from dispatcher.worker.channel import AgentChannel, AgentError, NoAgentError
 
@@ -37,11 +37,11 @@ class Link:
         self.channel.close()
 
 
-def open_link(machine: Machine, replace: bool = True) -> Link:
+def open_link(machine: Machine, replace: bool = True, on_new_key: OnNewKey | None = None) -> Link:
     """Raises SshError. Without `replace`, any agent with the right protocol will do."""
     assert machine.ssh is not None
     for _ in range(_TRIES):
-        connection = connect(machine.ssh)
+        connection = connect(machine.ssh, on_new_key=on_new_key)
         try:
             if link := _greet(connection, machine, replace):
                 return link
@@ -92,12 +92,17 @@ class Links:
 
     def __init__(self) -> None:
         self._links: dict[_Host, Link] = {}
-        self._failures: dict[_Host, tuple[float, str]] = {}
+        self._failures: dict[_Host, tuple[float, str, bool]] = {}
         self._turns: defaultdict[_Host, threading.Lock] = defaultdict(threading.Lock)
         self._guard = threading.Lock()
 
-    def channel(self, machine: Machine, lease: float) -> AgentChannel:
-        """The live channel, opened if need be. It gives up on silence well within a lease."""
+    def channel(
+        self, machine: Machine, lease: float, on_new_key: OnNewKey | None = None
+    ) -> AgentChannel:
+        """The live channel, opened if need be. It gives up on silence well within a lease.
+
+        With `on_new_key`, a changed host key of the machine is recorded, reported and accepted.
+        """
         host = (machine.ssh, machine.agent_dir, machine.python)
         asked_at = time.monotonic()
         with self._guard:
@@ -105,14 +110,16 @@ class Links:
         with turn:
             link = self._links.get(host)
             if not link or link.channel.failure:
-                failed_at, reason = self._failures.get(host, (0.0, ""))
-                if failed_at > asked_at:  # It failed while this caller waited for its turn.
+                failed_at, reason, unreachable = self._failures.get(host, (0.0, "", False))
+                # It failed while this caller waited, and not over a key that this one may accept.
+                if failed_at > asked_at and (unreachable or not on_new_key):
                     raise SshError(reason)
                 try:
                     # Replaced once only, or workers of two releases would take turns for ever.
-                    link = self._links[host] = open_link(machine, replace=link is None)
+                    link = self._links[host] = open_link(machine, link is None, on_new_key)
                 except SshError as error:
-                    self._failures[host] = (time.monotonic(), str(error))
+                    unreachable = isinstance(error, UnreachableError)
+                    self._failures[host] = (time.monotonic(), str(error), unreachable)
                     raise
             link.channel.patience = max(2.0, lease / 3)
             return link.channel
