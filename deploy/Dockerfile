@@ -4,6 +4,7 @@ COPY pyproject.toml README.md deploy/constraints.txt /source/
 COPY agent /source/agent
 COPY dispatcher /source/dispatcher
 COPY scheduler /source/scheduler
+COPY tcsched_launcher /source/tcsched_launcher
 RUN python -m venv /opt/tcsched \
     && /opt/tcsched/bin/pip install --no-cache-dir -c /source/constraints.txt /source
 

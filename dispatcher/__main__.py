@@ -1,5 +1,5 @@
 """Lets `python -m dispatcher` stand for `tcsched`."""
 
-from dispatcher.cli.main import main
+from tcsched_launcher import tcsched
 
-main()
+tcsched()

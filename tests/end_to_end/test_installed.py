@@ -17,7 +17,7 @@ from tests.harness import processes
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("agent", "dispatcher", "scheduler")
+PACKAGES = ("agent", "dispatcher", "scheduler", "tcsched_launcher")
 IMPORT_ALL = f"""
 import importlib, pkgutil
 for package in map(importlib.import_module, {PACKAGES}):
