@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from redis import Redis, RedisError
+from redis import RedisError
 
 from scheduler import solve
 from scheduler.broker import EVENT_SECONDS, PLAN_TASK, append, make_app, work
@@ -20,7 +20,6 @@ _SOLVERS = 2
 def serve(redis_url: str, queue: str) -> None:
     """Answer requests on the queue until the process ends."""
     app = make_app(redis_url)
-    redis = Redis.from_url(redis_url)
 
     def plan(problem: dict[str, Any], time_limit: float | None, event_queue: str, tag: str) -> None:
         try:
@@ -30,7 +29,7 @@ def serve(redis_url: str, queue: str) -> None:
             answer = None
         event = json.dumps({"type": "planned", "tag": tag, "plan": answer})
         with suppress(RedisError):
-            append(redis, event_queue, [event], EVENT_SECONDS)
+            append(app.redis, event_queue, [event], EVENT_SECONDS)
         # Most campaigns are solved without ortools. After one that was not, load it, since a
         # short contract has no time for that.
         if answer and answer["status"] == "feasible":

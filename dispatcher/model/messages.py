@@ -126,6 +126,15 @@ class Fenced:
     type: Literal["fenced"] = "fenced"
 
 
+@dataclass(frozen=True, slots=True)
+class BuildRefused:
+    """The campaign's build cannot be put in Redis, so none of its deploys can start."""
+
+    campaign: str
+    reason: str
+    type: Literal["build_refused"] = "build_refused"
+
+
 Event = Alive | Piece | Ended | Unreachable | Answered | Planned | Fenced
 EVENT: TypeAdapter[Event] = TypeAdapter(
     Annotated[Event, Field(discriminator="type")], config=ConfigDict(defer_build=True)

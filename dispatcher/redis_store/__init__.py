@@ -1,1 +1,1 @@
-"""What passes through Redis beside the locks: events and builds. Also the names of all keys."""
+"""Orders, events and builds as they pass through Redis, and the names of all keys."""

@@ -1,12 +1,12 @@
 """The names of Redis keys, Celery queues and tasks, and the connection to them."""
 
+import re
 from urllib.parse import urlsplit
 
-from redis import BlockingConnectionPool, Redis, RedisError
-from redis.backoff import NoBackoff
-from redis.retry import Retry
+from redis import Redis, RedisError
 
 from dispatcher.model.errors import LabError, UserError
+from scheduler import redis_client
 from scheduler.broker import PREFIX
 
 GRANTS = f"{PREFIX}:grants"
@@ -19,12 +19,18 @@ OWNERS = f"{PREFIX}:owners"
 ATTEMPT_TASK = "tcsched.attempt"
 PROBE_TASK = "tcsched.probe"
 
-_TIMEOUT = 5
+_OLDEST_SERVER = (6, 2)
+"""The first whose LPOP takes a count."""
 
 
 def event_queue(owner: str) -> str:
     """A list: news for one coordinator."""
     return f"{PREFIX}:news:{owner}"
+
+
+def orders(owner: str) -> str:
+    """A hash: attempt and machine -> the latest order, until a worker takes it."""
+    return f"{PREFIX}:orders:{owner}"
 
 
 def build(owner: str, campaign: str) -> str:
@@ -35,29 +41,33 @@ def build(owner: str, campaign: str) -> str:
 def connect(url: str) -> Redis:
     """A client that never repeats a command by itself."""
     try:
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=32,
-            socket_timeout=_TIMEOUT,
-            socket_connect_timeout=_TIMEOUT,
-            retry=Retry(NoBackoff(), 0),
-        )
-    except ValueError:
-        raise UserError(
-            "the Redis URL must look like redis://[:password@]host[:port][/db], "
-            "rediss://... for TLS, or unix:///path"
-        ) from None
-    return Redis(connection_pool=pool)
+        return redis_client.connect(url)
+    except redis_client.RedisUrlError as error:
+        raise UserError(str(error)) from None
 
 
 def reach(url: str) -> Redis:
-    """A client, once the server has answered a command that the lock table needs."""
+    """A client, once the server has answered and is new enough."""
     redis = connect(url)
     try:
-        redis.info("server")
-    except (RedisError, TypeError) as error:
-        raise LabError(f"cannot use the Redis at {shown(url)}: {error}") from error
+        version = str(redis.info("server").get("redis_version", "0"))
+    except RedisError as error:
+        raise unusable(url, error) from None
+    except (TypeError, ValueError, AttributeError):
+        raise UserError(
+            "the Redis URL has a host or an option that cannot be used; correct it"
+        ) from None
+    if tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_SERVER:
+        raise unusable(url, f"it is version {version}; upgrade it to 6.2 or later")
     return redis
+
+
+def unusable(url: str, cause: object) -> LabError:
+    """The error for a server that fails at the start. Its own words may repeat the password."""
+    text = str(cause)
+    if password := redis_client.connection_options(url).get("password"):
+        text = re.sub(rf"(?<=['`\"]){re.escape(password)}(?=['`\"])", "***", text)
+    return LabError(f"cannot use the Redis at {shown(url)}: {text}")
 
 
 def shown(url: str) -> str:

@@ -14,7 +14,9 @@ def run_celery_process(role: str, redis_url: str, queues: Sequence[str]) -> None
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
     logging.basicConfig(level=logging.WARNING, format=f"%(asctime)s {role}: %(message)s")
-    logging.getLogger("celery.worker.consumer.consumer").addFilter(_without_traceback)
+    # They are another project's, and Celery's worker reads some of them as it is imported.
+    for name in [name for name in os.environ if name.startswith(("CELERY_", "KOMBU_", "C_BENCH"))]:
+        del os.environ[name]
     if role == "worker":
         from dispatcher.worker.service import serve as work
 
@@ -23,13 +25,6 @@ def run_celery_process(role: str, redis_url: str, queues: Sequence[str]) -> None
         from scheduler.service import serve as schedule
 
         schedule(redis_url, queues[0])
-
-
-def _without_traceback(entry: logging.LogRecord) -> bool:
-    """Celery logs a lost connection with a long traceback, though it mends it by itself."""
-    if "Connection to broker lost" in str(entry.msg):
-        entry.exc_info = None
-    return True
 
 
 if __name__ == "__main__":

@@ -21,8 +21,8 @@ LOG_NAME = "parts.log"
 _LONGEST_TEMPORARY_FOLDER = 70
 """A socket's whole path may be about 100 bytes."""
 _NOT_FOR_TESTS = (REDIS_VARIABLE, "TCSCHED_TOKEN")
-# -P, because the user's working folder may well have an `agent` or a `scheduler` of its own.
-_PYTHON = (sys.executable, "-P", "-m")
+# The working folder and PYTHONPATH may well have an `agent` or a `scheduler` of the user's.
+_PYTHON = (sys.executable, "-P", "-m", "tcsched_launcher")
 
 
 class Embedded:
@@ -37,6 +37,8 @@ class Embedded:
         self._target: SshTarget | None = None
         self._has_worker = False
         self._stack = ExitStack()
+        if redis_url:
+            _check_redis(redis_url, queues.owner)
         self._log.unlink(missing_ok=True)
         self.has_own_redis = redis_url is None
         self.redis_url = redis_url or self._start_redis()
@@ -113,6 +115,20 @@ class Embedded:
             with suppress(subprocess.TimeoutExpired):
                 subprocess.run(stop, capture_output=True, timeout=2 * PATIENCE, check=False)
             (self._agent_dir / SOCKET).unlink(missing_ok=True)
+
+
+def _check_redis(url: str, owner: str) -> None:
+    """Refuse a given Redis before any process is started on it."""
+    from redis import RedisError
+
+    from dispatcher.redis_store import keys
+    from dispatcher.redis_store.upgrade import refuse_old_neighbours
+
+    with keys.reach(url) as redis:
+        try:
+            refuse_old_neighbours(redis, owner)
+        except RedisError as error:
+            raise keys.unusable(url, error) from None
 
 
 def _redis_server() -> str:

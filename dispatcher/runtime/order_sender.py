@@ -1,22 +1,26 @@
 """Sends the coordinator's orders as Celery messages."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from threading import Thread
+from threading import Event, Thread
 from typing import Any
 
 from kombu.exceptions import OperationalError
 from redis import Redis, RedisError
 
 from dispatcher.model.codec import to_json
-from dispatcher.model.messages import AttemptOrder, Fenced, ProbeOrder
+from dispatcher.model.messages import AttemptOrder, BuildRefused, Fenced, ProbeOrder
 from dispatcher.model.records import Attempt
+from dispatcher.model.text import printable
 from dispatcher.record.files import Files
 from dispatcher.redis_store import keys
-from dispatcher.redis_store.builds import Builds
+from dispatcher.redis_store.builds import BuildRefusedError, Builds
 from dispatcher.redis_store.event_queue import EventQueue
+from dispatcher.redis_store.orders import StoredOrders
+from dispatcher.redis_store.upgrade import drop_old_keys
 from dispatcher.runtime.embedded import Embedded
 from dispatcher.runtime.fence import run_fence
 from dispatcher.runtime.queues import Queues
@@ -28,6 +32,9 @@ _LONGEST_QUEUE = 2000
 """Orders are sent again until they are answered, so a queue that nobody serves must not grow."""
 _LONGEST_PLAN_QUEUE = 20
 _TRIM_INTERVAL = 5
+_TAKING_SECONDS = 0.5
+"""A worker that runs takes an order well within this."""
+_RETRY_PAUSE = 0.25
 
 
 class CeleryOrderSender:
@@ -40,28 +47,37 @@ class CeleryOrderSender:
         self._files = files
         self._app = make_app(embedded.redis_url)
         self._builds = Builds(redis, queues.owner)
+        self._orders = StoredOrders(redis, queues.owner)
+        self._events = EventQueue(redis, queues.owner)
         self._build_thread = ThreadPoolExecutor(1, "builds")
         self._plan_thread = ThreadPoolExecutor(1, "plans")
+        self._tidy_threads = ThreadPoolExecutor(4, "tidy")
+        self._closed = Event()
+        self._refusals: dict[str, BuildRefused] = {}
         self._trimmed_at: dict[str, float] = {}
+        if not embedded.has_own_redis:
+            self._tidy_threads.submit(self._insist, lambda: drop_old_keys(redis, queues.owner))
 
     def attempt(self, order: AttemptOrder) -> None:
         """Publish the order; the worker waits for the build that goes with it."""
         if order.upload and not order.started:
-            self._build_thread.submit(
-                self._builds.offer, order.upload, self._files.build(order.upload)
-            )
-        self._order(keys.ATTEMPT_TASK, order)
+            self._build_thread.submit(self._offer, order.upload)
+        with suppress(RedisError):
+            stored = self._orders.put(f"{order.attempt} {order.machine.name}", self._text(order))
+            queue = self._queues.for_machine(order.machine)
+            self._send(keys.ATTEMPT_TASK, (self._queues.owner,), queue, stored=stored)
 
     def probe(self, order: ProbeOrder) -> None:
         """Publish the order."""
-        self._order(keys.PROBE_TASK, order)
+        queue = self._queues.for_machine(order.machine)
+        self._send(keys.PROBE_TASK, (self._queues.owner, self._text(order)), queue)
 
     def plan(self, tag: str, problem: Problem, time_limit: float | None) -> None:
         """Ask the scheduler."""
 
         def send() -> None:
             arguments = (to_data(problem), time_limit, keys.event_queue(self._queues.owner), tag)
-            self._send(PLAN_TASK, arguments, self._queues.plans, _LONGEST_PLAN_QUEUE)
+            self._send(PLAN_TASK, arguments, self._queues.plans)
 
         self._plan_thread.submit(send)
 
@@ -71,32 +87,71 @@ class CeleryOrderSender:
         def fence() -> None:
             event = Fenced(attempt.id, run_fence(attempt))
             with suppress(RedisError):
-                EventQueue(self._redis, self._queues.owner).put(event)
+                self._events.put(event)
 
         Thread(target=fence, name="fence", daemon=True).start()
 
     def finished(self, campaign: str) -> None:
-        """Take its build out of Redis."""
-        self._build_thread.submit(self._builds.withdraw, campaign)
+        """Take its build and its secrets out of Redis."""
+        self._tidy_threads.submit(self._insist, self._drop_untaken_orders)
+        self._build_thread.submit(self._insist, lambda: self._withdraw(campaign))
 
     def close(self) -> None:
         """Finish what is under way, and drop the connections."""
+        self._closed.set()
         self._plan_thread.shutdown(cancel_futures=True)
+        self._tidy_threads.shutdown(cancel_futures=True)
         self._build_thread.shutdown()
         with suppress(RedisError):
+            self._orders.clear()
             if not self._queues.shared:
                 self._redis.delete(queue_key(self._queues.own), queue_key(self._queues.plans))
         self._app.close()
 
-    def _order(self, task: str, order: AttemptOrder | ProbeOrder) -> None:
-        text = to_json(replace(order, machine=self._embedded.real(order.machine)))
-        queue = self._queues.for_machine(order.machine)
-        self._send(task, (self._queues.owner, text), queue, _LONGEST_QUEUE)
+    def _offer(self, campaign: str) -> None:
+        """If Redis fails meanwhile, the order's next copy leads here again."""
+        if self._closed.is_set():
+            return
+        with suppress(RedisError):
+            try:
+                if campaign not in self._refusals:
+                    self._builds.offer(campaign, self._files.build(campaign))
+                    return
+            except BuildRefusedError as error:
+                self._refusals[campaign] = BuildRefused(campaign, printable(str(error)))
+            self._events.put(self._refusals[campaign])
 
-    def _send(self, task: str, arguments: tuple[Any, ...], queue: str, longest: int) -> None:
+    def _withdraw(self, campaign: str) -> bool:
+        self._refusals.pop(campaign, None)
+        self._builds.withdraw(campaign)
+        return True
+
+    def _drop_untaken_orders(self) -> bool:
+        """Of every campaign, since those that still matter are sent again."""
+        if names := self._orders.names():
+            self._closed.wait(_TAKING_SECONDS)
+            self._orders.drop(names)
+        return True
+
+    def _insist(self, done: Callable[[], bool]) -> None:
+        """Repeat a chore until Redis has let it be done, or this sender is closed."""
+        while True:
+            with suppress(RedisError):
+                if done():
+                    return
+            if self._closed.wait(_RETRY_PAUSE):
+                return
+
+    def _text(self, order: AttemptOrder | ProbeOrder) -> str:
+        return to_json(replace(order, machine=self._embedded.real(order.machine)))
+
+    def _send(self, task: str, arguments: tuple[Any, ...], queue: str, **keywords: Any) -> None:
+        longest = _LONGEST_PLAN_QUEUE if task == PLAN_TASK else _LONGEST_QUEUE
         with suppress(OperationalError, RedisError, OSError):
-            # Celery would copy the arguments, secrets and all, into a header that it logs.
-            self._app.send_task(task, arguments, queue=queue, argsrepr="...", ignore_result=True)
+            # Celery would copy the arguments into a header that it logs.
+            self._app.send_task(
+                task, arguments, keywords, queue=queue, argsrepr="...", ignore_result=True
+            )
             if time.monotonic() - self._trimmed_at.get(queue, 0) > _TRIM_INTERVAL:
                 self._trimmed_at[queue] = time.monotonic()
                 self._redis.ltrim(queue_key(queue), 0, longest)

@@ -156,13 +156,21 @@ def test_lost_late_and_doubled_orders_run_each_test_once(rig, redis):
     # A stopped worker's wait on the queue takes one more order; the rest stay for us to see.
     (worker := rig.part("celery_process worker")).kill(signal.SIGSTOP)
     copies = wait_for(lambda: redis.client.lrange(queue, 0, -1), "an order to be sent again")
-    redis.client.delete(queue)
+    stored = keys.orders(owner.decode())
+    orders = redis.client.hgetall(stored)
+    redis.client.delete(queue, stored)
     worker.kill()
-    redis.client.lpush(queue, *copies * 3)
-    wait_for(lambda: not redis.client.exists(queue))
+
+    def deliver_thrice():
+        for _ in range(3):
+            redis.client.hset(stored, mapping=orders)
+            redis.client.lpush(queue, *copies)
+            wait_for(lambda: not any(redis.client.hmget(stored, list(orders))))
+
+    deliver_thrice()
     rig.open()
     rig.started("second")
-    redis.client.lpush(queue, *copies * 3)
+    deliver_thrice()
     assert_undisturbed(rig, run.end())
     assert not redis.client.keys("*unacked*"), "nothing may wait for a visibility timeout"
 
