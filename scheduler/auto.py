@@ -13,13 +13,15 @@ from scheduler.bounds.bound import Bound
 from scheduler.bounds.conflicts import conflict_graph
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
+from scheduler.construct.groups import pinned_as, pinned_near
 from scheduler.construct.listing import list_schedule
-from scheduler.construct.rules import contention_ranking, first_schedules
+from scheduler.construct.rules import contention_ranking, first_schedules, tied_then_loose
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
 from scheduler.ortools_loader import CP_SAT, LINEAR, ortools_ready
 from scheduler.search.annealing import PART_STEPS, Annealer
 from scheduler.search.bin_completion import BinCompletion, OutOfStepsError
+from scheduler.search.justification import justified
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
 from scheduler.search.ranking import reranked
@@ -35,6 +37,8 @@ LARGEST_GROWTH = 32
 LONGEST_COOLING = 16
 """The largest growth for annealing, whose steps cost more."""
 
+SEQUENCE_SHARE = 0.7
+"""With peers or groups, annealing is tried only if a clique takes this share of the bound."""
 BIN_TESTS = 100
 """Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500
@@ -63,8 +67,8 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     budget.reserve(budget.left() * share + budget.elapsed() / 2)
     while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
-    if best.can_improve() and not instance.coupled:
-        _search(best, random)
+    if best.can_improve():
+        (_search_coupled if instance.coupled else _search)(best, random)
     _finish(best, random)
     return best
 
@@ -99,6 +103,64 @@ def _search(best: Incumbent, random: Random) -> None:
             return
 
 
+def _search_coupled(best: Incumbent, random: Random) -> None:
+    """With peers or groups. The local searches leave each group on its machine."""
+    instance, budget = best.instance, best.budget
+    conflicts = conflict_graph(instance)
+    best.prove(clique := conflict_bound(instance, conflicts, budget))
+    annealer = None
+    if best.can_improve() and clique.ticks >= SEQUENCE_SHARE * best.bound.ticks:
+        annealer = Annealer(instance, random)
+        if annealer.applies:
+            annealer.begin(set(clique.tests), best.schedule, budget)
+    linear_done = False
+    for number in count():
+        growth = min(2**number, LARGEST_GROWTH)
+        if annealer:
+            _sequence(best, annealer, growth)
+        if instance.group:
+            _move_groups(best, growth, random)
+        if best.can_improve():
+            _justify(best, growth, random)
+        if best.can_improve():
+            _rank_and_pack(best, growth, random)
+        if best.can_improve() and not linear_done and ortools_ready(LINEAR, budget):
+            best.prove(linear_bound(instance, conflicts, best.bound, budget))
+            linear_done = True
+        if best.can_improve() and number:
+            _cp_sat(best, number, False, random)
+        if not best.can_improve():
+            return
+
+
+def _passes(instance: Instance, growth: int) -> int:
+    """How often a local search may schedule all tests in one round."""
+    tests = len(instance.duration)
+    passes = RANKED_TESTS * growth // tests
+    # A few coupled tests have few orders, and their proof is waiting for CP-SAT.
+    return max(2, min(passes, tests * growth) if instance.coupled else passes)
+
+
+def _justify(best: Incumbent, growth: int, random: Random) -> None:
+    instance, budget = pinned_as(best.instance, best.schedule), best.budget
+    go_on = budget.steps(_passes(instance, growth))
+    for schedule in justified(instance, best.schedule, random, go_on, best.can_improve):
+        best.offer(schedule, "justification")
+        if not best.can_improve():
+            return
+
+
+def _move_groups(best: Incumbent, growth: int, random: Random) -> None:
+    for _ in range(_passes(best.instance, growth) // 2):
+        if not (
+            best.can_improve() and (moved := pinned_near(best.instance, best.schedule, random))
+        ):
+            return
+        schedule = tied_then_loose(moved, best.schedule.order())
+        for each in (schedule, *reranked(moved, schedule, random, best.budget.steps(1))):
+            best.offer(each, "moving groups")
+
+
 def _sequence(best: Incumbent, annealer: Annealer, growth: int) -> bool:
     """Anneal the tied tests. True if their sequence alone is as long as the best schedule."""
     if annealer.makespan == math.inf:
@@ -117,9 +179,8 @@ def _sequence(best: Incumbent, annealer: Annealer, growth: int) -> bool:
 
 
 def _rank_and_pack(best: Incumbent, growth: int, random: Random) -> None:
-    instance, budget = best.instance, best.budget
-    passes = max(2, RANKED_TESTS * growth // len(instance.duration))
-    latest = best.schedule
+    instance, budget = pinned_as(best.instance, best.schedule), best.budget
+    latest, passes = best.schedule, _passes(instance, growth)
     for schedule in reranked(instance, best.schedule, random, budget.steps(passes)):
         best.offer(latest := schedule, "reranking")
         if not best.can_improve():
@@ -198,7 +259,7 @@ def _finish(best: Incumbent, random: Random) -> None:
         return
     tests = len(instance.duration)
     keep(promote(instance, best.schedule, budget.steps(PROMOTED_TESTS // tests)))
-    if tests <= PRIORITY_MODEL_TESTS and not instance.coupled and ortools_ready(CP_SAT, budget):
+    if tests <= PRIORITY_MODEL_TESTS and ortools_ready(CP_SAT, budget):
         from scheduler.cpsat.improve import solve_priorities
 
         for schedule in solve_priorities(best, PRIORITY_EFFORT, random):

@@ -57,8 +57,8 @@ def machines_bound(instance: Instance, machines: int) -> Bound:
     free = [instance.machine_free[machine] for machine in members(machines)]
     count = len(free)
     ticks = pool_ticks(instance, units, count, free)
-    # Of the k * count + 1 longest tests, some machine runs k + 1.
-    works = [instance.work[test] for test, width in units.items() for _ in range(width)]
+    # Of the k * count + 1 longest pieces of work, some machine runs k + 1.
+    works = _indivisible(instance, units, machines)
     sums = [0, *accumulate(sorted(works, reverse=True))]
     for k in range(1, (len(works) - 1) // count + 1):
         ticks = max(ticks, min(free) + sums[k * count + 1] - sums[k * count - k])
@@ -73,6 +73,18 @@ def machines_bound(instance: Instance, machines: int) -> Bound:
         for large, size in (*places, *_large_users(units, count))
     )
     return strongest(load, *packings)
+
+
+def _indivisible(instance: Instance, units: Mapping[int, int], machines: int) -> list[int]:
+    """The pieces of work that each go to one of `machines`: a test, a peer or a whole group."""
+    pieces = []
+    groups: dict[int, int] = defaultdict(int)
+    for test, count in units.items():
+        if test in instance.group and not instance.eligible[test] & ~machines:
+            groups[instance.group[test][0]] += instance.work[test]
+            count -= 1
+        pieces += [instance.work[test]] * count
+    return [*pieces, *groups.values()]
 
 
 def work_by_choice(instance: Instance) -> dict[int, int]:

@@ -1,6 +1,6 @@
 """List scheduling: whenever something comes free, start the best-ranked test that can start."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from heapq import heapify, heappop, heappush
 
@@ -16,6 +16,7 @@ def list_schedule(instance: Instance, ranked: Sequence[int]) -> Schedule:
 
     Sets of tests are kept by rank, so the lowest member is the one to start.
     """
+    assert not instance.group, "groups are given their machines first"
     duration, eligible, demands = instance.duration, instance.eligible, instance.demands
     bit = {test: 1 << rank for rank, test in enumerate(ranked)}
     needing = _needing(instance, bit)
@@ -28,8 +29,8 @@ def list_schedule(instance: Instance, ranked: Sequence[int]) -> Schedule:
     heapify(events)
 
     start, machine = [0] * len(duration), [0] * len(duration)
-    coupled = _CoupledTests(instance, bit)
-    is_coupled, peers = coupled.alike, coupled.peers
+    alike, wider = _as_hard_to_place(instance, bit)
+    peers: dict[int, list[int]] = {}
     ready = idle = makespan = 0
     while events:
         now, kind, subject = heappop(events)
@@ -61,11 +62,12 @@ def list_schedule(instance: Instance, ranked: Sequence[int]) -> Schedule:
                     break
             else:
                 choice = eligible[test] & idle
-                if choice and test in is_coupled:
-                    choice, idle = coupled.take(test, idle)
-                    if not choice:
-                        candidates &= ~coupled.blocked_with(test, idle)
+                if choice and test in alike:
+                    if not (chosen := match(instance.choices(test), idle)):
+                        candidates &= ~(alike[test] | wider[idle.bit_count() - 1])
                         continue
+                    choice, peers[test] = 1 << chosen[0], chosen[1:]
+                    idle ^= sum(1 << each for each in peers[test])
                 if choice:
                     start[test], machine[test] = now, lowest(choice)
                     idle ^= choice & -choice
@@ -82,50 +84,16 @@ def list_schedule(instance: Instance, ranked: Sequence[int]) -> Schedule:
     return Schedule(start, machine, makespan, peers)
 
 
-class _CoupledTests:
-    """Picks machines for the tests that have peers or a group. Sets of tests are kept by rank."""
-
-    def __init__(self, instance: Instance, bit: dict[int, int]) -> None:
-        self._instance = instance
-        self.peers: dict[int, list[int]] = {}
-        self._pinned: dict[int, int] = {}
-        """For the first test of each group that has begun, the set of its one machine."""
-        kinds = {
-            test: (instance.choices(test), instance.group.get(test, ())[:1])
-            for test in instance.peers.keys() | instance.group.keys()
-            if test in bit
-        }
-        of_kind: dict[object, int] = defaultdict(int)
-        self._wider = [0] * max(map(len, instance.peers.values()), default=0)
-        for test, kind in kinds.items():
-            of_kind[kind] |= bit[test]
-            for place in range(len(kind[0]) - 1):
-                self._wider[place] |= bit[test]
-        self.alike = {test: of_kind[kind] for test, kind in kinds.items()}
-        """For each such test, those that need just the same machines."""
-
-    def take(self, test: int, idle: int) -> tuple[int, int]:
-        """The set of its main machine, empty if it can't start, and `idle` without its peers."""
-        main, *others = self._instance.choices(test)
-        if group := self._instance.group.get(test):
-            main = self._pinned.get(group[0], main)
-            if group[0] not in self._pinned:
-                # Groups on one machine run in sequence, so it waits for one with the fewest.
-                groups = Counter(self._pinned.values())
-                fewest = min(groups[1 << m] for m in members(main))
-                main &= ~sum(machine for machine, count in groups.items() if count > fewest)
-        if not (chosen := match((main, *others), idle)):
-            return 0, idle
-        if group:
-            self._pinned[group[0]] = 1 << chosen[0]
-        if others:
-            self.peers[test] = chosen[1:]
-        return 1 << chosen[0], idle ^ sum(1 << each for each in chosen[1:])
-
-    def blocked_with(self, test: int, idle: int) -> int:
-        """Tests that can't start on `idle`, given that this one can't."""
-        spare = idle.bit_count() - 1
-        return self.alike[test] | (self._wider[spare] if spare < len(self._wider) else 0)
+def _as_hard_to_place(instance: Instance, bit: dict[int, int]) -> tuple[dict[int, int], list[int]]:
+    """For each test with peers, those with the same roles; for each n, those with over n peers."""
+    choices = {test: instance.choices(test) for test in instance.peers if test in bit}
+    alike: dict[tuple[int, ...], int] = defaultdict(int)
+    wider = [0] * (len(instance.machine_free) if choices else 0)
+    for test, sets in choices.items():
+        alike[sets] |= bit[test]
+        for count in range(len(sets) - 1):
+            wider[count] |= bit[test]
+    return {test: alike[sets] for test, sets in choices.items()}, wider
 
 
 def tests_by_machine(instance: Instance, ranked: Sequence[int]) -> list[int]:

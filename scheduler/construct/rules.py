@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from scheduler.construct.filling import fill
+from scheduler.construct.groups import pinned_evenly
 from scheduler.construct.listing import list_schedule
 from scheduler.instance import Instance, Schedule
 
 
 def first_schedules(instance: Instance) -> Iterator[Schedule]:
     """A few schedules, the likeliest to be good first."""
+    instance = pinned_evenly(instance)
     by_contention = contention_ranking(instance)
     yield tied_then_loose(instance, by_contention)
     if instance.tied and instance.loose:

@@ -9,6 +9,7 @@ from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
 from scheduler.bounds.bound import Bound
 from scheduler.construct.filling import fill
 from scheduler.construct.placing import justify, place_tied
+from scheduler.cpsat.class_model import add_classes
 from scheduler.cpsat.model import (
     Choices,
     Starts,
@@ -30,12 +31,14 @@ WINDOW_REACH = 400
 WINDOW_MACHINES = 8
 """How many machines a test in a window may move to."""
 
+Reader = Callable[[Values], Schedule]
+
 
 def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
     """Search the complete model, for a plan and a proof."""
-    model, makespan, start, choices = _whole_model(best, best.bound.ticks)
+    model, makespan, _, read = _whole_model(best, best.bound.ticks)
     model.minimize(makespan)
-    stream = _stream(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    stream = _stream(read, effort, random)
     for schedule in stream.solutions(model, best.budget):
         best.offer(schedule, "cp-sat")
     _prove(best, stream.bound)
@@ -98,34 +101,46 @@ def solve_window(best: Incumbent, effort: float, random: Random) -> None:
         **free,
         **{test: old.start[test] - shift for test in later},
     }
+    add_timing(model, instance, start, makespan)
+    model.minimize(makespan)
+    if instance.coupled:
+        read = add_classes(model, instance, start, window, old)
+    else:
+        read = _add_window_machines(model, instance, start, window, old, random)
+    for schedule in _stream(read, effort, random).solutions(model, best.budget):
+        best.offer(schedule, "cp-sat window")
+
+
+def _add_window_machines(
+    model: CpModel,
+    instance: Instance,
+    start: Starts,
+    window: list[int],
+    old: Schedule,
+    random: Random,
+) -> Reader:
     count = len(instance.machine_free)
     spare = sum(1 << each for each in random.sample(range(count), min(count, WINDOW_MACHINES)))
     eligible = {test: 1 << old.machine[test] for test in start}
     eligible |= {test: eligible[test] | instance.eligible[test] & spare for test in window}
     choices = add_hinted_choices(model, eligible, old.machine)
-    add_timing(model, instance, start, makespan)
     for machine in range(count):
         add_machine(model, instance, machine, start, choices)
-    model.minimize(makespan)
-    stream = _stream(schedule_reader(instance, old, start, choices), effort, random)
-    for schedule in stream.solutions(model, best.budget):
-        best.offer(schedule, "cp-sat window")
+    return schedule_reader(instance, old, start, choices)
 
 
 def solve_priorities(best: Incumbent, effort: float, random: Random) -> Iterator[Schedule]:
     """Schedules that are no longer than the best, and that start urgent tests ever earlier."""
-    model, _, start, choices = _whole_model(best, best.schedule.makespan)
+    model, _, start, read = _whole_model(best, best.schedule.makespan)
     priorities = [test.priority for test in best.instance.problem.tests]
     levels = sorted(set(priorities))
     weights = [levels.index(priority) ** 2 for priority in priorities]
     model.minimize(LinearExpr.weighted_sum(list(start.values()), weights))
-    stream = _stream(schedule_reader(best.instance, best.schedule, start, choices), effort, random)
+    stream = _stream(read, effort, random)
     return stream.solutions(model, best.budget)
 
 
-def schedule_reader(
-    instance: Instance, old: Schedule, start: Starts, choices: Choices
-) -> Callable[[Values], Schedule]:
+def schedule_reader(instance: Instance, old: Schedule, start: Starts, choices: Choices) -> Reader:
     """Reads a solution, with `old` for the tests outside the model, and removes every wait."""
 
     def read(value: Values) -> Schedule:
@@ -135,18 +150,21 @@ def schedule_reader(
     return read
 
 
-def _whole_model(best: Incumbent, least: int) -> tuple[CpModel, IntVar, dict[int, IntVar], Choices]:
+def _whole_model(best: Incumbent, least: int) -> tuple[CpModel, IntVar, dict[int, IntVar], Reader]:
     instance, model, old = best.instance, CpModel(), best.schedule
     makespan = _makespan(model, best, least)
     start = add_starts(model, instance, range(len(old.start)), 0, _horizon(best))
     _hint_starts(model, start, old)
+    if instance.coupled:
+        add_timing(model, instance, start, makespan)
+        return model, makespan, start, add_classes(model, instance, start, start, old)
     eligible, hint = break_symmetry(instance, old.machine)
     choices = add_hinted_choices(model, dict(enumerate(eligible)), hint)
     add_timing(model, instance, start, makespan)
     for machine in range(len(instance.machine_free)):
         add_machine(model, instance, machine, start, choices)
     add_loads(model, instance, choices, makespan)
-    return model, makespan, start, choices
+    return model, makespan, start, schedule_reader(instance, old, start, choices)
 
 
 def _horizon(best: Incumbent) -> int:

@@ -1,12 +1,15 @@
 """The rules of a schedule as a CP-SAT model, one function for each family."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
 
 from scheduler.bits import members
 from scheduler.instance import Instance
+
+MOST_ROLE_SETS = 8
+"""Each adds a constraint that the others imply, but that prunes sooner."""
 
 Starts = Mapping[int, LinearExprT]
 Choices = Mapping[int, Mapping[int, IntVar]]
@@ -41,7 +44,11 @@ def add_timing(model: CpModel, instance: Instance, start: Starts, makespan: IntV
             users[resource].append((span[test], units))
     pools = [(uses, instance.capacity[r], instance.held[r]) for r, uses in users.items()]
     machines = instance.machine_free
-    pools.append(([(each, 1) for each in span.values()], len(machines), machines))
+    pools.append(([(span[t], len(instance.choices(t))) for t in span], len(machines), machines))
+    for within in _role_sets(instance):
+        inside = {t: sum(not choice & ~within for choice in instance.choices(t)) for t in span}
+        free = [machines[each] for each in members(within)]
+        pools.append(([(span[t], n) for t, n in inside.items() if n], len(free), free))
     for uses, capacity, busy in pools:
         uses += [(model.new_fixed_size_interval_var(0, time, ""), 1) for time in busy if time]
         spans, demands = [each for each, _ in uses], [units for _, units in uses]
@@ -49,6 +56,13 @@ def add_timing(model: CpModel, instance: Instance, start: Starts, makespan: IntV
             model.add_no_overlap(spans)
         elif capacity < sum(demands):
             model.add_cumulative(spans, demands, capacity)
+
+
+def _role_sets(instance: Instance) -> list[int]:
+    """The sets of machines that tests with peers name most often."""
+    named = Counter(choice for test in instance.peers for choice in instance.choices(test))
+    del named[instance.all_machines]
+    return [choice for choice, _ in named.most_common(MOST_ROLE_SETS)]
 
 
 def add_choice(model: CpModel, machines: Iterable[int]) -> dict[int, IntVar]:

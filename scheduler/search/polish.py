@@ -6,6 +6,7 @@ from itertools import groupby, islice
 
 from scheduler.bits import members
 from scheduler.construct.filling import fill
+from scheduler.construct.groups import pinned_as
 from scheduler.construct.listing import list_schedule
 from scheduler.construct.placing import justify, place_tied
 from scheduler.instance import Instance, Schedule
@@ -41,7 +42,7 @@ def preferred(instance: Instance, old: Schedule, new: Schedule) -> Schedule:
 
 def polish(instance: Instance, schedule: Schedule, go_on: Callable[[], bool]) -> Schedule:
     """Never longer than `schedule`. `go_on` is asked before each pass over the tests."""
-    urgency = _urgency(instance)
+    instance, urgency = pinned_as(instance, schedule), _urgency(instance)
     passes: list[Callable[[Schedule], Schedule]] = [
         lambda old: fill(instance, old),
         lambda old: list_schedule(instance, old.order()),

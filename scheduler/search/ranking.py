@@ -19,7 +19,7 @@ def reranked(
 
     The backward pass brings the tests that end a plan to the front of the next ranking.
     """
-    reverse = _reversed_in_time(instance)
+    reverse = reversed_in_time(instance)
     mean = sum(instance.duration) / len(instance.duration)
     while go_on():
         noise = mean * random.choice(NOISES)
@@ -39,11 +39,13 @@ def _last_first(instance: Instance, schedule: Schedule, noise: float, random: Ra
     return sorted(range(len(noisy_ends)), key=noisy_ends.__getitem__, reverse=True)
 
 
-def _reversed_in_time(instance: Instance) -> Instance:
+def reversed_in_time(instance: Instance) -> Instance:
+    """The instance to schedule from the end backwards. It has no waits."""
     return replace(
         instance,
         predecessors=[tuple(later) for later in instance.successors],
         successors=[list(earlier) for earlier in instance.predecessors],
+        topological=instance.topological[::-1],
         head=[0] * len(instance.head),
         machine_free=[0] * len(instance.machine_free),
         held=[[] for _ in instance.held],

@@ -102,13 +102,19 @@ def optimum(problem):
     scale = math.lcm(*(Fraction(time).denominator for time in times))
     exact = {time: int(Fraction(time) * scale) for time in times}
     ways = {test.name: placements(problem, test) for test in problem.tests}
-    best = math.inf
+    if not all(ways.values()):
+        return math.inf
+    best, seen = math.inf, set()
 
     def extend(ends, now, machines, units, groups):
         nonlocal best
         makespan = max(ends.values(), default=0)
         if makespan >= best:
             return
+        state = repr((sorted(ends.items()), now, machines, units, sorted(groups.items())))
+        if state in seen:
+            return
+        seen.add(state)
         if len(ends) == len(problem.tests):
             best = makespan
         for test in problem.tests:
@@ -127,7 +133,7 @@ def optimum(problem):
                 end = start + exact[test.duration]
                 taken = {r: sorted(units[r][n:] + [end] * n) for r, n in test.resources.items()}
                 busy = machines | dict.fromkeys(held, end)
-                pinned = groups | {test.group: main}
+                pinned = groups | {test.group: main} if test.group else groups
                 extend({**ends, test.name: end}, start, busy, units | taken, pinned)
 
     extend(
@@ -178,7 +184,7 @@ def test_with_peers_groups_and_wiring_plans_are_valid_and_refusals_true(kind, se
     assert_sound(problem, quick_plan(problem), best)
     for strategy in ("greedy", "random"):
         assert_sound(problem, solve(problem, strategy=strategy, seed=seed), best)
-    assert_sound(problem, solve(problem, 100, seed=seed), best)
+    assert_optimal(problem, solve(problem, 100, seed=seed), best)
 
 
 @pytest.mark.parametrize("kind", TIMES)
