@@ -12,6 +12,7 @@ PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
+.PHONY: bench-plan-peers
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
@@ -35,6 +36,9 @@ soak: .venv/has-dev
 
 bench-plan: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.plan $(CSPLIB_OR_STOP) $(ARGS)
+
+bench-plan-peers: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.plan_peers $(ARGS)
 
 bench-run: .venv/has-dev system-packages
 	$(BIN)/python -m tests.benchmarks.simulated $(CSPLIB_OR_STOP)

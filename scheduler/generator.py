@@ -39,6 +39,9 @@ TAG_SHARES = {"codec": 0.75, "camera": 0.5, "display": 0.5}
 """The share of the machines that has each tag."""
 TAGGED_ROLES = 0.5
 
+Tags = dict[str, tuple[str, ...]]
+"""For each tag, the machines that have it."""
+
 
 def generate(tests: int, machines: int, resources: int, seed: int) -> Problem:
     """The same arguments always give the same problem."""
@@ -67,14 +70,22 @@ def generate(tests: int, machines: int, resources: int, seed: int) -> Problem:
 
 def generate_with_peers(tests: int, machines: int, seed: int) -> Problem:
     """Most tests have peers, some need a pooled instrument, and half of all roles need a tag."""
+    return generate_with_tags(tests, machines, seed)[0]
+
+
+def generate_with_tags(tests: int, machines: int, seed: int) -> tuple[Problem, Tags]:
+    """The same problem, and the tags that its lists of machines come from."""
     if tests < 0 or machines <= MOST_PEERS:
         raise ProblemError(f"a suite with peers needs {MOST_PEERS + 1} or more machines")
     random = Random(seed)
     names = [f"m{number + 1}" for number in range(machines)]
-    tagged = [
-        tuple(names[m] for m in sorted(random.sample(range(machines), round(machines * share))))
-        for share in TAG_SHARES.values()
-    ]
+    tags = {
+        tag: tuple(
+            names[m] for m in sorted(random.sample(range(machines), round(machines * share)))
+        )
+        for tag, share in TAG_SHARES.items()
+    }
+    tagged = list(tags.values())
 
     def suitable() -> tuple[str, ...]:
         return random.choice(tagged) if random.random() < TAGGED_ROLES else ()
@@ -91,4 +102,4 @@ def generate_with_peers(tests: int, machines: int, seed: int) -> Problem:
                 return Test(f"t{number + 1}", duration, main, used, peers=peers)
 
     pool = Resource("encoder", max(2, -(-machines // MACHINES_PER_UNIT)))
-    return Problem(tuple(map(test, range(tests))), tuple(map(Machine, names)), (pool,))
+    return Problem(tuple(map(test, range(tests))), tuple(map(Machine, names)), (pool,)), tags

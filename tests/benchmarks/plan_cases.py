@@ -73,6 +73,10 @@ def measure(case, strategy, limit):
     began = time.perf_counter()
     if strategy == "pyjobshop":
         plan = _pyjobshop(case.problem, limit)
+    elif strategy == "plain cp-sat":
+        from tests.benchmarks.plain_cp_sat import plain_cp_sat
+
+        plan = plain_cp_sat(case.problem, limit)
     else:
         plan = solve(case.problem, limit, strategy=strategy)
     seconds = time.perf_counter() - began

@@ -4,7 +4,7 @@ from dataclasses import replace
 from random import Random
 
 from scheduler import Machine, Problem, Resource, Test
-from scheduler.generator import generate
+from scheduler.generator import generate, generate_with_peers
 
 
 def lab(count):
@@ -72,3 +72,32 @@ def chains(tests, machines, seed):
 
 
 FAMILIES = (no_resources, mostly_pinned, heavy_tailed, capacities, chains)
+
+
+def under_way_with_peers(seed):
+    """A replan: measured durations, busy machines and units, groups, wiring, order and priority."""
+    random = Random(f"under way {seed}")
+    problem = generate_with_peers(random.choice((12, 50, 150)), random.choice((8, 20)), seed)
+    links, noisy = random.choice((0, 0.1, 0.6)), seed % 2
+
+    def wait():
+        return random.choice((0, 0, 500)) * random.random() if noisy else random.choice((0, 70))
+
+    def change(test):
+        number = int(test.name[1:])
+        wired = not test.machines and random.random() < 0.2
+        return {
+            "duration": test.duration * (random.random() if noisy else random.random() > 0.05),
+            "resources": {**test.resources, "scope": 1} if wired else test.resources,
+            "after": (f"t{random.randrange(1, number)}",)
+            if number > 1 and random.random() < links
+            else (),
+            "priority": random.randint(0, 2) if seed % 3 == 0 else 0,
+            "not_before": wait() if random.random() < 0.1 else 0,
+            "group": None if test.machines else random.choice((None, None, None, "a", "b", "c")),
+        }
+
+    machines = tuple(replace(machine, busy_until=wait()) for machine in problem.machines)
+    scope = Resource("scope", machines=tuple(machine.name for machine in machines[:5]))
+    resources = (replace(problem.resources[0], busy_until=(wait(),)), scope)
+    return _changed(Problem(problem.tests, machines, resources), change)

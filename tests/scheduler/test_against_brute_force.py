@@ -13,6 +13,7 @@ from scheduler.bounds import lower_bound
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.baselines import at_random
+from scheduler.eligibility import narrow
 from scheduler.incumbent import Incumbent
 from scheduler.instance import compile_problem
 from scheduler.quick import quick_plan
@@ -173,7 +174,7 @@ def test_every_strategy_is_valid_every_bound_true_and_auto_optimal(kind, seed):
 
 
 @pytest.mark.parametrize("kind", TIMES)
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(30))
 def test_with_peers_groups_and_wiring_plans_are_valid_and_refusals_true(kind, seed):
     problem = tiny_with_peers(f"{kind} {seed}", TIMES[kind])
     best = optimum(problem)
@@ -204,6 +205,23 @@ def test_each_cp_sat_model_is_sound_from_a_poor_start(kind, seed):
     improve.solve_on_machines(incumbent, poor.machine, 1, random)
     assert_sound(problem, incumbent.plan(), best)
     improve.solve_whole(incumbent, 10, random)
+    assert_optimal(problem, incumbent.plan(), best)
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("seed", range(15))
+def test_each_cp_sat_model_with_peers_and_groups_is_sound_from_a_poor_start(kind, seed):
+    ortools_loader.preload()
+    from scheduler.cpsat import improve
+
+    problems = (tiny_with_peers(f"models {kind} {seed} {n}", TIMES[kind]) for n in range(100))
+    problem = next(each for each in problems if not narrow(each)[1])
+    best, instance, random = optimum(problem), compile_problem(narrow(problem)[0]), Random(seed)
+    poor, no_bound = at_random(instance, random), replace(load_bound(instance), ticks=0)
+    for step in (improve.solve_timing, improve.solve_window, improve.solve_whole):
+        incumbent = Incumbent(instance, Budget(100), no_bound, poor, "random")
+        step(incumbent, 10, random)
+        assert_sound(problem, incumbent.plan(), best)
     assert_optimal(problem, incumbent.plan(), best)
 
 

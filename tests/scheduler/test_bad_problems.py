@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from scheduler import Machine, Problem, ProblemError, Resource, Test, solve
+from scheduler import Machine, Problem, ProblemError, Resource, Role, Test, solve
 from tests.harness.problems import lab, paper_example
 
 
@@ -23,6 +23,13 @@ from tests.harness.problems import lab, paper_example
         (Problem((Test("a", 1, after=("a",)),), lab(1)), "cycle: a -> a"),
         (Problem((), (Machine("m", math.inf),)), 'machine "m": busy_until is inf'),
         (Problem((), lab(1), (Resource("r", -1),)), 'resource "r": capacity is -1'),
+        (Problem((), lab(1), (Resource("r", machines="m1"),)), "machines is 'm1'; give a tuple"),
+        (Problem((Test("a", 1, group=7),), lab(1)), "group is 7"),
+        (Problem((Test("a", 1, peers=["p"]),), lab(2)), "give a mapping of names to roles"),
+        (Problem((Test("a", 1, peers={"p": 1}),), lab(2)), 'role "p" is 1; give a Role'),
+        (Problem((Test("a", 1, peers={"p": Role(count=0)}),), lab(2)), 'role "p" has count 0'),
+        (Problem((Test("a", 1, peers={"p": Role("m1")}),), lab(2)), "has machines 'm1'"),
+        (Problem((Test("a", 1, peers={"main": Role()}),), lab(2)), "give the peer another name"),
     ],
 )
 def test_a_malformed_problem_is_refused_with_the_cause(problem, words):
@@ -59,3 +66,30 @@ def test_each_test_that_can_run_nowhere_is_named_with_the_reason():
         'test "b" can run nowhere: it needs 3 of "licence", whose capacity is 2',
         'test "c" can run nowhere: there is no resource "scope"',
     ]
+
+
+@pytest.mark.parametrize(
+    ("tests", "words"),
+    [
+        (
+            [Test("a", 1, ("m1", "m2"), peers={"callee": Role(("m1", "m2"), 2)})],
+            'test "a" can run nowhere: roles "main" and "callee" need 3 machines at once,'
+            " but only m1 and m2 can fill them",
+        ),
+        (
+            [Test("a", 1, ("m1",), {"scope": 1})],
+            'test "a" can run nowhere: none of its machines is wired to "scope"',
+        ),
+        (
+            [Test("a", 1, ("m1",), group="g"), Test("b", 1, (), {"scope": 1}, group="g")],
+            'group "g" can run nowhere: no one machine can run "a" and "b"',
+        ),
+        (
+            [Test("a", 1, ("m1",), group="g"), Test("b", 1, group="g", peers={"p": Role(("m1",))})],
+            'group "g" can run nowhere: no one machine can run "a" and "b"',
+        ),
+    ],
+)
+def test_roles_wiring_and_groups_that_the_lab_cannot_meet_are_named(tests, words):
+    plan = solve(Problem(tuple(tests), lab(3), (Resource("scope", machines=("m2", "m3")),)))
+    assert (plan.status, plan.explanation) == ("infeasible", words)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from scheduler import Machine, Plan, Problem, Resource, Slot, Test, check
+from scheduler import Machine, Plan, Problem, Resource, Role, Slot, Test, check
 
 PROBLEM = Problem(
     (
@@ -55,3 +55,40 @@ def test_a_valid_plan_breaks_no_rule():
 )
 def test_a_broken_rule_is_named(plan, words):
     assert words in "\n".join(check(PROBLEM, plan))
+
+
+CALLS = Problem(
+    (
+        Test("call", 2, group="g", peers={"callee": Role(("m1", "m2", "m4"))}),
+        Test("probe", 1, resources={"scope": 1}, group="g"),
+        Test("other", 1),
+    ),
+    (Machine("m1"), Machine("m2"), Machine("m3"), Machine("m4", busy_until=1)),
+    (Resource("scope", machines=("m1", "m2")),),
+)
+
+
+def broken_in_calls(peers, probe="m1", other="m3"):
+    slots = Slot("call", "m1", 0, 2, peers), Slot("probe", probe, 2, 3), Slot("other", other, 0, 1)
+    return check(CALLS, Plan("optimal", 3, 3, 0, slots))
+
+
+def test_a_valid_plan_with_peers_breaks_no_rule():
+    assert broken_in_calls({"callee": ("m2",)}) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"peers": {}}, 'needs 1 in the role "callee", but has 0'),
+        ({"peers": {"callee": ("m2",), "extra": ()}}, 'has no role "extra"'),
+        ({"peers": {"callee": ("m3",)}}, 'cannot have "m3" in the role "callee"'),
+        ({"peers": {"callee": ("m1",)}}, 'holds "m1" 2 times'),
+        ({"peers": {"callee": ("m4",)}}, '"m4" is busy'),
+        ({"other": "m2"}, 'overlap on "m2"'),
+        ({"probe": "m2"}, 'group "g" is on both "m1" and "m2"'),
+        ({"probe": "m3"}, 'not wired to "scope"'),
+    ],
+)
+def test_a_broken_rule_of_peers_groups_or_wiring_is_named(changes, words):
+    assert words in "\n".join(broken_in_calls(**{"peers": {"callee": ("m2",)}} | changes))

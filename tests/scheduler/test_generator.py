@@ -1,8 +1,8 @@
-"""The generator follows the paper's recipe."""
+"""The generator follows its recipes."""
 
 import pytest
 
-from scheduler.generator import generate
+from scheduler.generator import generate, generate_with_peers
 
 
 def test_a_large_problem_has_the_recipes_proportions():
@@ -16,3 +16,12 @@ def test_a_large_problem_has_the_recipes_proportions():
 
 def test_the_seed_decides_the_problem():
     assert generate(20, 10, 3, 1) == generate(20, 10, 3, 1) != generate(20, 10, 3, 2)
+
+
+def test_a_suite_with_peers_has_the_recipes_proportions():
+    tests = generate_with_peers(4000, 20, seed=0).tests
+    counts = [sum(role.count for role in test.peers.values()) for test in tests]
+    for count in range(4):
+        assert counts.count(count) / 4000 == pytest.approx(0.25, abs=0.03)
+    assert sum(bool(test.resources) for test in tests) / 4000 == pytest.approx(0.25, abs=0.03)
+    assert generate_with_peers(20, 8, 1) == generate_with_peers(20, 8, 1)

@@ -1,0 +1,54 @@
+"""The textbook CP-SAT model of a suite with peers, for the scheduler to be measured against."""
+
+from collections import defaultdict
+
+from ortools.sat.python import cp_model
+
+from scheduler import Plan, Role, Slot
+
+
+def plain_cp_sat(problem, limit):
+    """Two workers and no hint. Building the model is left out of its time limit.
+
+    It takes whole durations, peers and resources. A cumulative over all machines is implied by the
+    rest, and is there because any modeller would add it.
+    """
+    model, lab = cp_model.CpModel(), [machine.name for machine in problem.machines]
+    horizon = sum(test.duration for test in problem.tests)
+    makespan = model.new_int_var(0, horizon, "")
+    starts, fills, on_machine, pools = {}, {}, defaultdict(list), defaultdict(list)
+    for test in problem.tests:
+        start = starts[test.name] = model.new_int_var(0, horizon, "")
+        model.add(start + test.duration <= makespan)
+        roles = {"main": Role(test.machines), **test.peers}
+        for name, role in roles.items():
+            fills[test.name, name] = {m: model.new_bool_var("") for m in role.machines or lab}
+            model.add(sum(fills[test.name, name].values()) == role.count)
+            for machine, chosen in fills[test.name, name].items():
+                on_machine[machine].append(
+                    model.new_optional_fixed_size_interval_var(start, test.duration, chosen, "")
+                )
+        span = model.new_fixed_size_interval_var(start, test.duration, "")
+        for name, units in {**test.resources, None: sum(r.count for r in roles.values())}.items():
+            pools[name].append((span, units))
+    for spans in on_machine.values():
+        model.add_no_overlap(spans)
+    capacity = {None: len(lab)} | {each.name: each.capacity for each in problem.resources}
+    for name, uses in pools.items():
+        model.add_cumulative(*zip(*uses, strict=True), capacity[name])
+    model.minimize(makespan)
+
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = limit, 2
+    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Plan("unknown", 0, 0, solver.wall_time, ())
+
+    def slot(test):
+        def filled(role):
+            return tuple(m for m, chosen in fills[test.name, role].items() if solver.value(chosen))
+
+        start, peers = solver.value(starts[test.name]), {role: filled(role) for role in test.peers}
+        return Slot(test.name, filled("main")[0], start, start + test.duration, peers)
+
+    slots = tuple(map(slot, problem.tests))
+    return Plan("feasible", max(each.end for each in slots), 0, solver.wall_time, slots)
