@@ -223,7 +223,7 @@ def _complete_bins(best: Incumbent, packer: BinCompletion, number: int, random: 
 def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) -> None:
     instance = best.instance
     small = _is_small(instance)
-    timing = 0 < len(instance.tied) <= TIMING_MODEL_TESTS
+    timing = 0 < len(instance.tied) <= TIMING_MODEL_TESTS and not (small and instance.coupled)
     if (sequence_binds and not timing and not small) or not ortools_ready(CP_SAT, best.budget):
         return
     from scheduler.cpsat import improve

@@ -38,7 +38,7 @@ def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
     """Search the complete model, for a plan and a proof."""
     model, makespan, _, read = _whole_model(best, best.bound.ticks)
     model.minimize(makespan)
-    stream = _stream(read, effort, random)
+    stream = _stream(best, read, effort, random)
     for schedule in stream.solutions(model, best.budget):
         best.offer(schedule, "cp-sat")
     _prove(best, stream.bound)
@@ -60,7 +60,7 @@ def solve_on_machines(best: Incumbent, machine: list[int], effort: float, random
     add_pinned(model, instance, start, dict(enumerate(machine)))
     model.minimize(makespan)
     reader = schedule_reader(instance, replace(best.schedule, machine=machine), start, {})
-    for schedule in _stream(reader, effort, random).solutions(model, best.budget):
+    for schedule in _stream(best, reader, effort, random).solutions(model, best.budget):
         best.offer(schedule, "cp-sat packing")
 
 
@@ -75,7 +75,9 @@ def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
     _hint_starts(model, start, old)
     model.minimize(makespan)
     tests = range(len(old.start))
-    stream = _stream(lambda value: [value(start.get(test, 0)) for test in tests], effort, random)
+    stream = _stream(
+        best, lambda value: [value(start.get(test, 0)) for test in tests], effort, random
+    )
     for times in stream.solutions(model, best.budget):
         best.offer(fill(instance, place_tied(instance, times)), "cp-sat")
     _prove(best, stream.bound)
@@ -107,7 +109,7 @@ def solve_window(best: Incumbent, effort: float, random: Random) -> None:
         read = add_classes(model, instance, start, window, old)
     else:
         read = _add_window_machines(model, instance, start, window, old, random)
-    for schedule in _stream(read, effort, random).solutions(model, best.budget):
+    for schedule in _stream(best, read, effort, random).solutions(model, best.budget):
         best.offer(schedule, "cp-sat window")
 
 
@@ -136,7 +138,7 @@ def solve_priorities(best: Incumbent, effort: float, random: Random) -> Iterator
     levels = sorted(set(priorities))
     weights = [levels.index(priority) ** 2 for priority in priorities]
     model.minimize(LinearExpr.weighted_sum(list(start.values()), weights))
-    stream = _stream(read, effort, random)
+    stream = _stream(best, read, effort, random)
     return stream.solutions(model, best.budget)
 
 
@@ -192,10 +194,19 @@ def _machines(value: Values, choices: Choices, old: list[int]) -> list[int]:
     return machine
 
 
-def _stream(read: Callable[[Values], T], effort: float, random: Random) -> SolutionStream[T]:
-    quick = {"linearization_level": 0, "cp_model_probing_level": 0}
-    seed = random.getrandbits(31)
-    return SolutionStream(read, max_deterministic_time=effort, random_seed=seed, **quick)
+def _stream(
+    best: Incumbent, read: Callable[[Values], T], effort: float, random: Random
+) -> SolutionStream[T]:
+    return SolutionStream(
+        read,
+        max_deterministic_time=effort,
+        random_seed=random.getrandbits(31),
+        linearization_level=0,
+        cp_model_probing_level=0,
+        # Without branching on which test goes first, a cumulative can be searched tick by tick.
+        use_dynamic_precedence_in_cumulative=best.instance.coupled,
+        use_dynamic_precedence_in_disjunctive=best.instance.coupled,
+    )
 
 
 def _prove(best: Incumbent, ticks: int) -> None:

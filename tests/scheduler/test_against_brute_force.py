@@ -188,6 +188,12 @@ def test_with_peers_groups_and_wiring_plans_are_valid_and_refusals_true(kind, se
     assert_optimal(problem, solve(problem, 100, seed=seed), best)
 
 
+@pytest.mark.parametrize("seed", [253, 567, 677, 807, 1861])
+def test_a_proof_with_peers_does_not_go_tick_by_tick_through_measured_durations(seed):
+    problem = tiny_with_peers(f"z{seed}", TIMES["any float"])
+    assert_optimal(problem, solve(problem, 100, seed=seed), optimum(problem))
+
+
 @pytest.mark.parametrize("kind", TIMES)
 @pytest.mark.parametrize("seed", range(15))
 def test_each_cp_sat_model_is_sound_from_a_poor_start(kind, seed):
