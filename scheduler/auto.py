@@ -18,6 +18,7 @@ from scheduler.construct.listing import list_schedule
 from scheduler.construct.rules import contention_ranking, first_schedules, tied_then_loose
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
+from scheduler.machine_classes import MachineClasses
 from scheduler.ortools_loader import CP_SAT, LINEAR, ortools_ready
 from scheduler.search.annealing import PART_STEPS, Annealer
 from scheduler.search.bin_completion import BinCompletion, OutOfStepsError
@@ -43,6 +44,8 @@ BIN_TESTS = 100
 """Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500
 """Tests times machines up to which CP-SAT gets the whole model."""
+CLASS_MODEL_TESTS = 100
+"""With peers or groups, classes count in place of machines, so the tests are capped too."""
 TIMING_MODEL_TESTS = 60
 """Tied tests up to which CP-SAT can be expected to prove their sequence."""
 PRIORITY_MODEL_TESTS = 30
@@ -240,6 +243,11 @@ def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) 
 
 
 def _is_small(instance: Instance) -> bool:
+    if instance.coupled:
+        tests = len(instance.duration)
+        held = tests + sum(map(len, instance.peers.values()))
+        choices = held * len(MachineClasses(instance).classes)
+        return tests <= CLASS_MODEL_TESTS and choices <= WHOLE_MODEL_CHOICES
     return sum(choice.bit_count() for choice in instance.eligible) <= WHOLE_MODEL_CHOICES
 
 

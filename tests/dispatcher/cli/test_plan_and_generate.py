@@ -99,3 +99,27 @@ def test_generate_without_a_size_says_what_to_give(arguments, words):
     done = tcsched("generate", *arguments)
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+def test_a_suite_with_peers_replaces_no_file_unless_forced(tmp_path):
+    (tmp_path / "lab.yaml").write_text("mine")
+    arguments = ("generate", "--peers", "--tests", 5, "--machines", 4, "-o", ".")
+    done = tcsched(*arguments, cwd=tmp_path)
+    assert (done.returncode, (tmp_path / "lab.yaml").read_text()) == (2, "mine")
+    assert "--force" in done.stderr
+    assert tcsched(*arguments, "--force", cwd=tmp_path).returncode == 0
+    assert (tmp_path / "lab.yaml").read_text().startswith("machines:")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--machines", 8], "give their folder with -o"),
+        (["--machines", 3, "-o", "a"], "4 or more machines"),
+        (["--machines", 8, "-o", "a", "--resources", 2], "leave out --resources"),
+    ],
+)
+def test_generate_says_what_a_suite_with_peers_needs(tmp_path, arguments, words):
+    done = tcsched("generate", "--peers", "--tests", 5, *arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert words in done.stderr
