@@ -203,9 +203,10 @@ def _least_wanted_first(problem: Problem) -> list[Machine]:
             load[names] = load.get(names, 0) + test.duration * role.count
     wanted = dict.fromkeys((machine.name for machine in problem.machines), 0.0)
     for names, seconds in load.items():
+        share = seconds / len(names) if names else 0
         for name in names:
             if name in wanted:
-                wanted[name] += seconds / len(names)
+                wanted[name] += share
     return sorted(problem.machines, key=lambda machine: wanted[machine.name])
 
 
@@ -216,7 +217,7 @@ def _machine_sets(
 
     @cache
     def bits(names: tuple[str, ...]) -> int:
-        return sum(bit.get(name, 0) for name in set(names or bit))
+        return sum(map(bit.__getitem__, bit.keys() & (names or bit)))
 
     peers = {
         t: tuple(

@@ -34,7 +34,7 @@ def obstacles(problem: Problem) -> list[str]:
 
 
 def _is_time(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) <= LONGEST_TIME
+    return isinstance(value, (int, float)) and abs(value) <= LONGEST_TIME
 
 
 def _is_names(value: object) -> bool:
@@ -78,7 +78,7 @@ def _test_faults(problem: Problem) -> Iterator[str]:
         for field, names in (("machines", test.machines), ("after", test.after)):
             if isinstance(names, str):
                 yield f"{where}: {field} is the string {names!r}; give a tuple of names"
-        if not isinstance(test.group, str | None):
+        if test.group is not None and not isinstance(test.group, str):
             yield f"{where}: group is {test.group!r}; give a name, or None"
         if test.peers != {}:
             yield from _peer_faults(test, where)

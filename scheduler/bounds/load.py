@@ -77,6 +77,8 @@ def machines_bound(instance: Instance, machines: int) -> Bound:
 
 def _indivisible(instance: Instance, units: Mapping[int, int], machines: int) -> list[int]:
     """The pieces of work that each go to one of `machines`: a test, a peer or a whole group."""
+    if not instance.coupled:
+        return [instance.work[test] for test in units]
     pieces = []
     groups: dict[int, int] = defaultdict(int)
     for test, count in units.items():

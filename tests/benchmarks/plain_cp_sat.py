@@ -10,8 +10,8 @@ from scheduler import Plan, Role, Slot
 def plain_cp_sat(problem, limit):
     """Two workers and no hint. Building the model is left out of its time limit.
 
-    It takes whole durations, peers and resources. A cumulative over all machines is implied by the
-    rest, and is there because any modeller would add it.
+    It takes whole durations, peers and resources. There is no redundant cumulative over all
+    machines: at 60 tests on 8 machines, that made its plans longer.
     """
     model, lab = cp_model.CpModel(), [machine.name for machine in problem.machines]
     horizon = sum(test.duration for test in problem.tests)
@@ -29,11 +29,11 @@ def plain_cp_sat(problem, limit):
                     model.new_optional_fixed_size_interval_var(start, test.duration, chosen, "")
                 )
         span = model.new_fixed_size_interval_var(start, test.duration, "")
-        for name, units in {**test.resources, None: sum(r.count for r in roles.values())}.items():
+        for name, units in test.resources.items():
             pools[name].append((span, units))
     for spans in on_machine.values():
         model.add_no_overlap(spans)
-    capacity = {None: len(lab)} | {each.name: each.capacity for each in problem.resources}
+    capacity = {each.name: each.capacity for each in problem.resources}
     for name, uses in pools.items():
         model.add_cumulative(*zip(*uses, strict=True), capacity[name])
     model.minimize(makespan)
