@@ -3,9 +3,8 @@
 import os
 import shlex
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -17,16 +16,10 @@ from dispatcher.terminal.stream import show_warnings, tell
 if TYPE_CHECKING:
     from dispatcher.importers.imported_suite import ImportedSuite
 
+Grouping = Literal["test", "file"]
 Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 _ALLOW_TOOL_OPTIONS = {"ignore_unknown_options": True}
 group = typer.Typer(name="import", rich_markup_mode=None, no_args_is_help=True)
-
-
-class Grouping(StrEnum):
-    """What becomes one test of the campaign."""
-
-    TEST = "test"
-    FILE = "file"
 
 
 @group.callback()
@@ -46,7 +39,7 @@ def from_pytest(
         list[str] | None,
         typer.Argument(metavar="[PATHS] [-- PYTEST OPTIONS]", help="Passed on to pytest."),
     ] = None,
-    by: Annotated[Grouping, typer.Option("--by", help="What becomes one test.")] = Grouping.TEST,
+    by: Annotated[Grouping, typer.Option("--by", help="What becomes one test.")] = "test",
     pytest: Annotated[
         str | None, typer.Option("--pytest", metavar="COMMAND", help="How to start pytest here.")
     ] = None,
@@ -80,7 +73,7 @@ def from_pytest(
         collector=collector,
         runner=_split_command(run_with, "--run-with") or collector,
         cwd=cwd or os.getcwd(),
-        by_file=by is Grouping.FILE,
+        by_file=by == "file",
     )
     _write_campaign(suite, "pytest", output, name, force=force)
 

@@ -1,8 +1,7 @@
 """`tcsched plan`: prints a plan, and runs nothing."""
 
 import sys
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,23 +9,8 @@ from dispatcher.cli.options import CampaignFile, LabFile, LastFailed, Only, Seed
 from dispatcher.model.errors import InputError, UserError
 from dispatcher.model.places import DEFAULT_STATE
 
-
-class Strategy(StrEnum):
-    """How to solve."""
-
-    AUTO = "auto"
-    TC_SCHED = "tc-sched"
-    GREEDY = "greedy"
-    RANDOM = "random"
-
-
-class Format(StrEnum):
-    """How to print the plan."""
-
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-    PROLOG = "prolog"
+Strategy = Literal["auto", "tc-sched", "greedy", "random"]
+Format = Literal["table", "json", "csv", "prolog"]
 
 
 def plan(
@@ -42,8 +26,8 @@ def plan(
     ] = None,
     strategy: Annotated[
         Strategy, typer.Option(help="All but auto are the methods of Mossige et al., to compare.")
-    ] = Strategy.AUTO,
-    output_format: Annotated[Format, typer.Option("--format", help="The output.")] = Format.TABLE,
+    ] = "auto",
+    output_format: Annotated[Format, typer.Option("--format", help="The output.")] = "table",
     seed: Seed = 0,
     only: Only = None,
     tags: Tags = None,
@@ -78,19 +62,19 @@ def plan(
 
     interrupted = catch_interruptions()
     try:
-        found = solve(problem, time_limit, strategy=strategy.value, seed=seed, stop=interrupted)
+        found = solve(problem, time_limit, strategy=strategy, seed=seed, stop=interrupted)
     except ProblemError as error:
         raise InputError(*(f"{file}: {fault}" for fault in str(error).splitlines())) from error
     has_plan = found.status in ("optimal", "feasible")
     if has_plan and (broken := check(problem, found)):
         raise UserError("\n".join(["a bug in tcsched: its plan fails the checker", *broken]))
 
-    if output_format is Format.JSON:
+    if output_format == "json":
         print(plans.render_json(found), end="")
-    elif has_plan and output_format is Format.TABLE:
+    elif has_plan and output_format == "table":
         print(plans.render_table(found, problem), end="")
     elif has_plan:
-        render = plans.render_csv if output_format is Format.CSV else plans.render_prolog
+        render = plans.render_csv if output_format == "csv" else plans.render_prolog
         print(render(found), end="")
         print(plans.render_summary(found), end="", file=sys.stderr)
     if interrupted.is_set():

@@ -1,16 +1,10 @@
 """`tcsched schema`: prints the JSON Schema of a file format."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-
-class FileKind(StrEnum):
-    """The formats that have a schema."""
-
-    LAB = "lab"
-    CAMPAIGN = "campaign"
+FileKind = Literal["lab", "campaign"]
 
 
 def schema(kind: Annotated[FileKind, typer.Argument(help="The file format.")]) -> None:

@@ -1,7 +1,6 @@
 """`tcsched simulate`: the dispatch policy in virtual time."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -13,24 +12,17 @@ MAX_NOISE = 3
 
 MAX_ADDED_MACHINES = 1000
 
-
-class PolicyName(StrEnum):
-    """The product's policy, and the baselines."""
-
-    ADAPTIVE = "adaptive"
-    FILE_ORDER = "file-order"
-    LONGEST_FIRST = "longest-first"
-    MOST_RESOURCES = "most-resources"
-    WIDEST_FIRST = "widest-first"
-    PLAN_CLOCK = "plan-clock"
-    PLAN_ORDER = "plan-order"
-
-
-class Output(StrEnum):
-    """How the result is printed."""
-
-    TABLE = "table"
-    JSON = "json"
+PolicyName = Literal[
+    "adaptive",
+    "file-order",
+    "longest-first",
+    "most-resources",
+    "widest-first",
+    "plan-clock",
+    "plan-order",
+]
+"""The product's policy, and the baselines."""
+Output = Literal["table", "json"]
 
 
 def simulate(
@@ -43,8 +35,8 @@ def simulate(
     seed: Seed = 0,
     policy: Annotated[
         PolicyName, typer.Option(help="The policy of real runs, or a baseline to compare with.")
-    ] = PolicyName.ADAPTIVE,
-    output: Annotated[Output, typer.Option("--format", help="How to print it.")] = Output.TABLE,
+    ] = "adaptive",
+    output: Annotated[Output, typer.Option("--format", help="How to print it.")] = "table",
     add_machines: Annotated[
         int,
         typer.Option(metavar="N", min=0, max=MAX_ADDED_MACHINES, help="What if there were N more?"),
@@ -97,11 +89,11 @@ def simulate(
         problem_of(loaded.campaign, loaded.lab, estimate_all(loaded.campaign, samples, margin))
         for margin in (loaded.lab.settings.margin, 0)
     )
-    scenario = Scenario(policy.value, noise, seed)
+    scenario = Scenario(policy, noise, seed)
     what_if = WhatIf(add_machines, like, without or (), capacity or ())
     result = evaluate(changed(believed, what_if), changed(expected, what_if), scenario)
     unchanged = evaluate(believed, expected, scenario) if what_if.words() else None
-    if output is Output.JSON:
+    if output == "json":
         print(as_json(result, scenario, unchanged))
     else:
         print(as_table(result, scenario, unchanged, what_if.words()))

@@ -1,6 +1,7 @@
 """`tcsched simulate`, as a user runs it."""
 
 import json
+from typing import get_args
 
 import pytest
 
@@ -29,7 +30,7 @@ def simulate(tmp_path):
 
 
 def test_the_command_offers_every_policy():
-    assert [policy.value for policy in PolicyName] == ["adaptive", *BASELINES]
+    assert list(get_args(PolicyName)) == ["adaptive", *BASELINES]
 
 
 def test_a_seed_gives_the_same_json_again(simulate, tmp_path):
