@@ -100,12 +100,11 @@ class _Handshake:
     def run(self, jump: paramiko.Transport | None, *, login: bool) -> Connection:
         checker = HostKeyChecker(self._hop)
         try:
-            stream = open_stream(self._hop, jump, self._timeout)
+            stream = open_stream(self._hop, jump, self._timeout, self._closer)
         except OSError as error:
             raise SshError(
                 f"cannot connect to {self._hop}: {reason(error)}; check this host's limits"
             ) from None
-        self._closer.add(stream.close)
         transport = self._exchange_keys(stream, checker)
         host_key = checker.check(transport.get_remote_server_key())
         if login:

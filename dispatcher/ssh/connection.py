@@ -14,7 +14,7 @@ from dispatcher.ssh.host_keys import HostKeyCheck
 
 _CHUNK_BYTES = 32 * 1024  # one SSH packet; paramiko copies all that is left after each
 _NO_STATUS = -1
-_BROKEN = (paramiko.SSHException, OSError, EOFError)
+BROKEN = (paramiko.SSHException, OSError, EOFError)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +31,13 @@ class Closer:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._closes: list[Callable[[], None]] = []
+        self._closes: list[Callable[[], object]] = []
         self._closed = False
 
-    def add(self, close: Callable[[], None]) -> None:
+    def add(self, *closes: Callable[[], object]) -> None:
         """The first to be added is the first to be closed."""
         with self._lock:
-            self._closes.append(close)
+            self._closes += closes
         if self._closed:
             self.close()
 
@@ -47,7 +47,7 @@ class Closer:
             self._closed = True
             closes, self._closes = self._closes, []
         for close in closes:
-            with suppress(*_BROKEN):
+            with suppress(*BROKEN):
                 close()
 
 
@@ -74,7 +74,7 @@ class Connection:
                 f"{self._name} did not finish a command in {timeout:g} s; "
                 "check the network, and that the login's shell waits for no input"
             ) from None
-        except _BROKEN as error:
+        except BROKEN as error:
             raise SshError(
                 f"{self._name} did not run a command: {reason(error)}; "
                 "check the network, and that the login may run commands"
@@ -104,7 +104,7 @@ class Connection:
 
 
 def _send_stdin(channel: paramiko.Channel, data: bytes) -> None:
-    with suppress(*_BROKEN):  # a command may end without reading it all
+    with suppress(*BROKEN):  # a command may end without reading it all
         for start in range(0, len(data), _CHUNK_BYTES):
             channel.sendall(data[start : start + _CHUNK_BYTES])
         channel.shutdown_write()

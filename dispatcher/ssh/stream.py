@@ -6,11 +6,12 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import paramiko
 
+from dispatcher.ssh.connection import BROKEN, Closer
 from dispatcher.ssh.errors import UnreachableError, reason
 from dispatcher.ssh.hops import Hop
 
@@ -20,24 +21,27 @@ _STDERR_BYTES = 400
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """A socket or a tunnel, and how to close it with all that it started."""
+    """A socket or a tunnel."""
 
     sock: socket.socket | paramiko.Channel
-    close: Callable[[], None]
     proxy_stderr: Callable[[], str] = str
     """What a ProxyCommand has written to stderr."""
 
 
-def open_stream(hop: Hop, jump: paramiko.Transport | None, timeout: float) -> Stream:
+def open_stream(
+    hop: Hop, jump: paramiko.Transport | None, timeout: float, closer: Closer
+) -> Stream:
     """`jump` is the login to the jump host before this hop, if there is one."""
     if jump is not None:
-        return _tunnel(hop, jump, timeout)
+        tunnel = _tunnel(hop, jump, timeout)
+        closer.add(tunnel.close)
+        return Stream(tunnel)
     if hop.proxy_command is not None:
-        return _proxy(hop.proxy_command)
-    return _tcp(hop, timeout)
+        return _proxy(hop.proxy_command, closer)
+    return Stream(_closed_by(closer, _tcp(hop, timeout)))
 
 
-def _tcp(hop: Hop, timeout: float) -> Stream:
+def _tcp(hop: Hop, timeout: float) -> socket.socket:
     try:
         addresses = socket.getaddrinfo(hop.host, hop.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
@@ -59,23 +63,20 @@ def _tcp(hop: Hop, timeout: float) -> Stream:
             if sock is not None:
                 sock.close()
         else:
-            return _socket_stream(sock)
+            return sock
     raise UnreachableError(f"cannot reach {hop}: {cause}; {CHECK_THE_HOST}")
 
 
-def _socket_stream(sock: socket.socket) -> Stream:
-    def close() -> None:
-        with suppress(OSError):
-            sock.shutdown(socket.SHUT_RDWR)  # close alone wakes no blocked thread
-        sock.close()
-
-    return Stream(sock, close)
+def _closed_by(closer: Closer, sock: socket.socket) -> socket.socket:
+    # close alone wakes no blocked thread.
+    closer.add(partial(sock.shutdown, socket.SHUT_RDWR), sock.close)
+    return sock
 
 
-def _proxy(command: str) -> Stream:
+def _proxy(command: str, closer: Closer) -> Stream:
     # paramiko.ProxyCommand uses no shell, and spins for ever once its command has ended.
     ours, theirs = socket.socketpair()
-    stream = _socket_stream(ours)
+    _closed_by(closer, ours)
     stderr = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the stream
     with theirs:
         process = subprocess.Popen(
@@ -86,26 +87,20 @@ def _proxy(command: str) -> Stream:
             stderr=stderr,
             start_new_session=True,
         )
-
-    def close() -> None:
-        stream.close()
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-        stderr.close()
+    closer.add(partial(os.killpg, process.pid, signal.SIGKILL), process.wait, stderr.close)
 
     def proxy_stderr() -> str:
         return os.pread(stderr.fileno(), _STDERR_BYTES, 0).decode(errors="replace").strip()
 
-    return Stream(ours, close, proxy_stderr)
+    return Stream(ours, proxy_stderr)
 
 
-def _tunnel(hop: Hop, jump: paramiko.Transport, timeout: float) -> Stream:
+def _tunnel(hop: Hop, jump: paramiko.Transport, timeout: float) -> paramiko.Channel:
     try:
-        channel = jump.open_channel(
+        return jump.open_channel(
             "direct-tcpip", (hop.host, hop.port), ("127.0.0.1", 0), timeout=timeout
         )
-    except (paramiko.SSHException, OSError, EOFError) as error:
+    except BROKEN as error:
         prohibited = paramiko.common.OPEN_FAILED_ADMINISTRATIVELY_PROHIBITED
         if isinstance(error, paramiko.ChannelException) and error.code == prohibited:
             raise UnreachableError(
@@ -113,4 +108,3 @@ def _tunnel(hop: Hop, jump: paramiko.Transport, timeout: float) -> Stream:
                 "see AllowTcpForwarding and PermitOpen in its sshd_config"
             ) from None
         raise UnreachableError(f"the jump host cannot reach {hop}; {CHECK_THE_HOST}") from None
-    return Stream(channel, channel.close)
