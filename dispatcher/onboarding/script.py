@@ -27,6 +27,6 @@ def run_script(connection: Connection, script: str) -> ScriptResult:
         for stream in (done.stdout, done.stderr)
     )
     ran = _MARK.encode() in done.stdout
-    error = stderr or ("" if ran else output) or f"it ended with status {done.status}"
+    error = stderr or ("" if ran else output) or f"it ended with status {done.returncode}"
     one_line = " ".join(error.split())[-_ERROR_CHARACTERS:].rstrip(".")
-    return ScriptResult(ran and done.status == 0, output, one_line)
+    return ScriptResult(ran and done.returncode == 0, output, one_line)

@@ -2,9 +2,9 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, suppress
 from functools import partial
+from subprocess import CompletedProcess
 
 import paramiko
 
@@ -15,15 +15,6 @@ from dispatcher.ssh.host_keys import HostKeyCheck
 _CHUNK_BYTES = 32 * 1024  # one SSH packet; paramiko copies all that is left after each
 _NO_STATUS = -1
 BROKEN = (paramiko.SSHException, OSError, EOFError)
-
-
-@dataclass(frozen=True, slots=True)
-class CommandResult:
-    """A command that has ended. The status is -1 if a signal ended it."""
-
-    status: int
-    stdout: bytes
-    stderr: bytes
 
 
 class Closer:
@@ -51,7 +42,7 @@ class Closer:
                 close()
 
 
-class Connection:
+class Connection(AbstractContextManager["Connection"]):
     """A login to a host whose key was checked."""
 
     def __init__(
@@ -62,8 +53,11 @@ class Connection:
         self._name = str(host_key.hop)
         self._closer = closer
 
-    def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> CommandResult:
-        """Run a command in the login's shell. One that overruns closes the whole connection."""
+    def run(self, command: str, stdin: bytes = b"", timeout: float = 30) -> CompletedProcess[bytes]:
+        """Run a command in the login's shell. One that overruns closes the whole connection.
+
+        The return code is -1 if a signal ended it.
+        """
         result = in_background(partial(self._run, command, stdin))
         try:
             return result.result(timeout)
@@ -84,13 +78,10 @@ class Connection:
         """Close the jump hosts too, and wake every thread that waits on a channel."""
         self._closer.close()
 
-    def __enter__(self) -> "Connection":
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _run(self, command: str, stdin: bytes) -> CommandResult:
+    def _run(self, command: str, stdin: bytes) -> CompletedProcess[bytes]:
         with self.transport.open_session() as channel:
             channel.exec_command(command)
             # The streams share one window: if either is left unread, the command stalls.
@@ -100,7 +91,7 @@ class Connection:
             status = channel.recv_exit_status()
             if status == _NO_STATUS and not channel.eof_received:
                 raise EOFError
-            return CommandResult(status, stdout, stderr.result())
+            return CompletedProcess(command, status, stdout, stderr.result())
 
 
 def _send_stdin(channel: paramiko.Channel, data: bytes) -> None:

@@ -4,7 +4,6 @@ import threading
 import time
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
 
 from agent import protocol, sources
 from agent.protocol import Message
@@ -15,8 +14,6 @@ from dispatcher.ssh.errors import SshError, UnreachableError
 from dispatcher.worker import zipapp
 from dispatcher.worker.channel import AgentChannel, AgentError, NoAgentError
 
-__all__ = ["AgentError", "Link", "Links", "open_link"]
-
 _START_PATIENCE = 20.0
 """A small controller may take this long to start Python twice."""
 _TRIES = 3
@@ -25,16 +22,10 @@ _TRIES = 3
 _Host = tuple[SshTarget | None, str, str]
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(AgentChannel):
     """A working channel to an agent that speaks this release's protocol."""
 
-    channel: AgentChannel
     hello: Message
-
-    def close(self) -> None:
-        """End the connection. Jobs go on."""
-        self.channel.close()
 
 
 def open_link(machine: Machine, replace: bool = True, on_new_key: OnNewKey | None = None) -> Link:
@@ -56,10 +47,10 @@ def open_link(machine: Machine, replace: bool = True, on_new_key: OnNewKey | Non
 def _greet(connection: Connection, machine: Machine, replace: bool) -> Link | None:
     command = zipapp.bridge_command(machine)
     try:
-        channel = AgentChannel(connection, command, _START_PATIENCE)
+        channel = Link(connection, command, _START_PATIENCE)
     except NoAgentError:
         _upload(connection, machine)
-        channel = AgentChannel(connection, command, _START_PATIENCE)
+        channel = Link(connection, command, _START_PATIENCE)
     try:
         hello, _ = channel.ask("hello")
     except SshError:
@@ -74,14 +65,15 @@ def _greet(connection: Connection, machine: Machine, replace: bool) -> Link | No
         with suppress(SshError):
             channel.ask("quit")
         return None
-    return Link(channel, hello)
+    channel.hello = hello
+    return channel
 
 
 def _upload(connection: Connection, machine: Machine) -> None:
     done = connection.run(zipapp.store_command(machine), zipapp.zipapp())
-    if done.status:
+    if done.returncode:
         raise AgentError(
-            f"cannot store the agent: {last_line(done.stderr) or f'exit code {done.status}'}; the "
+            f"cannot store the agent: {last_line(done.stderr) or f'exit code {done.returncode}'}; the "
             "machine needs Python 3.8 or later (set `python` if it is not python3) and room in "
             f"its `agent_dir`, {machine.agent_dir}"
         )
@@ -109,7 +101,7 @@ class Links:
             turn = self._turns[host]
         with turn:
             link = self._links.get(host)
-            if not link or link.channel.failure:
+            if not link or link.failure:
                 failed_at, reason, unreachable = self._failures.get(host, (0.0, "", False))
                 # It failed while this caller waited, and not over a key that this one may accept.
                 if failed_at > asked_at and (unreachable or not on_new_key):
@@ -121,5 +113,5 @@ class Links:
                     unreachable = isinstance(error, UnreachableError)
                     self._failures[host] = (time.monotonic(), str(error), unreachable)
                     raise
-            link.channel.patience = max(2.0, lease / 3)
-            return link.channel
+            link.patience = max(2.0, lease / 3)
+            return link

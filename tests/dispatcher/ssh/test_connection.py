@@ -11,7 +11,6 @@ from dataclasses import replace
 import pytest
 
 from dispatcher.ssh.connect import connect
-from dispatcher.ssh.connection import CommandResult
 from dispatcher.ssh.errors import SshError, UnreachableError
 from tests.harness.ssh_client import PATIENCE, logs_in, refusal
 from tests.harness.sshd import dropbear, openssh
@@ -44,8 +43,8 @@ def other_service(says):
 def test_a_command_gives_its_status_and_both_streams(either):
     with connect(either.target, PATIENCE) as connection:
         done = connection.run("cat; echo err >&2; exit 7", b"in")
-        assert done == CommandResult(7, b"in", b"err\n")
-        assert connection.run("kill -9 $$").status == -1
+        assert (done.returncode, done.stdout, done.stderr) == (7, b"in", b"err\n")
+        assert connection.run("kill -9 $$").returncode == -1
 
 
 def test_more_than_a_window_of_data_passes_on_every_stream_at_once(either):
@@ -57,8 +56,8 @@ def test_more_than_a_window_of_data_passes_on_every_stream_at_once(either):
 
 def test_a_command_may_leave_its_input_unread(either):
     with connect(either.target, PATIENCE) as connection:
-        assert connection.run("exit 4", bytes(4 << 20), PATIENCE).status == 4
-        assert connection.run("true").status == 0
+        assert connection.run("exit 4", bytes(4 << 20), PATIENCE).returncode == 4
+        assert connection.run("true").returncode == 0
 
 
 def test_one_connection_runs_more_commands_than_max_sessions(tmp_path):
@@ -66,7 +65,7 @@ def test_one_connection_runs_more_commands_than_max_sessions(tmp_path):
         openssh(tmp_path / "server", options=["MaxSessions 1"]) as server,
         connect(server.target, PATIENCE) as connection,
     ):
-        assert [connection.run(f"exit {n}").status for n in range(15)] == list(range(15))
+        assert [connection.run(f"exit {n}").returncode for n in range(15)] == list(range(15))
 
 
 def test_a_session_waits_until_the_server_has_ended_the_one_before(tmp_path):
@@ -79,7 +78,7 @@ def test_a_session_waits_until_the_server_has_ended_the_one_before(tmp_path):
             first.exec_command("cat")
             second = pool.submit(connection.run, "exit 3")
             wait_for(lambda: "no more sessions" in server.log.read_text())
-        assert second.result(PATIENCE).status == 3
+        assert second.result(PATIENCE).returncode == 3
 
 
 def test_small_messages_are_sent_at_once(server):

@@ -14,7 +14,6 @@ import paramiko
 import pytest
 
 from dispatcher.ssh.connect import connect
-from dispatcher.ssh.connection import CommandResult
 from dispatcher.ssh.errors import LoginError
 from dispatcher.ssh.simulated import prepare
 from tests.harness.ssh_client import PATIENCE, logs_in, refusal
@@ -47,8 +46,8 @@ def connection(simulated):
 
 def test_a_command_runs_in_sh_with_the_servers_environment(connection):
     done = connection.run('cat; echo "$MARK" >&2; exit 3', b"in")
-    assert done == CommandResult(3, b"in", b"the server's\n")
-    assert connection.run("kill -9 $$").status == 128 + 9
+    assert (done.returncode, done.stdout, done.stderr) == (3, b"in", b"the server's\n")
+    assert connection.run("kill -9 $$").returncode == 128 + 9
 
 
 def test_a_command_inherits_no_socket(connection):
@@ -59,7 +58,7 @@ def test_megabytes_pass_in_both_directions(connection):
     data = random.Random(1).randbytes(6 << 20)
     done = connection.run("head -c 3000000 /dev/zero >&2; cat", data, PATIENCE)
     assert (done.stdout == data, len(done.stderr)) == (True, 3_000_000)
-    assert connection.run("exec <&-; exit 5", data, PATIENCE).status == 5
+    assert connection.run("exec <&-; exit 5", data, PATIENCE).returncode == 5
 
 
 def test_each_message_is_passed_on_as_it_comes(connection):
