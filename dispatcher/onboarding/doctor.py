@@ -52,8 +52,7 @@ def examine(machine: Machine, timeout: float) -> Diagnosis:
             checks = [Check(name, "ok") for name in _STEPS[:failed]]
         checks.append(Check(_STEPS[len(checks)], "failed", _failure_detail(error, machine)))
         checks += [Check(name, "skipped") for name in _STEPS[len(checks) :]]
-        return Diagnosis(machine.name, machine.ssh.address, False, tuple(checks))
-    return Diagnosis(machine.name, machine.ssh.address, True, tuple(checks))
+    return Diagnosis(machine.name, machine.ssh.address, checks[-1].status == "ok", tuple(checks))
 
 
 def _run_steps(machine: Machine, target: SshTarget, timeout: float) -> Iterator[str]:
@@ -69,12 +68,8 @@ def _run_steps(machine: Machine, target: SshTarget, timeout: float) -> Iterator[
 
 
 def _login(connection: Connection) -> str:
-    shell = run_script(connection, "true")
-    if not shell.ok:
-        raise SshError(
-            f"the login cannot run sh: {shell.error}; "
-            "give the user a shell, and its key no forced command"
-        )
+    remedy = "give the user a shell, and its key no forced command"
+    run_script(connection, "true").require("the login cannot run sh", remedy)
     return f"as {connection.host_key.hop.user}"
 
 
@@ -82,13 +77,12 @@ def _python(connection: Connection, python: str) -> str:
     done = run_script(connection, python_command(python, "-c", _VERSION_PROGRAM))
     oldest = ".".join(map(str, _OLDEST_PYTHON))
     remedy = f"install Python {oldest} or newer there, or give its path as the machine's `python`"
-    if not done.ok:
-        raise SshError(f"{python} does not run: {done.error}; {remedy}")
-    if not re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9]+", done.output):
+    version = done.require(f"{python} does not run", remedy)
+    if not re.fullmatch(r"[0-9]+\.[0-9]+\.[0-9]+", version):
         raise SshError(f"{python} is not Python; {remedy}")
-    if tuple(map(int, done.output.split("."))) < _OLDEST_PYTHON:
-        raise SshError(f"{python} is Python {done.output}; {remedy}")
-    return f"{python} is Python {done.output}"
+    if tuple(map(int, version.split("."))) < _OLDEST_PYTHON:
+        raise SshError(f"{python} is Python {version}; {remedy}")
+    return f"{python} is Python {version}"
 
 
 def _failure_detail(error: SshError, machine: Machine) -> str:

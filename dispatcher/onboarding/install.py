@@ -56,13 +56,9 @@ def install(
             _enable_linger(connection)
         folder = shlex.quote(system_units) if unit.system else _USER_UNITS
         text = shlex.quote(unit.text)
-        done = run_script(
-            connection,
-            _INSTALL.format(folder=folder, text=text, name=unit.name, systemctl=systemctl),
-        )
+        script = _INSTALL.format(folder=folder, text=text, name=unit.name, systemctl=systemctl)
         remedy = f"see `systemctl {'' if unit.system else '--user '}status {unit.name}` there"
-        if not done.ok:
-            raise SshError(f"cannot set {unit.name} up: {done.error}; {remedy}")
+        run_script(connection, script).require(f"cannot set {unit.name} up", remedy)
         deadline = time.monotonic() + timeout
         show_main_pid = f"{systemctl} show --property=MainPID {unit.name}"
         while not _unit_runs_daemon(machine, connection, show_main_pid):
@@ -85,9 +81,7 @@ def _make_unit(machine: Machine, connection: Connection) -> SystemdUnit:
     with closing(open_link(machine)) as link:  # this uploads the zipapp
         hello = link.hello
     done = run_script(connection, 'id -u && printf %s "$PATH"')
-    if not done.ok:
-        raise SshError(f"cannot tell who the login is: {done.error}; mend its PATH")
-    user_id, _, path = done.output.partition("\n")
+    user_id, _, path = done.require("cannot tell who the login is", "mend its PATH").partition("\n")
     return SystemdUnit(
         system=user_id == "0",
         python=hello["executable"],
@@ -100,13 +94,11 @@ def _make_unit(machine: Machine, connection: Connection) -> SystemdUnit:
 
 def _enable_linger(connection: Connection) -> None:
     """Without it, the user's systemd would stop the agent at the last logout."""
-    done = run_script(connection, _LINGER)
-    if not done.ok:
-        user = shlex.quote(connection.host_key.hop.user)
-        raise SshError(
-            f"{user} may not keep a service running after logout: {done.error}; "
-            f"run `sudo loginctl enable-linger {user}` there, then install again"
-        )
+    user = shlex.quote(connection.host_key.hop.user)
+    run_script(connection, _LINGER).require(
+        f"{user} may not keep a service running after logout",
+        f"run `sudo loginctl enable-linger {user}` there, then install again",
+    )
     run_script(connection, _AWAIT_SYSTEMD.format(systemctl=_USER_SYSTEMCTL))
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from dispatcher.ssh.connection import Connection
+from dispatcher.ssh.errors import SshError
 
 _MARK = "--tcsched--"
 _ERROR_CHARACTERS = 300
@@ -16,6 +17,12 @@ class ScriptResult:
     output: str
     error: str
     """The end of its stderr, on one line."""
+
+    def require(self, failure: str, remedy: str) -> str:
+        """The output. If the script failed, an SshError gives its error between these two."""
+        if not self.ok:
+            raise SshError(f"{failure}: {self.error}; {remedy}")
+        return self.output
 
 
 def run_script(connection: Connection, script: str) -> ScriptResult:
