@@ -1,6 +1,6 @@
 // The list of campaigns, and which of them a wall screen shows.
 
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, line } from "./dom.js";
 import { moment } from "./times.js";
 
 /** The newest that runs; if none does, the one that ended last. Summaries come newest first. */
@@ -28,12 +28,7 @@ export function showCampaigns(summaries, shown) {
     const link = element(
       "a",
       { href: `#${summary.id}`, "aria-current": summary.id === shown?.id },
-      element(
-        "div",
-        { class: `line ${style}` },
-        element("b", { title: summary.name }, summary.name),
-        element("span", { class: "state" }, words),
-      ),
+      line(style, summary.name, words),
       element("div", { class: "quiet" }, `#${summary.id} · ${moment(summary.submitted_at)}`),
     );
     return element("li", {}, link);

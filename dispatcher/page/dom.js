@@ -11,6 +11,12 @@ export function element(tag, attributes, ...children) {
   return node;
 }
 
+/** A list's line: a name, with its state at the far end. */
+export function line(style, name, state) {
+  const parts = [element("b", { title: name }, name), element("span", { class: "state" }, state)];
+  return element("div", { class: `line ${style}` }, ...parts);
+}
+
 /** Changes only the children that differ, so that focus and a half-made click survive. */
 export function fill(parent, children) {
   children.forEach((child, index) => {

@@ -1,6 +1,6 @@
 // The lab's state: what needs attention, who holds each resource, what each machine does.
 
-import { announce, byId, element, fill } from "./dom.js";
+import { announce, byId, element, fill, line } from "./dom.js";
 import { moment, span } from "./times.js";
 
 // With more machines than this, a line for each would not fit a screen.
@@ -34,14 +34,8 @@ const work = (holder) => holder.test ?? `(${holder.kind})`;
 const holding = (holder) => `${work(holder)} on ${holder.machine}`;
 
 function item(name, style, state, ...notes) {
-  const line = element(
-    "div",
-    { class: `line ${style}` },
-    element("b", { title: name }, name),
-    element("span", { class: "state" }, state),
-  );
   const details = notes.filter(Boolean).map((note) => element("div", { class: "quiet" }, note));
-  return element("li", {}, line, ...details);
+  return element("li", {}, line(style, name, state), ...details);
 }
 
 /** Stuck locks, reservations, and machines that are out of service. */
@@ -75,16 +69,13 @@ function machineItem(machine, now, tile) {
     .filter(Boolean)
     .join("\n");
   if (tile) return element("li", { class: state, title }, `${SIGNS[state]} ${machine.name}`);
-  const line = element(
+  const shown = holder && state === "busy" ? span(now - holder.since_at) : state;
+  const row = element(
     "div",
     { class: `line ${state}`, title },
     element("b", {}, machine.name),
     holder && element("span", {}, work(holder)),
-    element(
-      "span",
-      { class: "state" },
-      `${SIGNS[state]} ${holder && state === "busy" ? span(now - holder.since_at) : state}`,
-    ),
+    element("span", { class: "state" }, `${SIGNS[state]} ${shown}`),
   );
-  return element("li", {}, line);
+  return element("li", {}, row);
 }

@@ -5,12 +5,7 @@ import codecs
 from dispatcher.inputs.faults import Faults
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 SAMPLE_BYTES = 4096
 
 
@@ -35,8 +30,8 @@ def decode(data: bytes, faults: Faults, *, code_pages: bool = False) -> str:
 
 
 def _unicode_form(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding in _MARKED:
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     # Without a mark, UTF-16 shows by the zero byte in each of its ASCII characters.
     even, odd = data[0:SAMPLE_BYTES:2], data[1:SAMPLE_BYTES:2]
