@@ -62,7 +62,7 @@ def serve(options: Options) -> None:
             options.state,
             options.redis_url,
             standing=True,
-            parts=options.runs_workers,
+            runs_workers=options.runs_workers,
             observe=counters.observe,
         ) as lab_api,
     ):

@@ -10,7 +10,7 @@ REDIS_VARIABLE = "TCSCHED_REDIS"
 
 
 def run_celery_process(role: str, redis_url: str, queues: Sequence[str]) -> None:
-    """Never returns. Neither part keeps anything, so a signal may simply end it."""
+    """Never returns. Neither role keeps anything, so a signal may simply end it."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
     logging.basicConfig(level=logging.WARNING, format=f"%(asctime)s {role}: %(message)s")

@@ -45,7 +45,7 @@ class ChildProcess:
         self._thread.start()
 
     def close(self) -> None:
-        """End the child at once. No part of an embedded lab has anything to save."""
+        """End the child at once. No process of an embedded lab has anything to save."""
         with self._guard:
             self._closed.set()
             if self._process.returncode is None:
@@ -56,7 +56,7 @@ class ChildProcess:
     def _spawn(self) -> subprocess.Popen[bytes]:
         try:
             log = os.open(self._log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
-        except OSError:  # A full disk must not keep the parts from running.
+        except OSError:  # A full disk must not keep the child from running.
             log = os.open(os.devnull, os.O_WRONLY)
         try:
             return subprocess.Popen(

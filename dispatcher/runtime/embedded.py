@@ -28,10 +28,12 @@ _PYTHON = (sys.executable, "-P", "-m", "tcsched_launcher")
 class Embedded:
     """Each process is started once, restarted if it dies, and ended by `close`."""
 
-    def __init__(self, state: Path, redis_url: str | None, queues: Queues, parts: bool) -> None:
+    def __init__(
+        self, state: Path, redis_url: str | None, queues: Queues, runs_workers: bool
+    ) -> None:
         self._state = state
         self._queues = queues
-        self._parts = parts
+        self._runs_workers = runs_workers
         self._log = state / LOG_NAME
         self._agent_dir = state / "simulated"
         self._target: SshTarget | None = None
@@ -45,7 +47,7 @@ class Embedded:
 
     def start_celery_processes(self) -> None:
         """The worker and the scheduler, unless they run elsewhere."""
-        if self._parts:
+        if self._runs_workers:
             self._start_worker()
             self._start_celery_process("scheduler", [self._queues.plans])
 
@@ -77,7 +79,9 @@ class Embedded:
     def _start_worker(self) -> None:
         if not self._has_worker:
             self._has_worker = True
-            self._start_celery_process("worker", self._queues.embedded(real_machines=self._parts))
+            self._start_celery_process(
+                "worker", self._queues.embedded(real_machines=self._runs_workers)
+            )
 
     def _start_redis(self) -> str:
         plain = tempfile.gettempdir()

@@ -25,7 +25,7 @@ def open_lab(
     redis_url: str | None = None,
     *,
     standing: bool = False,
-    parts: bool = True,
+    runs_workers: bool = True,
     resume: Campaign | None = None,
     observe: Callable[[Observation], None] | None = None,
 ) -> Iterator["LocalLabApi"]:
@@ -43,12 +43,12 @@ def open_lab(
                 folder.fresh_start(state).touch()
         record = Record(stack.enter_context(closing(open_database(state))))
         queues = Queues(folder.owner(state, record.identity()), standing and redis_url is not None)
-        embedded = stack.enter_context(closing(Embedded(state, redis_url, queues, parts)))
+        embedded = stack.enter_context(closing(Embedded(state, redis_url, queues, runs_workers)))
         embedded.start_celery_processes()
         for machine in lab.machines.values():
             embedded.real(machine)
         folder.store_lab(state, lab)
-        # Imported only now, so that it loads while the parts do.
+        # Imported only now, so that it loads while the worker and the scheduler do.
         from dispatcher.runtime.wiring import coordinate
 
         yield stack.enter_context(

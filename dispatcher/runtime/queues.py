@@ -14,7 +14,7 @@ def network_queue(network: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Queues:
-    """A coordinator's own queues are served by its embedded parts alone."""
+    """A coordinator's own queues are served by its embedded worker and scheduler alone."""
 
     owner: str
     shared: bool
