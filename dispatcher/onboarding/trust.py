@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -36,12 +36,6 @@ class HostTrust:
         return self.result in ("known", "recorded", "replaced")
 
 
-@dataclass(slots=True)
-class _SharedHost:
-    hops: Sequence[Hop]
-    machines: list[str] = field(default_factory=list)
-
-
 def trust(
     machines: Sequence[Machine], confirm: Confirm, *, replace: bool, timeout: float
 ) -> Iterator[HostTrust]:
@@ -56,24 +50,25 @@ def trust(
 
     recorder = _KeyRecorder(confirm, replace)
     for depth in range(max(map(len, hops_of.values()), default=0)):
-        hosts = _hosts_at(depth, hops_of)
-        fetches = in_parallel(lambda host: fetch_host_key(host.hops, timeout), hosts)
-        for host, fetch in zip(hosts, fetches, strict=True):
-            report = recorder.handle(host, fetch)
+        hosts = _sharing(hops_of, depth)
+        ways = [hops_of[names[0]][: depth + 1] for names in hosts]
+        fetches = in_parallel(lambda way: fetch_host_key(way, timeout), ways)
+        for names, way, fetch in zip(hosts, ways, fetches, strict=True):
+            report = recorder.handle(str(way[-1]), tuple(names), fetch)
             yield report
             if not report.trusted:
-                for name in host.machines:
+                for name in names:
                     del hops_of[name]
 
 
-def _hosts_at(depth: int, hops_of: dict[str, list[Hop]]) -> list[_SharedHost]:
+def _sharing(hops_of: dict[str, list[Hop]], depth: int) -> list[list[str]]:
     """Machines that share a host are asked about once."""
-    hosts: dict[object, _SharedHost] = {}
+    hosts: dict[object, list[str]] = {}
     for name, hops in hops_of.items():
         if depth < len(hops):
             way = hops[: depth + 1]
             same = tuple((h.host, h.port, h.proxy_command, h.key_name, h.known_hosts) for h in way)
-            hosts.setdefault(same, _SharedHost(way)).machines.append(name)
+            hosts.setdefault(same, []).append(name)
     return list(hosts.values())
 
 
@@ -85,8 +80,9 @@ class _KeyRecorder:
         self._replace = replace
         self._trusted: set[tuple[Path, str]] = set()
 
-    def handle(self, host: _SharedHost, fetch: Future[HostKeyCheck]) -> HostTrust:
-        name, machines = str(host.hops[-1]), tuple(host.machines)
+    def handle(
+        self, name: str, machines: tuple[str, ...], fetch: Future[HostKeyCheck]
+    ) -> HostTrust:
         try:
             check = fetch.result()
         except SshError as error:

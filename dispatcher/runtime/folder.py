@@ -36,7 +36,7 @@ def locked(state: Path) -> Iterator[None]:
         descriptor = os.open(state / "lock", os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
         raise UserError(f"{state}: cannot use this state folder: {error.strerror}") from error
-    try:
+    with open(descriptor, "rb"):
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -48,8 +48,6 @@ def locked(state: Path) -> Iterator[None]:
         with suppress(OSError):
             os.pwrite(descriptor, f"{os.getpid():<16}".encode(), 0)
         yield
-    finally:
-        os.close(descriptor)
 
 
 def is_in_use(state: Path) -> bool:

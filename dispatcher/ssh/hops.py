@@ -58,27 +58,23 @@ class Hop:
         return f"{'jump host ' if self.is_jump else ''}{host}:{self.port}"
 
 
-def hops_to(target: SshTarget) -> list[Hop]:
-    """The jump hosts in order, then the target."""
-    return _hops(target, target.address, target.jump, 0)
-
-
-def _hops(target: SshTarget, address: str, jump: str | None, depth: int) -> list[Hop]:
+def hops_to(target: SshTarget, depth: int = 0) -> list[Hop]:
+    """The jump hosts in order, then the target, which is itself `depth` jumps from a machine."""
     if depth > _MAX_JUMP_DEPTH:
         raise SshError(
-            f"the jump hosts before {address} go round in a circle; "
+            f"the jump hosts before {target.address} go round in a circle; "
             'give the first of them "ProxyJump none" in the SSH configuration'
         )
-    config = HostConfig(parse_address(address), target.config)
+    config = HostConfig(parse_address(target.address), target.config)
     hop = _hop(target, config)
-    if jump:
+    if target.jump:
         hop = replace(hop, proxy_command=None)
-    jump = jump or config.expand(config.word("proxyjump", "none"))
+    jump = target.jump or config.expand(config.word("proxyjump", "none"))
     if jump.lower() == "none":
         return [hop]
     earlier, _, last = jump.rpartition(",")
     # The machine's password is never sent to a jump host.
-    before = _hops(replace(target, password_env=None), last, earlier, depth + 1)
+    before = hops_to(replace(target, address=last, jump=earlier, password_env=None), depth + 1)
     return [*(replace(jumped, is_jump=True) for jumped in before), hop]
 
 

@@ -72,10 +72,10 @@ def _greet(connection: Connection, machine: Machine, replace: bool) -> Link | No
 def _upload(connection: Connection, machine: Machine) -> None:
     done = connection.run(zipapp.store_command(machine), zipapp.zipapp())
     if done.returncode:
+        cause = last_line(done.stderr) or f"exit code {done.returncode}"
         raise AgentError(
-            f"cannot store the agent: {last_line(done.stderr) or f'exit code {done.returncode}'}; the "
-            "machine needs Python 3.8 or later (set `python` if it is not python3) and room in "
-            f"its `agent_dir`, {machine.agent_dir}"
+            f"cannot store the agent: {cause}; the machine needs Python 3.8 or later (set `python` "
+            f"if it is not python3) and room in its `agent_dir`, {machine.agent_dir}"
         )
 
 
