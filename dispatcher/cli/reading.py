@@ -29,6 +29,11 @@ def read_inputs(
     failed = selection.last_failed(stored_samples(state, whole.name)) if last_failed else None
     chosen = selection.chosen(whole, only=only, tags=tags, failed=failed)
     campaign = selection.select(whole, only=only, tags=tags, failed=failed)
-    if added := [test.name for test in campaign.tests if test.name not in chosen]:
-        tell(f"adding {counted(len(added), 'test')} that the chosen come after: {listed(added)}")
+    added = [test for test in campaign.tests if test.name not in chosen]
+    if earlier := [test.name for test in added if not test.always]:
+        tell(
+            f"adding {counted(len(earlier), 'test')} that the chosen come after: {listed(earlier)}"
+        )
+    if teardowns := [test.name for test in added if test.always]:
+        tell(f"adding {counted(len(teardowns), 'teardown')}: {listed(teardowns)}")
     return replace(loaded, campaign=campaign)

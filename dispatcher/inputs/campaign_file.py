@@ -27,7 +27,9 @@ class CampaignDraft:
 
     def locate(self, index: int, key: str, name: str | None = None) -> tuple[int, str]:
         """The line that gives a test a key, or a name under it, and a subject for a fault there."""
-        if key not in self.tests[index].values and key in self.defaults.values:
+        own = self.tests[index].values.get(key)
+        merged = key == "env" and isinstance(own, Fields) and name not in own.values
+        if (own is None or merged) and key in self.defaults.values:
             return line_of(self.defaults, key, name), "defaults: every test"
         return line_of(self.tests[index], key, name), _subject(self.tests[index])
 
@@ -42,7 +44,7 @@ def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> C
     defaults = as_fields(top.pop("defaults", None), "defaults", faults)
     inherited = read_section(defaults, schemas.DEFAULTS, "defaults", faults)
     deploy = as_fields(top.pop("deploy", None), "deploy", faults)
-    deploy_step = Deploy(**read_section(deploy, schemas.DEPLOY, "deploy", faults))
+    deploy_step = _deploy(deploy, faults)
     sources = _test_sources(top.pop("tests", None), line_of(root, "tests"), faults)
     if len(repr(inherited)) * len(sources) > MAX_EXPANDED_CHARACTERS:
         faults.stop(
@@ -55,10 +57,19 @@ def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> C
     campaign = Campaign(
         name=top.pop("name", name),
         tests=tuple(_test(source, inherited, faults) for source in sources),
-        deploy=deploy_step if deploy_step.upload or deploy_step.command else None,
+        deploy=deploy_step,
         **top,
     )
     return CampaignDraft(campaign, sources, defaults, deploy)
+
+
+def _deploy(source: Fields, faults: Faults) -> Deploy | None:
+    deploy = Deploy(**read_section(source, schemas.DEPLOY, "deploy", faults))
+    if deploy.reboots and not given(source, "command"):
+        faults.add(
+            line_of(source, "reboots"), "deploy: reboots needs a command that restarts the machine"
+        )
+    return deploy if deploy.upload or deploy.command or deploy.service or deploy.ready else None
 
 
 def _test_sources(node: Node | None, line: int, faults: Faults) -> list[Fields]:

@@ -8,7 +8,13 @@ from dispatcher.inputs.durations import write_duration
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.grid import Cell, Row
 from dispatcher.inputs.limits import MAX_TESTS, MAX_TEXT_BYTES
-from dispatcher.inputs.tables.cell_values import command_in, names_in, resource_in, variables_in
+from dispatcher.inputs.tables.cell_values import (
+    YES_OR_NO,
+    command_in,
+    names_in,
+    resource_in,
+    variables_in,
+)
 from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, KnownHeadings
 from dispatcher.inputs.tables.table import EMPTY_WORDS, Column, read_table
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
@@ -35,13 +41,27 @@ HEADINGS = {
     "tags": "tags, tag, labels, label, markers",
     "cwd": "cwd, working directory, working dir, workdir, working folder",
     "skip_output": "skip output",
+    "reboots": "expected reboots, expected restarts",
+    "on_reset": "on reset",
+    "always": "always",
+    "each_machine": "each machine, on each machine",
+    "group": "same machine group",
+    "skip_exit": "skip exit, skip exit code, skip exit codes, skip exit status, skip return code",
+    "tty": "tty, needs tty",
 }
-"""The keys of a test that a table can set. A key's value type decides how its cells are read."""
+"""The keys of a test that a table can set. A key's value type decides how its cells are read.
+
+Many sheets have a "Group" or "Reboots" that means something else, so those are no headings.
+"""
+_MINOR = ("reboots", "on_reset", "always", "each_machine", "group", "skip_exit", "tty")
 _TYPES = {name: key.value_type for name, key in keys_of(Test).items()}
+_LIST_TYPES = ("names", "variables", "resources", "exit statuses")
 COLUMNS = KnownHeadings(
     HEADINGS,
     durations={key for key in HEADINGS if _TYPES[key] in ("duration", "positive duration")},
-    lists={key for key in HEADINGS if _TYPES[key] in ("names", "variables", "resources")},
+    lists={key for key in HEADINGS if _TYPES[key] in _LIST_TYPES},
+    minor=_MINOR,
+    words={key: YES_OR_NO for key in HEADINGS if _TYPES[key] == "boolean"},
 )
 _ANY_MACHINE = frozenset({"any", "all", "*", "any machine", "all machines"})
 _OTHER_SEPARATORS = re.compile(r"\s+(?:and|or)\s+|[\s/+&]+")
@@ -103,6 +123,10 @@ def _value(column: Column, cell: Cell, names: Collection[str]) -> Node:
         return command_in(text, line)
     if _TYPES[key] == "environment":
         return variables_in(text, line)
+    if _TYPES[key] == "boolean":
+        return Scalar(line, YES_OR_NO.get(text.lower(), text))
+    if isinstance(_TYPES[key], tuple):
+        return Scalar(line, text.lower().replace(" ", "_"))
     if key not in COLUMNS.lists:
         return Scalar(line, text)
     if key == "machines" and text.lower() in _ANY_MACHINE:

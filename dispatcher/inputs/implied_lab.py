@@ -16,17 +16,19 @@ DEFAULT_MACHINES = 4
 
 def implied_lab(campaign: Campaign) -> Lab:
     """The machines and resources that the tests name. Every machine has every required tag."""
+    tests = campaign.tests
     capacities: dict[str, int] = {}
-    for test in campaign.tests:
+    for test in tests:
         for name, units in test.resources.items():
             capacities[name] = max(units, capacities.get(name, 1))
     spare = (name for number in count(1) if (name := f"sim-{number}") not in capacities)
-    names = _in_natural_order({name for test in campaign.tests for name in test.machines})
-    tags = tuple(sorted({tag for test in campaign.tests for tag in test.requires}))
+    names = _in_natural_order({name for test in tests for name in test.machines})
+    tags = tuple(sorted({tag for test in tests for tag in test.requires}))
+    useful = DEFAULT_MACHINES if any(test.each_machine for test in tests) else len(tests)
     return Lab(
         {
             name: Machine(name, tags=tags)
-            for name in names or islice(spare, min(DEFAULT_MACHINES, len(campaign.tests)))
+            for name in names or islice(spare, min(DEFAULT_MACHINES, useful))
         },
         {name: Resource(name, capacities[name]) for name in _in_natural_order(capacities)},
     )

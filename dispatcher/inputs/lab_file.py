@@ -1,15 +1,17 @@
 """Makes a Lab from the tree of a lab file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from dispatcher.inputs import schemas
+from dispatcher.inputs.accents import with_one_spelling_of_tags
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
+from dispatcher.inputs.unexpanded import Variable, warn_unexpanded
 from dispatcher.inputs.value_types import BadValueError, read_name
 from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
 from dispatcher.model.text import quoted
@@ -26,10 +28,11 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
     top = read_section(without_extensions(root), schemas.LAB, "the lab", faults)
     ssh = read_section(top.get("ssh"), schemas.SSH, "ssh", faults)
     settings = Settings(**read_section(top.get("settings"), schemas.SETTINGS, "settings", faults))
-    machines = {
-        name: _machine(name, line, node, ssh, folder, faults, runnable=runnable)
-        for name, line, node in _by_name(top.get("machines"), "machine", MAX_MACHINES, faults)
-    }
+    machines = {}
+    variables: list[Variable] = []
+    for name, line, node in _by_name(top.get("machines"), "machine", MAX_MACHINES, faults):
+        machines[name] = _machine(name, line, node, ssh, folder, faults, runnable=runnable)
+        variables += _variables(machines[name].env, node, f"machine {quoted(name)}")
     resources = {}
     for name, line, node in _by_name(top.get("resources"), "resource", MAX_RESOURCES, faults):
         subject = f"resource {quoted(name)}"
@@ -38,7 +41,14 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
             faults.add(line, f"{subject} has the name of a machine; rename one of them")
     if not machines:
         faults.stop(line_of(root, "machines"), "the lab has no machines; it needs at least one")
-    return Lab(machines, resources, settings)
+    warn_unexpanded(variables, faults)
+    return Lab(with_one_spelling_of_tags(machines), resources, settings)
+
+
+def _variables(env: Mapping[str, str], node: Node, subject: str) -> Iterator[Variable]:
+    if isinstance(node, Fields):
+        for name, value in env.items():
+            yield Variable(line_of(node, "env", name), subject, name, value)
 
 
 def _by_name(

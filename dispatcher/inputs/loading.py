@@ -1,21 +1,25 @@
 """Loads a campaign and a lab from files or bytes, and checks them against each other."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
+from dispatcher.inputs.accents import with_declared_spellings
 from dispatcher.inputs.campaign_file import read_campaign
 from dispatcher.inputs.dependencies import check_dependencies
+from dispatcher.inputs.each_machine import with_copies
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.files import check_size, read_file
 from dispatcher.inputs.formats.csplib import read_csplib
 from dispatcher.inputs.formats.detection import format_of
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.json_tree import read_json
+from dispatcher.inputs.groups import check_groups
 from dispatcher.inputs.implied_lab import check_implied, implied_lab
 from dispatcher.inputs.lab_file import read_lab
 from dispatcher.inputs.lab_fit import check_lab_fit
 from dispatcher.inputs.tree import Fields, Node
+from dispatcher.inputs.unexpanded import variables_of, warn_unexpanded
 from dispatcher.inputs.uploads import with_uploads
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError
@@ -33,10 +37,15 @@ class LoadedCampaign:
 
 def load_lab(path: Path) -> Lab:
     """Read a lab file, YAML or JSON."""
+    return load_lab_and_warnings(path)[0]
+
+
+def load_lab_and_warnings(path: Path) -> tuple[Lab, list[str]]:
+    """Read a lab file, and tell what in it may not do what its author meant."""
     faults = Faults(str(path))
     lab = _read_lab_file(path, faults, runnable=True)
     faults.check()
-    return lab
+    return lab, faults.warnings
 
 
 def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1) -> LoadedCampaign:
@@ -46,11 +55,13 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
     """
     given_lab = None
     found: list[str] = []
+    warnings: list[str] = []
     if lab is not None:
         faults = Faults(str(lab))
         try:
             given_lab = _read_lab_file(lab, faults, runnable=runnable)
             faults.check()
+            warnings = faults.warnings
         except InputError as error:
             found += error.faults
     try:
@@ -62,7 +73,7 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
         found += error.faults
     if found:
         raise InputError(*found)
-    return loaded
+    return replace(loaded, warnings=(*warnings, *loaded.warnings))
 
 
 def parse_campaign(
@@ -70,7 +81,8 @@ def parse_campaign(
 ) -> LoadedCampaign:
     """A runnable campaign from the bytes of the file `name`, with its uploads as typed.
 
-    With no lab, the names of its machines and resources are not checked.
+    With no lab, the names of its machines and resources are not checked, and a test for
+    `each_machine` stays as it is.
     """
     check_size(data, name)
     return _read_campaign(data, Faults(name), lab, time_scale, None, runnable=True, no_lab=False)
@@ -115,16 +127,21 @@ def _read_campaign(
         lab = read_lab(own_lab, Path(), faults, runnable=True)
     elif own_lab is not None:
         faults.warn(0, "the lab file's machines and resources take the place of this file's own")
-    draft = read_campaign(root, name, faults, runnable=runnable)
+    draft = with_declared_spellings(read_campaign(root, name, faults, runnable=runnable), lab)
     check_dependencies(draft, faults)
+    warn_unexpanded(variables_of(draft), faults)
     campaign = with_uploads(draft, folder, faults, needed=runnable)
+    lab_is_known = lab is not None or no_lab
     if lab is not None:
         check_lab_fit(draft, lab, faults)
     else:
         lab = implied_lab(campaign)
         if no_lab and campaign.tests:
             check_implied(campaign, lab, faults, runnable=runnable)
+    check_groups(draft, lab, faults)
     faults.check()
+    if lab_is_known:
+        campaign = replace(campaign, tests=with_copies(draft, lab, faults))
     return LoadedCampaign(campaign, lab, tuple(faults.warnings))
 
 

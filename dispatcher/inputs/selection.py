@@ -4,8 +4,11 @@ import fnmatch
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from graphlib import TopologicalSorter
 
-from dispatcher.model.campaign import Campaign
+from dispatcher.inputs.accents import composed
+from dispatcher.inputs.each_machine import typed_name
+from dispatcher.model.campaign import Campaign, Test
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Sample
 from dispatcher.model.spelling import Names
@@ -19,17 +22,38 @@ def select(
     tags: Sequence[str] = (),
     failed: Collection[str] | None = None,
 ) -> Campaign:
-    """The chosen tests, and every test that they come `after`, which they may need to be safe."""
+    """The chosen tests, those that they come `after`, and the teardowns of all these.
+
+    A teardown runs however the tests before it ended, so it brings none of them along.
+    """
     if not only and not tags and failed is None:
         return campaign
-    after = {test.name: test.after for test in campaign.tests}
+    needs = {test.name: () if test.always else test.after for test in campaign.tests}
     kept = chosen(campaign, only=only, tags=tags, failed=failed)
     pending = list(kept)
     while pending:
-        needed = set(after[pending.pop()]) - kept
+        needed = set(needs[pending.pop()]) - kept
         kept |= needed
         pending += needed
-    return replace(campaign, tests=tuple(test for test in campaign.tests if test.name in kept))
+    teardowns = _teardowns(campaign, kept)
+    tests = [test for test in campaign.tests if test.name in kept or test.name in teardowns]
+    return replace(campaign, tests=tuple(teardowns.get(test.name, test) for test in tests))
+
+
+def _teardowns(campaign: Campaign, kept: Collection[str]) -> dict[str, Test]:
+    """Those that are kept or follow a kept test, each now after the nearest tests that remain."""
+    if not any(test.always for test in campaign.tests):
+        return {}
+    tests = {test.name: test for test in campaign.tests}
+    nearest: dict[str, tuple[str, ...]] = {}
+    teardowns = {}
+    for name in TopologicalSorter({name: t.after for name, t in tests.items()}).static_order():
+        test = tests[name]
+        after = tuple(dict.fromkeys(each for earlier in test.after for each in nearest[earlier]))
+        if test.always and (after or name in kept):
+            teardowns[name] = replace(test, after=after)
+        nearest[name] = (name,) if name in kept or name in teardowns else after
+    return teardowns
 
 
 def chosen(
@@ -47,12 +71,13 @@ def chosen(
             if not matched
         ]
     if tags:
-        known = dict.fromkeys(tag for test in campaign.tests for tag in test.tags)
-        found &= {test.name for test in campaign.tests if not set(tags).isdisjoint(test.tags)}
+        known = dict.fromkeys(composed(tag) for test in campaign.tests for tag in test.tags)
+        wanted = set(map(composed, tags))
+        found &= {name for name, test in names.items() if wanted & set(map(composed, test.tags))}
         faults += [
             f"--tag {quoted(tag)} is on no test; {Names(known).hint(tag, 'the tags are')}"
             for tag in tags
-            if tag not in known
+            if composed(tag) not in known
         ]
     if failed is not None:
         found &= set(failed)
@@ -68,12 +93,20 @@ def last_failed(samples: Mapping[str, Sequence[Sample]]) -> set[str]:
     return {name for name, runs in samples.items() if runs and runs[-1].verdict != "passed"}
 
 
-def _matching(pattern: str, names: Collection[str]) -> set[str]:
-    if pattern in names:
+def _matching(pattern: str, tests: Mapping[str, Test]) -> set[str]:
+    """A copy for `each_machine` goes by its own name, and by the one in the file."""
+    if pattern in tests:
         return {pattern}
+    pattern = composed(pattern)
+    forms = [
+        (composed(form), name) for name, test in tests.items() for form in {name, typed_name(test)}
+    ]
+    if matched := {name for form, name in forms if form == pattern}:
+        return matched
     # Brackets are first matched literally, because parametrised tests have them in their names.
     for glob in (pattern.replace("[", "[[]"), pattern):
-        if matched := set(filter(re.compile(fnmatch.translate(glob)).match, names)):
+        matches = re.compile(fnmatch.translate(glob)).match
+        if matched := {name for form, name in forms if matches(form)}:
             return matched
     return set()
 

@@ -12,6 +12,7 @@ from dispatcher.model.keys import Key
 from dispatcher.model.lab import Command
 from dispatcher.model.spelling import Names
 from dispatcher.model.text import quoted
+from dispatcher.model.variables import OWN_PREFIX
 from dispatcher.ssh.address import parse_address
 from dispatcher.ssh.errors import SshError
 
@@ -20,6 +21,7 @@ Schema = Mapping[str, Any]
 _NOT_FOR_A_PROCESS = re.compile("[\x00\ud800-\udfff]")
 _INTEGER = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0{1,2})?")
 _SHARE = re.compile(r"([0-9]*\.?[0-9]+) ?(%?)")
+_SHELL_WITHOUT_C = re.compile(r"(\S*/)?(ba|da|a|k|z)?sh( --\S+| -[^c\s]+)*")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -102,6 +104,15 @@ def _read_command(node: Node) -> Command:
     return command
 
 
+def _read_shell(node: Node) -> Command:
+    shell = _read_command(node)
+    if isinstance(shell, str):
+        raise BadValueError(node, f"must be a list, like [bash, -lc], not {described(node)}")
+    if _SHELL_WITHOUT_C.fullmatch(" ".join(shell)):
+        raise BadValueError(node, "would take each command for the name of a file; end it with -c")
+    return shell
+
+
 def read_duration(node: Node) -> float:
     """Seconds, zero or more."""
     if not isinstance(node, Scalar):
@@ -135,6 +146,15 @@ def _read_environment(node: Node) -> dict[str, str]:
     if not isinstance(node, Fields):
         raise BadValueError(node, f"must be a mapping, like {{SPEED: 250}}, not {described(node)}")
     return {_read_variable(key): read_text(value) for key, value in node.pairs()}
+
+
+def _read_lab_environment(node: Node) -> dict[str, str]:
+    variables = _read_environment(node)
+    for name in variables:
+        if name.startswith(OWN_PREFIX) and isinstance(node, Fields):
+            cause = f"cannot set {quoted(name)}: {OWN_PREFIX}* are tcsched's own; rename it"
+            raise BadValueError(Scalar(node.key_lines[name], name), cause)
+    return variables
 
 
 def _read_resources(node: Node) -> dict[str, int]:
@@ -186,8 +206,8 @@ def _choice(words: tuple[str, ...]) -> ValueType:
     return ValueType(read, {"enum": list(words)})
 
 
-def _list_of(read_item: Callable[[Node], str], item_schema: Schema) -> ValueType:
-    def read(node: Node) -> tuple[str, ...]:
+def _list_of(read_item: Callable[[Node], object], item_schema: Schema) -> ValueType:
+    def read(node: Node) -> tuple[object, ...]:
         if isinstance(node, Fields):
             raise BadValueError(node, "must be a list, like [a, b], not a mapping")
         return tuple(dict.fromkeys(map(read_item, _items(node))))
@@ -205,7 +225,9 @@ _NAME: Schema = {**_TEXT, "minLength": 1, "maxLength": MAX_NAME_CHARACTERS}
 _ADDRESS: Schema = {"type": "string", "minLength": 1}
 _VARIABLE: Schema = {"type": "string", "pattern": r"^[^=\s$][^=\s]*$"}
 _DURATION: Schema = {"type": ["string", "number"], "pattern": r"^\s*[+.,0-9Pp]"}
+_ENVIRONMENT: Schema = {"type": "object", "propertyNames": _VARIABLE, "additionalProperties": _TEXT}
 _UNITS = _integer(1, MAX_UNITS)
+_EXIT_STATUS = _integer(1, 255)
 
 BY_NAME = {
     "name": ValueType(read_name, _NAME),
@@ -214,6 +236,8 @@ BY_NAME = {
     "variable": ValueType(_read_variable, _VARIABLE),
     "variables": _list_of(_read_variable, _VARIABLE),
     "command": ValueType(_read_command, {**_one_or_many(_TEXT), "minLength": 1, "minItems": 1}),
+    "shell": ValueType(_read_shell, {"type": "array", "items": _TEXT, "minItems": 1}),
+    "exit statuses": _list_of(_EXIT_STATUS.read, _EXIT_STATUS.schema),
     "duration": ValueType(read_duration, {**_DURATION, "minimum": 0}),
     "positive duration": ValueType(_read_positive_duration, {**_DURATION, "exclusiveMinimum": 0}),
     "boolean": ValueType(_read_boolean, {"type": "boolean"}),
@@ -222,9 +246,10 @@ BY_NAME = {
     "units": _UNITS,
     "address": ValueType(lambda node: _checked_address(read_name(node), node), _ADDRESS),
     "jump hosts": ValueType(_read_jump_hosts, _one_or_many(_NAME)),
-    "environment": ValueType(
-        _read_environment,
-        {"type": "object", "propertyNames": _VARIABLE, "additionalProperties": _TEXT},
+    "environment": ValueType(_read_environment, _ENVIRONMENT),
+    "lab environment": ValueType(
+        _read_lab_environment,
+        {**_ENVIRONMENT, "propertyNames": {**_VARIABLE, "not": {"pattern": f"^{OWN_PREFIX}"}}},
     ),
     "resources": ValueType(
         _read_resources,

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 from dispatcher.model.keys import Key
 from dispatcher.model.lab import Command, Lab
 
+OnReset = Literal["lab_fault", "fail"]
+
 MAX_RETRIES = 100
+MAX_REBOOTS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,7 +18,7 @@ class Test:
     """One test, with the campaign's defaults already applied. Times are seconds."""
 
     name: Annotated[str, Key("name", "Unique in the campaign.")]
-    command: Annotated[Command, Key("command", "A string runs in sh; a list runs as it is.")] = ""
+    command: Annotated[Command, Key("command", "A string runs in a shell; a list as it is.")] = ""
     """Empty only in a campaign that was read for planning."""
     duration: Annotated[
         float | None, Key("duration", "A first guess, such as 90s or 1h30m. History takes over.")
@@ -50,6 +53,26 @@ class Test:
         str | None, Key("pattern", "A regular expression: output by which it skips itself.")
     ] = None
     """Searched for in the last output of a test that exits 0."""
+    reboots: Annotated[
+        int, Key(range(MAX_REBOOTS + 1), "Restarts that it causes. After each, it starts again.")
+    ] = 0
+    on_reset: Annotated[
+        OnReset, Key(get_args(OnReset), "Whose fault a restart is that nobody asked for.")
+    ] = "lab_fault"
+    always: Annotated[
+        bool, Key("boolean", "A teardown: it runs however the tests before it ended.")
+    ] = False
+    each_machine: Annotated[
+        bool, Key("boolean", "It becomes one test, NAME@MACHINE, for each machine that fits.")
+    ] = False
+    """Never set once the campaign has met its lab."""
+    group: Annotated[
+        str | None, Key("name", "A group's tests run on one machine, whichever that is.")
+    ] = None
+    skip_exit: Annotated[
+        tuple[int, ...], Key("exit statuses", "Exit statuses by which it skips itself.")
+    ] = ()
+    tty: Annotated[bool, Key("boolean", "Its command gets a terminal.")] = False
 
     def eligible(self, lab: Lab) -> tuple[str, ...]:
         """The lab's machines that can run this test."""
@@ -73,6 +96,15 @@ class Deploy:
         None
     )
     timeout: Annotated[float, Key("positive duration", "When the command is stopped.")] = 1800
+    reboots: Annotated[
+        int, Key(range(MAX_REBOOTS + 1), "Restarts in which the command ends. It runs only once.")
+    ] = 0
+    service: Annotated[
+        Command | None, Key("command", "Stays up for the campaign's tests on each machine.")
+    ] = None
+    ready: Annotated[
+        Command | None, Key("command", "Repeated until it succeeds, before the first test.")
+    ] = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,9 @@ from typing import Annotated, Literal, get_args
 from dispatcher.model.keys import Key
 
 Command = str | tuple[str, ...]
-"""A string runs in sh; a tuple runs as it is."""
+"""A string runs in the machine's shell; a tuple runs as it is."""
 OnLost = Literal["lease", "hold"]
+NewHostKey = Literal["never", "after_reboot"]
 
 DEFAULT_NETWORK = "default"
 
@@ -58,6 +59,21 @@ class Machine:
     network: Annotated[str, Key("name", "Only workers that serve this network reach it.")] = (
         DEFAULT_NETWORK
     )
+    # A dict has no hash, and a machine needs one.
+    env: Annotated[
+        Mapping[str, str], Key("lab environment", "Variables for its deploys, tests and hooks.")
+    ] = field(default_factory=dict, hash=False)
+    shell: Annotated[
+        tuple[str, ...], Key("shell", "Runs its string commands, such as [bash, -lc].")
+    ] = ("sh", "-c")
+    recover: Annotated[
+        Command | None,
+        Key("command", "Runs on the coordinator's host, to bring it back when it stays dead."),
+    ] = None
+    new_host_key: Annotated[
+        NewHostKey,
+        Key(get_args(NewHostKey), "Whether it may show a new host key after an expected restart."),
+    ] = "never"
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +114,13 @@ class Settings:
     keep: Annotated[
         float, Key("duration", "How long a finished campaign's logs and artifacts are kept.")
     ] = 30 * 86400
+    boot_timeout: Annotated[
+        float, Key("positive duration", "How long an expected restart may take.")
+    ] = 300
+    suspect_after: Annotated[
+        int,
+        Key(range(1001), "Failures in a row on one machine before it is cross-checked; 0 is off."),
+    ] = 3
 
 
 @dataclass(frozen=True, slots=True)

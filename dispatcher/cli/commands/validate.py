@@ -9,7 +9,7 @@ from dispatcher.cli.options import LabFile, LastFailed, Only, StateFolder, Tags
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.model.text import printable
-from dispatcher.terminal.stream import tell
+from dispatcher.terminal.stream import show_warnings, tell
 
 if TYPE_CHECKING:
     from dispatcher.model.lab import Lab
@@ -38,7 +38,7 @@ def validate(
       tcsched validate lab.yaml
     """
     from dispatcher.cli.reading import read_inputs
-    from dispatcher.inputs.loading import is_lab_file, is_planning_table, load_lab
+    from dispatcher.inputs.loading import is_lab_file, is_planning_table, load_lab_and_warnings
     from dispatcher.model.text import counted, quoted
 
     if file is not None and lab is None and is_lab_file(file):
@@ -46,7 +46,9 @@ def validate(
     if file is None:
         if lab is None:
             raise InputError("name a campaign or a lab file, as in: tcsched validate campaign.yaml")
-        print(printable(f"{lab}: valid: {_size(load_lab(lab))}"))
+        checked, warnings = load_lab_and_warnings(lab)
+        show_warnings(warnings)
+        print(printable(f"{lab}: valid: {_size(checked)}"))
         return
     if not plan_only and is_planning_table(file):
         tell(f"warning: {file}: the table has no commands, so it can be planned, but not run")

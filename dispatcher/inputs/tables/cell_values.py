@@ -6,6 +6,11 @@ import re
 from dispatcher.inputs.tables.table import EMPTY_WORDS
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar
 
+YES_OR_NO = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1", "x", "\u2713", "\u2714"), "true"),
+    **dict.fromkeys(("false", "no", "n", "off", "0"), "false"),
+}
+
 # Brackets keep their commas, as in the name test_ramp[1,2].
 _ITEM = re.compile(
     r"""\s*+(?:"([^"]*+)"|'([^']*+)')\s*+(?![^,;|\n])"""

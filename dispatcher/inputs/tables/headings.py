@@ -40,12 +40,21 @@ class KnownHeadings:
     """Each key's headings, separated by commas, with the preferred ones first.
 
     The keys in `durations` may have a unit in their heading; those in `lists`, several columns.
+    A near miss of a `minor` key's heading is more likely another word than a typo. A key in `words`
+    takes only a column that holds one of its words: "TTY" may as well list serial ports.
     """
 
     def __init__(
-        self, by_key: Mapping[str, str], *, durations: Collection[str], lists: Collection[str] = ()
+        self,
+        by_key: Mapping[str, str],
+        *,
+        durations: Collection[str],
+        lists: Collection[str] = (),
+        minor: Collection[str] = (),
+        words: Mapping[str, Collection[str]] | None = None,
     ) -> None:
-        self.keys, self.durations, self.lists = list(by_key), durations, lists
+        self.preferred = {key: headings.partition(", ")[0] for key, headings in by_key.items()}
+        self.durations, self.lists, self.minor, self.words = durations, lists, minor, words or {}
         self._known = {
             heading.replace(" ", ""): (key, rank, heading)
             for key, headings in by_key.items()
@@ -74,8 +83,10 @@ class KnownHeadings:
         return None
 
     def misspelled(self, heading: str) -> tuple[str, str] | None:
-        """The key and the right spelling, if this is a known heading with a typo."""
+        """The key and the right spelling, if this is a known heading with a typo, or a bare key."""
         typed = "".join(_words(_NOTE.sub(" ", heading[:LONGEST_HEADING].lower())))
+        if typed in self.preferred and typed not in self._known:
+            return typed, self.preferred[typed]
         alike = [
             known
             for known in self._known

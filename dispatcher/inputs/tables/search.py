@@ -118,5 +118,5 @@ def _refuse(rows: list[Row], headings: KnownHeadings, faults: Faults) -> NoRetur
     faults.stop(
         widest[0].line,
         f'no header with a column "name" or "test": this row has {listed(texts)}; '
-        f"the columns are {', '.join(headings.keys)}",
+        f"the columns are {', '.join(headings.preferred.values())}",
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from dispatcher.inputs.durations import UNITS, DecimalMark, parse_duration
@@ -88,6 +89,7 @@ def _columns(raw: RawTable, headings: KnownHeadings, faults: Faults) -> list[Col
         index: match
         for index, cell in enumerate(raw.header)
         if (match := headings.match(cell.text))
+        and _suits(raw, index, headings.words.get(match.key))
     }
     used: dict[int, HeadingMatch] = {}
     best: dict[str, int] = {}
@@ -110,6 +112,13 @@ def _columns(raw: RawTable, headings: KnownHeadings, faults: Faults) -> list[Col
     return columns
 
 
+def _suits(raw: RawTable, index: int, words: Collection[str] | None) -> bool:
+    if words is None:
+        return True
+    texts = {row[index].text.lower() for row in raw.rows if index < len(row)} - EMPTY_WORDS
+    return not texts or not texts.isdisjoint(words)
+
+
 def _note_ignored(
     raw: RawTable, used: dict[int, HeadingMatch], headings: KnownHeadings, faults: Faults
 ) -> None:
@@ -120,8 +129,16 @@ def _note_ignored(
         if index in used or not (cell.text or index in filled):
             continue
         ignored.append(cell.text or f"column {index + 1}")
-        if (typo := headings.misspelled(cell.text)) and typo[0] not in keys:
-            faults.add(line, f"unknown column {quoted(cell.text)}; {suggestion(quoted(typo[1]))}")
+        key, right = headings.misspelled(cell.text) or ("", "")
+        if not key or key in keys:
+            continue
+        if key not in headings.minor:
+            faults.add(line, f"unknown column {quoted(cell.text)}; {suggestion(quoted(right))}")
+        else:
+            remedy = "fill it with yes or no" if headings.match(cell.text) else f'head it "{right}"'
+            faults.warn(
+                line, f"the column {quoted(cell.text)} does not set {key}; for that, {remedy}"
+            )
     if raw.delimiter is None:
         ignored += [f"column {index + 1}" for index in sorted(filled) if index >= len(raw.header)]
     if ignored:

@@ -53,3 +53,30 @@ def test_only_the_newest_run_decides_what_failed_last_time():
     passed, failed, late = (Sample(1, verdict, 0) for verdict in ("passed", "failed", "timeout"))
     samples = {"mended": [failed, passed], "broke": [passed, failed], "hung": [late], "new": []}
     assert last_failed(samples) == {"broke", "hung"}
+
+
+HEATED = Campaign(
+    "c",
+    (
+        Test("off", after=("soak", "cycle"), always=True),
+        Test("on"),
+        Test("soak", after=("on",)),
+        Test("cycle"),
+        Test("unplug", after=("off",), always=True),
+        Test("other"),
+    ),
+)
+
+
+@pytest.mark.parametrize(
+    ("choice", "after"),
+    [
+        ({"failed": {"soak"}}, {"off": ("soak",), "on": (), "soak": ("on",), "unplug": ("off",)}),
+        ({"only": ["cycle"]}, {"off": ("cycle",), "cycle": (), "unplug": ("off",)}),
+        ({"only": ["on"]}, {"off": ("on",), "on": (), "unplug": ("off",)}),
+        ({"only": ["off"]}, {"off": (), "unplug": ("off",)}),
+        ({"only": ["other"]}, {"other": ()}),
+    ],
+)
+def test_teardowns_come_along_and_bring_no_other_test(choice, after):
+    assert {test.name: test.after for test in select(HEATED, **choice).tests} == after

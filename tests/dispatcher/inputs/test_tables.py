@@ -47,6 +47,7 @@ def test_every_column_reaches_the_model(read):
         "test;time\na;90\nb;1.500": '3: duration "1.500" is ambiguous',
         'test,time\n"a\nb",1\nc,1:30': '4: duration "1:30" is ambiguous',
         "test,time\na,1\n,2": "3: a test has no name",
+        "test,tty\na,yes\nb,maybe": '3: test "b": tty must be true or false',
         "test,env\na,fast": "2: env must be variables",
         "a,1\nb,2": '1: no header with a column "name" or "test"',
         "test,time\n": "1: the table has no tests",
@@ -86,3 +87,31 @@ def test_a_code_page_is_found_and_told(read, encoding, name):
     loaded = read(f"test,time\n{name},1".encode(encoding), "c.csv")
     assert loaded.campaign.tests[0].name == name
     assert loaded.warnings[0].startswith(f"c.csv:2: not UTF-8, so read as code page {encoding}")
+
+
+def test_the_columns_for_hardware_reach_the_model(read):
+    text = (
+        "Test,After,Expected reboots,On reset,Always,Same-machine group,Skip exit code,TTY\n"
+        'a,,2,Fail,no,g,"77, 78",x\n'
+        "b,a,,lab fault,TRUE,g,,0\n"
+    )
+    assert read(text, "c.csv").campaign.tests == (
+        Test("a", reboots=2, on_reset="fail", group="g", skip_exit=(77, 78), tty=True),
+        Test("b", after=("a",), always=True, group="g"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "remedy"),
+    [
+        ("Group", "motion", 'head it "same machine group"'),
+        ("Reboots", "3", 'head it "expected reboots"'),
+        ("TTY", "/dev/ttyUSB0", "fill it with yes or no"),
+        ("Alway", "yes", 'head it "always"'),
+    ],
+)
+def test_a_column_that_may_mean_something_else_is_ignored(read, heading, cell, remedy):
+    loaded = read(f"Test,{heading}\na,{cell}", "c.csv")
+    assert loaded.campaign.tests == (Test("a"),)
+    assert loaded.warnings[0].endswith(remedy)
+    assert loaded.warnings[1] == f'c.csv:1: ignoring the column "{heading}"'

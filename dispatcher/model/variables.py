@@ -1,0 +1,3 @@
+"""The variables that tcsched gives a command."""
+
+OWN_PREFIX = "TCSCHED_"
