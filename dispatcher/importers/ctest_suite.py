@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from dispatcher.importers.ctest_fixtures import Fixtures
 from dispatcher.importers.ctest_listing import ListedTest
 from dispatcher.importers.imported_suite import ImportedSuite
 from dispatcher.inputs.durations import parse_duration
@@ -61,12 +62,14 @@ def import_ctest(
             if name != listed.name:
                 suite.warn("renamed, as the name is repeated", name)
             kept[name] = listed
-    setups: dict[str, list[str]] = {}
+    fixtures = Fixtures(kept)
     for name, listed in kept.items():
-        for fixture in listed.properties.get("FIXTURES_SETUP", ()):
-            setups.setdefault(fixture, []).append(name)
-    for name, listed in kept.items():
-        test = replace(_test(name, listed, suite), after=_after(name, kept, setups, suite))
+        after = _after(name, kept, fixtures, suite)
+        always = bool(after and listed.properties.get("FIXTURES_CLEANUP"))
+        if always and fixtures.setups_for(name):
+            suite.warn("a clean-up runs even if a fixture that it requires has failed", name)
+        test = _test(name, listed, suite)
+        test = replace(test, after=after, always=always, group=fixtures.group_of(name))
         suite.tests.append(_with_ctest_verdict(test, listed, build, config, suite))
     return suite
 
@@ -91,18 +94,15 @@ def _test(name: str, listed: ListedTest, suite: ImportedSuite) -> Test:
 
 
 def _after(
-    name: str, kept: dict[str, ListedTest], setups: dict[str, list[str]], suite: ImportedSuite
+    name: str, kept: dict[str, ListedTest], fixtures: Fixtures, suite: ImportedSuite
 ) -> tuple[str, ...]:
-    properties = kept[name].properties
-    fixtures = properties.get("FIXTURES_REQUIRED", ())
-    required = [setup for fixture in fixtures for setup in setups.get(fixture, ())]
-    earlier = dict.fromkeys([*required, *properties.get("DEPENDS", ())])
+    properties, setups = kept[name].properties, fixtures.setups_for(name)
+    earlier = dict.fromkeys([*setups, *fixtures.cleaned_by(name), *properties.get("DEPENDS", ())])
     if earlier.keys() - kept.keys():
         suite.warn("DEPENDS on a test that is not imported is dropped", name)
     after = tuple(other for other in earlier if other in kept and other != name)
-    if set(after) - set(required):
-        source = "FIXTURES_CLEANUP" if "FIXTURES_CLEANUP" in properties else "DEPENDS"
-        suite.warn(f"{source} became after, so an earlier failure skips what CTest would run", name)
+    if set(after) - set(setups) and not properties.get("FIXTURES_CLEANUP"):
+        suite.warn("DEPENDS became after, so an earlier failure skips what CTest would run", name)
     return after
 
 
@@ -110,7 +110,9 @@ def _with_ctest_verdict(
     test: Test, listed: ListedTest, build: str | None, config: str | None, suite: ImportedSuite
 ) -> Test:
     """The test, with a command whose exit status is CTest's verdict."""
-    special = sorted(listed.properties.keys() & _VERDICT_PROPERTIES)
+    special, skip_exit = sorted(listed.properties.keys() & _VERDICT_PROPERTIES), _skip_exit(listed)
+    if skip_exit:
+        special.remove("SKIP_RETURN_CODE")
     if special and build:
         keys = ", ".join(special)
         suite.warn(f"run through ctest, which the machine needs, for {keys}", test.name)
@@ -123,7 +125,14 @@ def _with_ctest_verdict(
         suite.warn(f"{key} is not carried over (import the build folder to keep it)", test.name)
     if _is_on(listed, "WILL_FAIL"):
         return replace(test, command=(*_INVERT_STATUS, *listed.command))
-    return test
+    return replace(test, skip_exit=skip_exit)
+
+
+def _skip_exit(listed: ListedTest) -> tuple[int, ...]:
+    """Empty where `skip_exit` can't say it: for 0, and for a status that WILL_FAIL inverts."""
+    code = "".join(listed.properties.get("SKIP_RETURN_CODE", ()))
+    usable = re.fullmatch("[0-9]{1,3}", code) and 0 < int(code) < 256
+    return (int(code),) if usable and not _is_on(listed, "WILL_FAIL") else ()
 
 
 def _seconds(listed: ListedTest, key: str, suite: ImportedSuite) -> float | None:

@@ -51,13 +51,15 @@ def write_files(texts: Mapping[Path, str], *, force: bool) -> None:
 
 def _yaml_fields(test: Test) -> dict[str, str]:
     written = {}
-    for key in (field.name for field in fields(test)):
-        value = getattr(test, key)
-        if key in ("duration", "timeout") and value is not None:
+    for field in fields(test):
+        key, value = field.name, getattr(test, field.name)
+        if value in (field.default, {}):
+            continue
+        if key in ("duration", "timeout"):
             written[key] = write_duration(value)
         elif key == "resources" and set(value.values()) == {1}:
             written[key] = _yaml_value(tuple(value))
-        elif value or key == "name":
+        else:
             written[key] = _yaml_value(value)
     return written
 
@@ -71,6 +73,8 @@ def _yaml_value(value: object) -> str:
         )
     if isinstance(value, tuple):
         return "[" + ", ".join(map(_yaml_value, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
     if not isinstance(value, str) or _PLAIN.fullmatch(value):
         return str(value)
     return '"' + "".join(map(_escaped, value)) + '"'

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from dispatcher.importers.ctest_listing import list_tests, read_listing
+from dispatcher.importers.ctest_listing import ListedTest, list_tests, read_listing
 from dispatcher.importers.ctest_suite import import_ctest
 from dispatcher.inputs.loading import load
 from dispatcher.model.errors import InputError
@@ -77,6 +77,44 @@ def test_a_listing_without_its_build_folder_names_what_is_lost(build):
     (build.parent / "tests.json").write_bytes(listing)
     suite = import_ctest(*list_tests(build.parent / "tests.json", []), None)
     assert any(text.startswith("PASS_REGULAR_EXPRESSION is not carried") for text in suite.warnings)
+
+
+def imported(**properties_by_test):
+    listing = [ListedTest(name, ("x",), each) for name, each in properties_by_test.items()]
+    return {test.name: test for test in import_ctest(listing, "/build", None).tests}
+
+
+def test_fixtures_become_groups_with_teardowns():
+    tests = imported(
+        db={"FIXTURES_SETUP": ("db",)},
+        web={"FIXTURES_SETUP": ("web",)},
+        both={"FIXTURES_REQUIRED": ("db", "web")},
+        drop={"FIXTURES_CLEANUP": ("db",)},
+        arm={"FIXTURES_SETUP": ("arm",)},
+        free={"FIXTURES_REQUIRED": ("undefined",)},
+    )
+    assert {name: (test.group, test.after, test.always) for name, test in tests.items()} == {
+        "db": ("db", (), False),
+        "web": ("db", (), False),
+        "both": ("db", ("db", "web"), False),
+        "drop": ("db", ("db", "both"), True),
+        "arm": ("arm", (), False),
+        "free": (None, (), False),
+    }
+
+
+def test_a_skip_code_needs_ctest_only_where_the_status_is_changed():
+    skip = {"SKIP_RETURN_CODE": ("77",)}
+    tests = imported(
+        plain=skip,
+        zero={"SKIP_RETURN_CODE": ("0",)},
+        inverted=skip | {"WILL_FAIL": ("true",)},
+        matched=skip | {"PASS_REGULAR_EXPRESSION": ("OK",)},
+    )
+    assert [(test.command[0], test.skip_exit) for test in tests.values()] == [
+        ("x", (77,)),
+        *[("ctest", ())] * 3,
+    ]
 
 
 def test_what_is_no_build_or_listing_is_refused(tmp_path):

@@ -17,10 +17,17 @@ def test_a_written_campaign_reads_back_as_the_same_tests(name, text, units, seco
     tests = (
         Test(name, ("x", text), seconds, resources={name: units}, env={"A": text}, cwd=name),
         Test(f"{name}2", name, timeout=seconds, after=(name,), tags=(name,), cwd=name),
+        Test(f"{name}3", name, after=(name,), always=True, group=name, skip_exit=(units, 77)),
     )
     written = campaign_text(tests, name, "A comment.")
     campaign = parse_campaign(written.encode(), "c.yaml", None).campaign
     assert (campaign.name, campaign.tests) == (name, tests)
+
+
+def test_defaults_are_left_out():
+    assert (
+        campaign_text([Test("a", "x")], None, "c") == "# c\ntests:\n  - name: a\n    command: x\n"
+    )
 
 
 @given(st.text("=+-@\t\r' a", max_size=5))
