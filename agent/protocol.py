@@ -10,13 +10,16 @@ come in any order.
 | start | job, deadline, lost | starts the job unless the journal knows it; gives its `state` |
 | follow | attempt, offset, wait | waits for news; gives `state`, `result` and log from `offset` |
 | renew | attempt, deadline | moves the end of the lease |
-| stop | attempt | stops the job, or makes sure that it never starts |
+| stop | attempt | stops the job, unless it is a running deploy, or makes sure it never starts |
+| has_files | job | tells whether the working folder `has` the files of the job's build |
 | put | attempt, machine, offset, blob | stores a piece of the build that a deploy will unpack |
 | artifact | attempt, index, offset | gives a piece of an artifact |
 | ack | attempts, machines | forgets these results, or stops the jobs; lists the machines' rest |
 | quit | | ends the daemon, but no job |
 
-A `deadline` is in the agent's clock, as read on the same connection.
+A `deadline` is in the agent's clock, as read on the same connection. The replies to `hello`,
+`start`, `follow` and `ack` carry `boot`, which changes when the machine restarts. Those to `start`
+and `follow` carry `ready`, which is for services and peers.
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ import json
 import struct
 from typing import Any, Dict, NamedTuple
 
-VERSION = 1
+VERSION = 2
 GREETING = b"\x00tcsched-agent\x00"
 """Comes before the first frame, so that a login shell's banner can be skipped."""
 CHUNK = 256 * 1024
@@ -41,11 +44,13 @@ class Job(NamedTuple):
     """One attempt, as the agent needs to know it. Times are seconds."""
 
     attempt: str
+    """The job's key in the journal. It also marks its processes, unless `env` has a marker."""
     machine: str
     kind: str
-    """test, deploy, health or cleanup."""
+    """test, deploy, health, cleanup, service or peer."""
     command: list[str] | None
     env: dict[str, str]
+    """For the command and for every hook."""
     timeout: float
     grace: float
     hook_timeout: float
@@ -62,6 +67,23 @@ class Job(NamedTuple):
     """The build that a deploy puts on the machine, and that a test must find there."""
     survivors: list[str] | None = None
     """Processes of an earlier attempt that must be gone before a cleanup counts."""
+    test_env: dict[str, str] | None = None
+    """The test's own `env`. No health check gets it, and a cleanup only what is harmless."""
+    boot: str | None = None
+    """The boot in which the job was, or is to be, started. It never starts in another."""
+    reboot_wait: float | None = None
+    """A restart is expected: after an exit 0 the job waits this long for it, and then fails."""
+    resumed: bool = False
+    """Whether the job continues an attempt after a restart."""
+    ready: list[str] | None = None
+    """Repeated until it succeeds, which makes a service or a peer ready."""
+    ready_timeout: float = 60.0
+    unit_hooks: list[dict[str, Any]] | None = None
+    """For each unit of a resource that the job holds: `unit`, `env`, `cleanup` and `health`."""
+    skip_exit: list[int] | None = None
+    """The exit codes with which a test skips itself."""
+    tty: bool = False
+    """Whether the command runs on a terminal."""
 
 
 class JobResult(NamedTuple):
@@ -71,7 +93,7 @@ class JobResult(NamedTuple):
     """passed, skipped, failed, timeout, cancelled, or error for the lab's fault."""
     reason: str = ""
     fault: str = ""
-    """For an error: lease, lost, busy, build, disk, health or system."""
+    """For an error: lease, lost, restart, shutdown, busy, build, disk, health, unit or system."""
     duration: float | None = None
     exit_code: int | None = None
     signal: str | None = None
@@ -84,6 +106,12 @@ class JobResult(NamedTuple):
     """When the command started, in the agent's clock."""
     finished: float | None = None
     """When its tree was dead and cleaned up after."""
+    leftovers: int = 0
+    """How many processes a deploy's command left behind, which were killed."""
+    unchecked: bool = False
+    """Whether the test failed and the lab cut off, or prevented, a health check after it."""
+    broken_units: list[tuple[str, str, str]] | None = None
+    """Each unit whose hook failed: its name, `cleanup` or `health`, and why."""
 
 
 def known_fields(shape: type[Job] | type[JobResult], message: Message) -> Message:
