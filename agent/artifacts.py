@@ -1,69 +1,160 @@
-"""Copies the files that a test has made into its journal entry."""
+"""Copies the files that a job has made into its journal entry, within a time limit."""
 
 from __future__ import annotations
 
-import glob
+import json
 import os
-import stat
+import zlib
 from contextlib import suppress
-from typing import Callable, Dict, Tuple
+from math import inf
 
+from agent import disk
+from agent.clock import now
+from agent.environment import marks_of
+from agent.events import Events
 from agent.journal import JobFolder
 from agent.log import Log
-from agent.protocol import CHUNK
+from agent.masking import Mask, MaskedStream
+from agent.patterns import matching
+from agent.protocol import CHUNK, Job
+from agent.timer import CutShort, interruptible
+from agent.workdir import Workdir
 
 MOST_FILES = 500
 MOST_BYTES = 256 * 1024 * 1024
-
-Listing = Dict[str, Tuple[int, int]]
-"""The time of the last change, and the size, by path."""
-
-
-def matching(cwd: str, patterns: list[str]) -> Listing:
-    """The regular files that match."""
-    found = {}
-    for pattern in patterns:
-        for path in glob.iglob(os.path.join(glob.escape(cwd), pattern), recursive=True):
-            with suppress(OSError):
-                status = os.stat(path)
-                if stat.S_ISREG(status.st_mode):
-                    found[os.path.normpath(path)] = (status.st_ctime_ns, status.st_size)
-    return found
+_BYTES_A_SECOND = 10 * 1024 * 1024
+_AFTER_INTERRUPTION = 2.0
+"""Seconds. What a stopped test has written so far is worth having, but not a long wait."""
+_CUT_BY = {
+    "timeout": "it took too long",
+    "stop": "the job was stopped",
+    "lease": "the lease has ended",
+    "shutdown": "the machine is shutting down",
+}
 
 
-def collect(
-    cwd: str, before: Listing, after: Listing, entry: JobFolder, log: Log, go_on: Callable[[], bool]
-) -> list[tuple[str, int]]:
-    """Keep the files that are new or changed, and give their names and sizes."""
-    kept: list[tuple[str, int]] = []
-    room = MOST_BYTES
-    for path in sorted(path for path in after if after[path] != before.get(path)):
-        name = os.fsencode(os.path.relpath(path, cwd)).decode(errors="replace")
-        if len(kept) == MOST_FILES:
-            log.note(f"artifacts from {name} on were left out: the limit is {MOST_FILES} files")
-            break
-        if after[path][1] > room:
-            log.note(
-                f"the artifact {name} was left out: the limit is {MOST_BYTES >> 20} MiB in all"
-            )
-            continue
-        copy = entry.path(f"artifact-{len(kept)}")
+class Artifacts:
+    """`note_existing` comes before the command, and `collect` after it."""
+
+    def __init__(
+        self, job: Job, workdir: Workdir, entry: JobFolder, log: Log, mask: Mask, events: Events
+    ) -> None:
+        self._job = job
+        self._cwd = workdir.inside(job.cwd)
+        self._listing_files = workdir.restart_files()
+        self._entry = entry
+        self._log = log
+        self._mask = mask
+        self._events = events
+        self._existing: set[str] | None = None
+        self._kept: list[tuple[str, int]] = []
+        self._notes: list[str] = []
+        self._until = self._interrupted_at = inf
+
+    def note_existing(self) -> None:
+        """Learn which files are not this attempt's work."""
+        job = self._job
+        self._existing = self._saved_listing() if job.resumed else None
+        if self._existing is not None:
+            return
         try:
-            size = _copy(path, copy, room, go_on)
-        except OSError as error:
-            with suppress(OSError):
-                os.unlink(copy)
-            log.note(f"the artifact {name} was left out: {error.strerror or error}")
-        else:
-            kept.append((name, size))
-            room -= size
-    return kept
+            found = interruptible(
+                lambda: matching(self._cwd, job.artifacts or []),
+                self._events.limited_to(job.hook_timeout),
+            )
+        except CutShort as cut:
+            self._log.note(f"no artifacts are kept: the search was cut short, {_why(cut)}")
+            return
+        self._existing = {_fingerprint(*each) for each in found.items()}
+        if job.reboot_wait is not None:
+            listing = json.dumps([marks_of(job).attempt, sorted(self._existing)]).encode()
+            for path in self._listing_files:
+                with suppress(OSError):
+                    disk.replace(path, listing, durable=True)
+
+    def collect(self, resumes: bool) -> list[tuple[str, int]]:
+        """Keep what is new or changed, and give names and sizes. The attempt ends, or `resumes`."""
+        self._until = now() + self._job.hook_timeout
+        try:
+            if self._existing is not None:
+                interruptible(self._copy_changed, self._cause_to_end)
+        except CutShort as cut:
+            disk.remove(self._next_copy())
+            self._notes.append(f"artifacts were left out: collecting was cut short, {_why(cut)}")
+        for note in self._notes:
+            self._log.note(note)
+        if not resumes and (self._job.resumed or self._job.reboot_wait is not None):
+            for path in self._listing_files:
+                disk.remove(path)
+        return self._kept
+
+    def _saved_listing(self) -> set[str] | None:
+        for path in self._listing_files:
+            with suppress(OSError, ValueError), open(path, "rb") as file:
+                attempt, fingerprints = json.load(file)
+                if attempt == marks_of(self._job).attempt:
+                    return set(fingerprints)
+        return None
+
+    def _cause_to_end(self) -> str:
+        halt = self._events.interruption()
+        # Copying must not put off the cleanup, for which the coordinator waits only so long.
+        if now() >= self._events.lease_end:
+            return "lease"
+        # A stop is the ordinary end of a peer.
+        if halt and (halt, self._job.kind) != ("stop", "peer"):
+            self._interrupted_at = min(self._interrupted_at, now())
+            if now() >= self._interrupted_at + _AFTER_INTERRUPTION:
+                return halt
+        return "timeout" if now() >= self._until else ""
+
+    def _copy_changed(self) -> None:
+        room = MOST_BYTES
+        reserve = disk.free_bytes(self._entry.folder) // 2
+        for path, status in sorted(matching(self._cwd, self._job.artifacts or []).items()):
+            if _fingerprint(path, status) in (self._existing or ()):
+                continue
+            relative = os.fsencode(os.path.relpath(path, self._cwd))
+            name = self._mask.data(relative).decode(errors="replace")
+            if len(self._kept) == MOST_FILES:
+                limit = f"the limit is {MOST_FILES} files"
+                self._notes.append(f"artifacts from {name} on were left out: {limit}")
+                return
+            try:
+                if status.st_size > room:
+                    raise OSError(f"the limit is {MOST_BYTES >> 20} MiB in all")
+                self._until += status.st_size / _BYTES_A_SECOND
+                size = self._copy(path, status.st_size, room, reserve)
+            except OSError as error:
+                disk.remove(self._next_copy())
+                self._notes.append(f"the artifact {name} was left out: {error.strerror or error}")
+            else:
+                self._kept.append((name, size))
+                room -= size
+
+    def _copy(self, source: str, size: int, room: int, reserve: int) -> int:
+        """Masks a text, which is a file with no NUL near its start. `reserve` bytes stay free."""
+        folder = self._entry.folder
+        no_room = OSError("the agent's disk has too little room")
+        if disk.free_bytes(folder) - size < reserve or not disk.has_spare_inodes(folder):
+            raise no_room
+        with open(source, "rb") as reader, open(self._next_copy(), "wb") as writer:
+            stream = MaskedStream(Mask(None) if b"\0" in reader.peek() else self._mask)
+            for piece in iter(lambda: reader.read(min(CHUNK, room - reader.tell())), b""):
+                if disk.free_bytes(folder) - len(piece) < reserve:
+                    raise no_room
+                writer.write(stream.feed(piece))
+            writer.write(stream.rest())
+            return writer.tell()
+
+    def _next_copy(self) -> str:
+        return self._entry.path(f"artifact-{len(self._kept)}")
 
 
-def _copy(source: str, target: str, room: int, go_on: Callable[[], bool]) -> int:
-    with open(source, "rb") as reader, open(target, "wb") as writer:
-        for piece in iter(lambda: reader.read(min(CHUNK, room - writer.tell())), b""):
-            if not go_on():
-                raise OSError("the lease has ended")
-            writer.write(piece)
-        return writer.tell()
+def _fingerprint(path: str, status: os.stat_result) -> str:
+    """Changes when the file does. It holds no name, since a name might hold a secret."""
+    return f"{zlib.crc32(os.fsencode(path)):x} {status.st_ctime_ns} {status.st_size}"
+
+
+def _why(cut: CutShort) -> str:
+    return f"since {_CUT_BY[cut.cause]}"

@@ -11,13 +11,14 @@ import sys
 from contextlib import suppress
 from typing import NamedTuple
 
-from agent import protocol, sources
+from agent import boot, protocol, sources
 from agent.clock import now
 from agent.connection import Connection
 from agent.jobs import Jobs
 from agent.protocol import CHUNK, Job, Message, known_fields
 from agent.rendezvous import SOCKET, ZIPAPP
-from agent.supervisor import system_fault
+from agent.results import system_fault
+from agent.workdir import Workdir
 
 
 class _Follower(NamedTuple):
@@ -36,7 +37,9 @@ class Daemon:
         self._selector = selectors.DefaultSelector()
         self._clients: list[Connection] = []
         self._followers: list[_Follower] = []
+        self._told_ready: dict[str, list[Connection]] = {}
         self._quitting = False
+        self._boot = boot.identity()
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
         self._jobs = Jobs(root, self._selector, self._on_news)
         with suppress(FileNotFoundError):
@@ -91,6 +94,7 @@ class Daemon:
         disk = os.statvfs(self._root)
         return {
             "version": protocol.VERSION,
+            "boot": self._boot,
             "digest": self._digest,
             "pid": os.getpid(),
             "python": sys.version.split()[0],
@@ -104,7 +108,11 @@ class Daemon:
     def _op_start(self, request: Message, _blob: bytes) -> Message:
         job = Job(**known_fields(Job, request["job"]))
         self._jobs.start(job, float(request["deadline"]), bool(request["lost"]))
-        return {"state": self._jobs.state(job.attempt)}
+        return self._status(job.attempt)
+
+    def _op_has_files(self, request: Message, _blob: bytes) -> Message:
+        job = Job(**known_fields(Job, request["job"]))
+        return {"has": Workdir(self._root, job).has_files(job.build)}
 
     def _op_renew(self, request: Message, _blob: bytes) -> Message:
         self._jobs.renew(request["attempt"], request["deadline"])
@@ -124,15 +132,21 @@ class Daemon:
         return {"state": self._jobs.state(attempt)}
 
     def _op_ack(self, request: Message, _blob: bytes) -> Message:
-        return {"kept": self._jobs.acknowledge(request["attempts"], request["machines"])}
+        kept = self._jobs.acknowledge(request["attempts"], request["machines"])
+        for attempt in request["attempts"]:
+            self._told_ready.pop(attempt, None)
+        return {"kept": kept, "boot": self._boot}
 
     def _op_quit(self, _request: Message, _blob: bytes) -> Message:
         self._quitting = True
         return {}
 
     def _follow(self, client: Connection, request: Message) -> None:
-        running = self._jobs.state(request["attempt"]) == "running"
-        if running and len(self._read(request, "log")) < CHUNK:
+        attempt = request["attempt"]
+        running = self._jobs.state(attempt) == "running"
+        # A job may become ready between two requests, when there is no follower to wake.
+        untold = self._jobs.is_ready(attempt) and client not in self._told_ready.get(attempt, ())
+        if running and not untold and len(self._read(request, "log")) < CHUNK:
             self._followers.append(_Follower(client, request, now() + float(request["wait"])))
         else:
             self._report(client, request)
@@ -148,12 +162,17 @@ class Daemon:
                 self._followers.append(follower)
 
     def _report(self, client: Connection, request: Message) -> None:
-        result = self._jobs.result(request["attempt"])
-        answer = {
-            "state": self._jobs.state(request["attempt"]),
-            "result": result and result._asdict(),
-        }
+        attempt = request["attempt"]
+        result = self._jobs.result(attempt)
+        answer = {**self._status(attempt), "result": result and result._asdict()}
+        if answer["ready"]:
+            told = self._told_ready.get(attempt, [])
+            self._told_ready[attempt] = [each for each in {client, *told} if each.open]
         client.reply(request, answer, self._read(request, "log"))
+
+    def _status(self, attempt: str) -> Message:
+        jobs = self._jobs
+        return {"state": jobs.state(attempt), "ready": jobs.is_ready(attempt), "boot": self._boot}
 
     def _read(self, request: Message, name: str) -> bytes:
         entry = self._jobs.journal.entry(request["attempt"])

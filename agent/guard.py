@@ -1,8 +1,8 @@
 """A job's two processes: the supervisor, and a guard that takes over if that one is killed.
 
 They are forked before they know their job, which comes over a socket with the descriptors of its
-bell and control FIFO. It is sent twice. The guard reads its copy only if it must take over; unread,
-it still holds the bell open. So the bell's end of file tells the daemon that both are gone.
+two FIFOs. It is sent twice. The guard reads its copy only if it must take over; unread, it still
+holds the news FIFO open. So that FIFO's end of file tells the daemon that both are gone.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from contextlib import suppress
 from typing import Callable
 
 from agent import tree
-from agent.journal import JobFolder, Journal
+from agent.journal import CONTROL_FIFO, NEWS_FIFO, JobFolder, Journal
 from agent.protocol import Job, known_fields
 from agent.supervisor import Supervisor
 
@@ -43,12 +43,14 @@ def fork_pair(root: str, journal: Journal) -> socket.socket:
 
 
 def hand_over(pair: socket.socket, entry: JobFolder, deadline: float, recover: bool) -> None:
-    """Give a crew its job or, with `recover`, the clearing up after it."""
+    """Give a pair its job or, with `recover`, the clearing up after it."""
     order = (
         json.dumps([os.path.basename(entry.folder), deadline, recover]).encode().ljust(_ORDER_BYTES)
     )
     # Opened for reading and writing, a FIFO neither blocks nor breaks when the daemon is away.
-    fifos = [os.open(entry.path(name), os.O_RDWR | os.O_NONBLOCK) for name in ("bell", "control")]
+    fifos = [
+        os.open(entry.path(name), os.O_RDWR | os.O_NONBLOCK) for name in (NEWS_FIFO, CONTROL_FIFO)
+    ]
     rights = [(socket.SOL_SOCKET, socket.SCM_RIGHTS, array.array("i", fifos))]
     try:
         pair.sendmsg([order], rights)
@@ -82,6 +84,7 @@ def _work(root: str, journal: Journal, orders: socket.socket, taking_over: bool)
 def _warm_up() -> None:
     """A forked process copies each page as it first touches it. Do that before there is a hurry."""
     tree.adopt_orphans()
+    tree.catches_term(os.getpid())
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     Job(**known_fields(Job, json.loads(json.dumps(Job("", "", "", [], {}, 0, 0, 0)._asdict()))))
     with suppress(OSError):

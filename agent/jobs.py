@@ -8,11 +8,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Callable, NamedTuple
 
+from agent import boot
 from agent.clock import now
-from agent.journal import JobFolder, Journal
+from agent.events import STOP, WITHDRAW
+from agent.journal import CONTROL_FIFO, NEWS_FIFO, JobFolder, Journal
 from agent.launcher import Launcher
 from agent.protocol import Job, JobResult
-from agent.supervisor import system_fault
+from agent.results import system_fault
 
 _MOST_RECOVERIES = 3
 _KEPT_RESULTS = 1000
@@ -62,12 +64,21 @@ class Jobs:
             return self._ended[attempt][1]
         return _NEVER_STARTED if self.journal.is_closed(attempt) else None
 
+    def is_ready(self, attempt: str) -> bool:
+        """Whether it is a service or a peer that has become ready."""
+        entry = self.journal.entry(attempt)
+        return entry is not None and entry.is_ready()
+
     def start(self, job: Job, deadline: float, lost: bool) -> None:
         """Start an unknown job, unless the order is late. A `lost` one is only cleared up after."""
         if self.state(job.attempt) != "unknown" or now() >= deadline:
             return
+        lost = lost or job.boot not in (None, boot.identity())
+        if not lost:
+            job = job._replace(boot=boot.identity())
         for other in self._running.values():
-            if other.job.machine == job.machine and not lost:
+            shares = "service" in (job.kind, other.job.kind)
+            if other.job.machine == job.machine and not lost and not shares:
                 reason = f"the machine is still running attempt {other.job.attempt}"
                 self.refuse(job.attempt, job.machine, JobResult("error", reason, "busy"))
                 return
@@ -90,10 +101,17 @@ class Jobs:
         self._tell(attempt, repr(float(deadline)))
 
     def stop(self, attempt: str) -> None:
-        """Stop the job, or bar it from starting."""
+        """Stop the job, or bar it from starting. A half-written image can ruin a board, so a
+        deploy goes on, unless it is still waiting for its folder.
+        """
         if self.state(attempt) == "unknown":
             self.journal.close([attempt])
-        self._tell(attempt, "stop")
+        elif attempt in self._running:
+            job = self._running[attempt].job
+            if job.kind != "deploy":
+                self._tell(attempt, STOP)
+            elif job.boot:  # A supervisor of version 1 would die of a word that it does not know.
+                self._tell(attempt, WITHDRAW)
 
     def acknowledge(self, attempts: list[str], machines: list[str]) -> list[str]:
         """Forget these results, and list the machines' other attempts.
@@ -101,7 +119,7 @@ class Jobs:
         One that still runs has had its locks forced free, and is stopped.
         """
         for attempt in attempts:
-            self._tell(attempt, "stop")
+            self._tell(attempt, STOP)
         ended = [attempt for attempt in set(attempts) if attempt in self._ended]
         if ended:
             self.journal.close(ended)
@@ -126,12 +144,12 @@ class Jobs:
             self.journal.close([attempt])
 
     def _launch(self, entry: JobFolder, job: Job, deadline: float, recoveries: int) -> None:
-        with suppress(OSError):  # With nobody at the bell, it is seen to have died.
+        with suppress(OSError):  # Nobody holds its news FIFO then, so it is seen to have died.
             self.launcher.hand(entry, deadline, recover=recoveries > 0)
         self._watch(entry, job, recoveries)
 
     def _watch(self, entry: JobFolder, job: Job, recoveries: int) -> None:
-        news_fifo = os.open(entry.path("bell"), os.O_RDONLY | os.O_NONBLOCK)
+        news_fifo = os.open(entry.path(NEWS_FIFO), os.O_RDONLY | os.O_NONBLOCK)
         self._running[job.attempt] = _Running(entry, job, news_fifo, recoveries)
         self._selector.register(news_fifo, selectors.EVENT_READ, partial(self._answer, job.attempt))
         # A FIFO whose writers left before it was opened never selects as readable.
@@ -154,6 +172,7 @@ class Jobs:
             if not result and recoveries < _MOST_RECOVERIES and os.path.isdir(entry.folder):
                 self._launch(entry, job, 0, recoveries + 1)
                 return
+            entry.forget_secrets(job)
             reason = "the agent could not clear up after the attempt's supervisor"
             self._ended[attempt] = (
                 job.machine,
@@ -163,9 +182,9 @@ class Jobs:
 
     def _tell(self, attempt: str, word: str) -> None:
         if attempt in self._running:
-            # This fails only if the supervisor is gone, which the bell will tell.
+            # This fails only if the supervisor is gone, which the news FIFO will tell.
             with suppress(OSError):
-                path = self._running[attempt].entry.path("control")
+                path = self._running[attempt].entry.path(CONTROL_FIFO)
                 control = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
                 try:
                     os.write(control, f"{word}\n".encode())

@@ -1,12 +1,17 @@
 """The agent's memory of attempts, on disk, so that none starts twice and no result is lost.
 
-journal-1/jobs/ATTEMPT/job       what to run; its folder exists from before the start
+journal-2/jobs/ATTEMPT/job       what to run, and in which boot, without secrets or variables
+                       private   the whole job, until it has finished
                        result    space reserved at the start, so a full disk can't lose it
+                       ready     an empty file: the service or peer has become ready
                        log, artifact-N, build
-                       bell      a FIFO that the supervisor holds open and rings with news
+                       bell      the news FIFO: the supervisor holds it open, and writes to it
                        control   a FIFO that carries renewals and stops to the supervisor
-journal-1/incoming/ATTEMPT       a job's folder while it is being made or deleted
-journal-1/closed/ATTEMPT         an empty file: this attempt must never start (again)
+journal-2/incoming/ATTEMPT       a job's folder while it is being made or deleted
+journal-2/closed/ATTEMPT         an empty file: this attempt must never start (again)
+
+Version 1 had no `private`, `ready` or boot, and kept the whole job in `job`. Its supervisors may
+still be running, and write by path, so `journal-2` is a link to a `journal-1` that is found.
 """
 
 from __future__ import annotations
@@ -17,11 +22,17 @@ import re
 import shutil
 import time
 from contextlib import suppress
-from typing import Callable, Iterable
+from typing import Any, Callable, Iterable
 
+from agent import disk
+from agent.environment import marks_of
+from agent.masking import Mask
 from agent.protocol import Job, JobResult, known_fields
+from agent.tree import ATTEMPT_VARIABLE
 
-VERSION = 1
+VERSION = 2
+NEWS_FIFO, CONTROL_FIFO = "bell", "control"
+_USERS_TEXT = ("command", "cleanup", "health", "ready", "cwd", "artifacts", "skip_output")
 _RESULT_SPACE = 4096
 _KEPT_CLOSED = 20_000
 """A late message can start an attempt only while Redis holds its token, which is for moments after
@@ -41,9 +52,30 @@ class JobFolder:
         return os.path.join(self.folder, name)
 
     def job(self) -> Job:
-        """What was asked for."""
-        with open(self.path("job"), "rb") as file:
+        """What was asked for; without its variables once it has finished, or after a power cut."""
+        try:
+            return self._read_job("private")
+        except (OSError, ValueError):
+            return self._read_job("job")
+
+    def _read_job(self, name: str) -> Job:
+        with open(self.path(name), "rb") as file:
             return Job(**known_fields(Job, json.load(file)))
+
+    def forget_secrets(self, job: Job) -> None:
+        """For a job that has finished. One with no boot may be version 1's, with them in `job`."""
+        disk.remove(self.path("private"))
+        if job.boot is None and (job.secrets or set(job.env) - {ATTEMPT_VARIABLE}):
+            with suppress(OSError):
+                disk.replace(self.path("job"), _public(job), durable=True)
+
+    def mark_ready(self) -> None:
+        """Note that the service or peer is ready."""
+        os.close(os.open(self.path("ready"), os.O_WRONLY | os.O_CREAT, 0o600))
+
+    def is_ready(self) -> bool:
+        """Whether it has been."""
+        return os.path.exists(self.path("ready"))
 
     def result(self, final: bool = True) -> JobResult | None:
         """The result; without `final`, also one that still awaits the cleanup."""
@@ -69,6 +101,7 @@ class JobFolder:
                     if os.pwrite(file.fileno(), line, 0) == len(line):
                         if announce:
                             announce()
+                            disk.remove(self.path("private"))
                         os.fsync(file.fileno())
                         return
         raise OSError("the result could not be written")
@@ -86,6 +119,10 @@ class Journal:
 
     def __init__(self, root: str) -> None:
         self._base = os.path.join(root, f"journal-{VERSION}")
+        if not os.path.isdir(self._base):
+            disk.remove(self._base)  # A link to a journal that has been deleted.
+            if os.path.isdir(os.path.join(root, "journal-1")):
+                os.symlink("journal-1", self._base)
         for part in ("jobs", "incoming", "closed"):
             os.makedirs(os.path.join(self._base, part), mode=0o700, exist_ok=True)
 
@@ -108,8 +145,14 @@ class Journal:
         return os.path.exists(self._path("closed", attempt))
 
     def oldest_first(self, attempts: Iterable[str]) -> list[str]:
-        """By the dates of their entries."""
-        return sorted(attempts, key=lambda attempt: os.path.getmtime(self._path("jobs", attempt)))
+        """By the dates of their results."""
+
+        def date(attempt: str) -> float:
+            with suppress(OSError):
+                return os.path.getmtime(os.path.join(self._path("jobs", attempt), "result"))
+            return 0
+
+        return sorted(attempts, key=date)
 
     def put_build(self, attempt: str, offset: int, piece: bytes) -> None:
         """Store a piece of the build for a job that is yet to start."""
@@ -124,18 +167,28 @@ class Journal:
         """Make the entry, whole and on disk, or not at all."""
         draft = JobFolder(self._path("incoming", job.attempt))
         os.makedirs(draft.folder, exist_ok=True)
-        for fifo in ("bell", "control"):
+        for fifo in (NEWS_FIFO, CONTROL_FIFO):
             with suppress(FileExistsError):
                 os.mkfifo(draft.path(fifo), 0o600)
         with open(draft.path("result"), "wb") as file:
             file.write(b"\n" * _RESULT_SPACE)
         with open(draft.path("job"), "wb") as file:
-            file.write(json.dumps(job._asdict()).encode())
+            file.write(_public(job))
             file.flush()
             os.fsync(file.fileno())
         entry = JobFolder(self._path("jobs", job.attempt))
-        os.rename(draft.folder, entry.folder)
-        _sync(os.path.dirname(entry.folder))
+        try:
+            # It need not outlast a power cut, after which nothing of the job is run.
+            descriptor = os.open(
+                draft.path("private"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600
+            )
+            with open(descriptor, "wb") as file:
+                file.write(json.dumps(job._asdict()).encode())
+            os.rename(draft.folder, entry.folder)
+        except OSError:
+            disk.remove(draft.path("private"))
+            raise
+        disk.sync(os.path.dirname(entry.folder))
         return entry
 
     def close(self, attempts: Iterable[str]) -> None:
@@ -144,7 +197,7 @@ class Journal:
         for attempt in attempts:
             shutil.rmtree(self._path("incoming", attempt), ignore_errors=True)
             os.close(os.open(self._path("closed", attempt), os.O_WRONLY | os.O_CREAT, 0o600))
-        _sync(os.path.join(self._base, "closed"))
+        disk.sync(os.path.join(self._base, "closed"))
         for attempt in attempts:
             # Moved first, so that no guard finds an entry that has lost its result.
             with suppress(OSError):
@@ -153,7 +206,7 @@ class Journal:
                 shutil.rmtree(self._path(part, attempt), ignore_errors=True)
 
     def prune(self) -> None:
-        """Forget the oldest closed attempts, and uploads whose job never came."""
+        """Forget the oldest closed attempts, half-made jobs, and uploads whose job never came."""
         with os.scandir(os.path.join(self._base, "closed")) as listing:
             closed = sorted((each.stat().st_mtime, each.path) for each in listing)
         for _, path in closed[:-_KEPT_CLOSED]:
@@ -162,11 +215,25 @@ class Journal:
             for each in listing:
                 if time.time() - each.stat().st_mtime > _ABANDONED_UPLOAD_SECONDS:
                     shutil.rmtree(each.path, ignore_errors=True)
+                for name in ("job", "private"):
+                    disk.remove(os.path.join(each.path, name))
 
 
-def _sync(folder: str) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def _public(job: Job) -> bytes:
+    """The job without its variables, and with its secrets masked wherever else they are."""
+    mask = Mask(job.secrets)
+
+    def masked(value: Any) -> Any:
+        if isinstance(value, list):
+            return [masked(each) for each in value]
+        return mask.text(value) if isinstance(value, str) else value
+
+    fields = job._asdict()
+    fields.update({name: masked(fields[name]) for name in _USERS_TEXT})
+    units = [
+        {name: masked(value) for name, value in unit.items() if name != "env"}
+        for unit in job.unit_hooks or ()
+    ]
+    marker = {ATTEMPT_VARIABLE: marks_of(job).attempt}
+    fields.update(env=marker, test_env=None, secrets=None, unit_hooks=units)
+    return json.dumps(fields).encode()

@@ -25,7 +25,7 @@ class Launcher:
         self._used_at = float("-inf")
 
     def hand(self, entry: JobFolder, deadline: float, recover: bool) -> None:
-        """Give the job to the spare crew; or to a new one, if there is none or it was killed."""
+        """Give the job to the spare pair; or to a new one, if there is none or it was killed."""
         self._used_at = now()
         spare, self._spare = self._spare, None
         if spare:
@@ -36,7 +36,7 @@ class Launcher:
             guard.hand_over(pair, entry, deadline, recover)
 
     def tend(self, wanted: bool) -> float | None:
-        """Fork or dismiss the spare crew, and say when to call again."""
+        """Fork or dismiss the spare pair, and say when to call again."""
         idle = now() - self._used_at
         if not wanted or idle >= _KEPT_SECONDS:
             if self._spare:

@@ -33,6 +33,8 @@ GREETING = b"\x00tcsched-agent\x00"
 """Comes before the first frame, so that a login shell's banner can be skipped."""
 CHUNK = 256 * 1024
 """The largest blob: small enough that a transfer never holds up another job's news for long."""
+BACKGROUND_KINDS = ("service", "peer")
+"""The kinds of job that get ready, and then run until they are stopped."""
 
 _LENGTHS = struct.Struct("!II")
 _LARGEST_FRAME = 32 * 1024 * 1024

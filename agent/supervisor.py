@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-import errno
-import os
-import re
-import signal
+from contextlib import suppress
 
-from agent import artifacts, tree
+from agent import boot, disk, environment, results, tree
+from agent.artifacts import Artifacts
+from agent.background import Background
+from agent.builds import Builds
 from agent.clock import now
+from agent.events import Events
+from agent.foreground import Foreground
+from agent.hooks import Hooks
 from agent.journal import JobFolder
 from agent.log import Log
-from agent.protocol import Job, JobResult
-from agent.runner import Ending, Runner
+from agent.masking import Mask
+from agent.protocol import BACKGROUND_KINDS, Job, JobResult
+from agent.results import DISK_FULL, INTERRUPTED, system_fault
+from agent.runner import Runner
+from agent.timer import CutShort, interruptible
 from agent.workdir import Workdir
 
-_FULL = (errno.ENOSPC, errno.EDQUOT)
-_INTERRUPTED = {
-    "stop": JobResult("cancelled", "it was stopped"),
-    "lease": JobResult("error", "its lease ended, so the supervisor stopped it", "lease"),
-    "shutdown": JobResult("error", "its supervisor was terminated, as in a shutdown", "lost"),
-}
+_RESTARTED = JobResult("error", "the machine restarted", "restart")
 _LOST = JobResult("error", "the machine restarted, or the attempt's supervisor was killed", "lost")
-
-
-def system_fault(error: OSError) -> JobResult:
-    """The result of a job that the machine itself let down."""
-    if error.errno in _FULL:
-        return JobResult("error", "the machine's disk is full", "disk")
-    return JobResult("error", f"the agent could not run it: {error}"[:500], "system")
+_HOOK_KINDS = ("health", "cleanup")
+_MOST_SURVIVORS = 20
 
 
 class Supervisor:
@@ -37,26 +33,35 @@ class Supervisor:
     def __init__(
         self, root: str, entry: JobFolder, job: Job, news_fifo: int, control: int, deadline: float
     ) -> None:
-        self._root = root
         self._entry = entry
         self._job = job
-        self._log = Log(entry.path("log"), job.secrets or ())
-        self._runner = Runner(job, self._log, news_fifo, control, deadline)
+        self._mask = Mask(job.secrets)
+        self._log = Log(entry.path("log"), self._mask)
+        self._events = Events(job, self._log, news_fifo, control, deadline)
+        self._runner = Runner(job, self._events)
+        self._workdir = Workdir(root, job)
+        self._hooks = Hooks(job, self._workdir, self._events, self._runner)
+        self._artifacts: Artifacts | None = None
 
     def supervise(self) -> None:
         """Run the job."""
         job = self._job
+        began = now()
         try:
-            workdir = Workdir(self._root, job)
-            halt = self._runner.interruption()
-            if halt:
-                return self._finish(_INTERRUPTED[halt])
-            if job.kind == "test" and job.build and job.build != workdir.build():
-                return self._finish(JobResult("error", "the machine has another build", "build"))
-            result = self._test(workdir) if job.kind == "test" else self._chore(workdir)
+            refusal = self._halt() or self._prepare(began) or self._halt()
         except OSError as error:
-            return self._finish(system_fault(error))
-        return self._finish(self._tidied(result))
+            refusal = system_fault(error)
+        if refusal:
+            return self._finish(refusal)
+        try:
+            result = self._command(began)
+        except OSError as error:
+            self._runner.end_tree(None)
+            result = system_fault(error)
+        resumes = job.reboot_wait is not None and result.fault == "shutdown"
+        if self._artifacts:
+            result = result._replace(artifacts=self._artifacts.collect(resumes))
+        return self._finish(self._hooks.skip(result) if resumes else self._tidied(result))
 
     def recover(self, promptly: bool) -> None:
         """End what a dead supervisor left running, and keep any verdict that it had reached.
@@ -64,129 +69,81 @@ class Supervisor:
         Unless this comes `promptly`, the resources may have moved on, and the cleanup must not
         touch them: it is left to the coordinator, which knows.
         """
-        self._runner.end_tree(None, orphaned=True)
-        result = self._entry.result(final=False) or _LOST
-        if promptly:
-            result = self._tidied(result)
-        elif self._job.cleanup:
-            result = result._replace(dirty="cleanup has not run")
-        self._finish(result)
+        restarted = self._job.boot not in (None, boot.identity())
+        self._log.restore_tail()
+        if not restarted:
+            self._runner.end_tree(None, orphaned=True)
+        result = self._entry.result(final=False) or (_RESTARTED if restarted else _LOST)
+        self._finish(self._tidied(result) if promptly else self._hooks.skip(result))
 
-    def _test(self, workdir: Workdir) -> JobResult:
-        job = self._job
-        cwd, patterns = workdir.inside(job.cwd), job.artifacts or []
-        before = artifacts.matching(cwd, patterns)
-        result = self._command(workdir)
-        if result.outcome == "failed" and self._disk_is_full(cwd):
-            result = result._replace(outcome="error", reason="the machine's disk is full")
-            result = result._replace(fault="disk")
-        skips = result.outcome == "passed" and job.skip_output
-        if skips and re.search(skips, self._log.ending.decode(errors="replace"), re.MULTILINE):
-            result = result._replace(outcome="skipped", reason="it skipped itself")
-        if patterns:
-            after = artifacts.matching(cwd, patterns)
-            kept = artifacts.collect(cwd, before, after, self._entry, self._log, self._has_lease)
-            result = result._replace(artifacts=kept)
-        return result
+    def _halt(self) -> JobResult | None:
+        return INTERRUPTED.get(self._events.interruption())
 
-    def _chore(self, workdir: Workdir) -> JobResult:
-        job = self._job
+    def _prepare(self, began: float) -> JobResult | None:
+        """All that comes before the command. Gives a result if that must not run."""
+        job, workdir = self._job, self._workdir
+        workdir.make()
         left = tree.alive(job.survivors or [])
         if left:
-            return JobResult("failed", _survival(left))
-        if job.kind == "deploy":
-            workdir.unpack(self._entry.path("build"))
-        result = self._command(workdir)
+            return JobResult("failed", results.survival(left))
+        if job.kind in _HOOK_KINDS:
+            return None
+        builds = Builds(job, workdir, self._events, self._entry.path("build"))
+        until = began + (job.ready_timeout if job.kind in BACKGROUND_KINDS else job.timeout)
+        refusal = builds.install(until) if job.kind == "deploy" else builds.check(until)
+        if refusal:
+            return refusal
+        if job.reboot_wait is not None:
+            with suppress(CutShort):
+                interruptible(workdir.sync, self._events.limited_to(job.hook_timeout))
+        if job.artifacts:
+            self._artifacts = Artifacts(
+                job, workdir, self._entry, self._log, self._mask, self._events
+            )
+            self._artifacts.note_existing()
+        return None
+
+    def _command(self, began: float) -> JobResult:
+        job, workdir = self._job, self._workdir
+        cwd, env = workdir.inside(job.cwd), environment.for_command(job, workdir.path)
+        if job.kind in BACKGROUND_KINDS:
+            background = Background(job, cwd, env, self._log, self._events, self._runner)
+            result = background.run(self._announce_ready)
+        else:
+            limit = job.timeout - (now() - began if job.kind == "deploy" else 0)
+            result = Foreground(job, self._log, self._events, self._runner).run(cwd, env, limit)
         if job.kind == "deploy" and result.outcome == "passed":
-            workdir.stamp(job.build)
+            workdir.stamp_machine(job.build)
+        if job.kind in ("test", "peer") and result.outcome == "failed" and self._disk_is_full(cwd):
+            return results.overruled(result, DISK_FULL)
         return result
 
-    def _command(self, workdir: Workdir) -> JobResult:
-        job = self._job
-        if not job.command:
-            return JobResult("passed", duration=0.0)
-        cwd = workdir.inside(job.cwd)
-        return _judged(
-            self._runner.run(job.command, cwd, self._env(workdir), job.timeout), job.timeout
-        )
-
-    def _tidied(self, result: JobResult) -> JobResult:
-        """Run the cleanup; then, after a failure, ask the machine whether it was to blame."""
-        job = self._job
-        if job.cleanup or job.health:
-            self._entry.store(result)
-        if job.cleanup:
-            trouble = self._hook(job.cleanup, stoppable=False)
-            if trouble:
-                result = result._replace(dirty=f"cleanup failed: {trouble}")
-        if (
-            job.health
-            and result.outcome in ("failed", "timeout")
-            and not self._runner.interruption()
-        ):
-            trouble = self._hook(job.health, stoppable=True)
-            if trouble and not self._runner.interruption():
-                reason = f"{result.reason}, and then the health check failed: {trouble}"
-                result = result._replace(outcome="error", reason=reason, fault="health")
-        return result
-
-    def _hook(self, command: list[str], stoppable: bool) -> str:
-        """Why the command did not succeed, or nothing."""
-        limit = self._job.hook_timeout
-        try:
-            workdir = Workdir(self._root, self._job)
-            ending = self._runner.run(command, workdir.path, self._env(workdir), limit, stoppable)
-        except OSError as error:
-            return system_fault(error).reason
-        return _judged(ending, limit).reason
-
-    def _finish(self, result: JobResult) -> None:
-        survivors = self._runner.survivors[:20]
-        if survivors:
-            result = result._replace(dirty=_survival(survivors), survivors=survivors)
-        self._log.close()
-        if self._log.error and result.fault != "disk":
-            note = f"the log is cut short: {system_fault(self._log.error).reason}"
-            result = result._replace(reason="; ".join(filter(None, (result.reason, note))))
-        self._entry.store(result._replace(finished=now()), self._runner.announce)
-
-    def _env(self, workdir: Workdir) -> dict[str, str]:
-        return {**self._job.env, tree.MARKER: self._job.attempt, "TCSCHED_WORKDIR": workdir.path}
-
-    def _has_lease(self) -> bool:
-        # Copying must not put off the cleanup, for which the coordinator waits only so long.
-        return self._runner.interruption() != "lease"
+    def _announce_ready(self) -> None:
+        self._entry.mark_ready()
+        self._events.announce()
 
     def _disk_is_full(self, cwd: str) -> bool:
-        if self._log.error and self._log.error.errno in _FULL:
-            return True
-        disk = os.statvfs(cwd) if os.path.isdir(cwd) else None
-        return disk is not None and disk.f_blocks > 0 and disk.f_bavail == 0
+        error = self._log.error
+        return (error is not None and error.errno in disk.FULL_ERRORS) or disk.is_full(cwd)
 
+    def _tidied(self, result: JobResult) -> JobResult:
+        if not self._hooks.any():
+            return result
+        # A test's verdict must outlast a kill during its hooks. A hook's job has none till then.
+        if self._job.kind not in _HOOK_KINDS:
+            self._entry.store(results.masked(result, self._mask))
+        return self._hooks.run(result)
 
-def _judged(ending: Ending, limit: float) -> JobResult:
-    if ending.cause == "timeout":
-        result = JobResult("timeout", f"it ran past its limit of {limit:g} s")
-    elif ending.code is None:
-        result = _INTERRUPTED[ending.cause]
-    elif ending.code == 0:
-        result = JobResult("passed", exit_code=0)
-    elif ending.code < 0:
-        name = _signal_name(-ending.code)
-        result = JobResult("failed", f"killed by {name}", signal=name)
-    elif ending.code - 128 in set(signal.Signals):
-        # This is how sh reports that its last command was killed.
-        name = _signal_name(ending.code - 128)
-        result = JobResult("failed", f"exit code {ending.code} ({name})", exit_code=ending.code)
-    else:
-        result = JobResult("failed", f"exit code {ending.code}", exit_code=ending.code)
-    return result._replace(started=ending.started, duration=ending.duration)
-
-
-def _signal_name(number: int) -> str:
-    return signal.Signals(number).name if number in set(signal.Signals) else f"signal {number}"
-
-
-def _survival(identities: list[str]) -> str:
-    pids = ", ".join(identity.partition("@")[0] for identity in identities)
-    return f"these processes survive KILL: {pids}"
+    def _finish(self, result: JobResult) -> None:
+        survivors = self._runner.survivors[:_MOST_SURVIVORS]
+        if survivors:
+            result = result._replace(dirty=results.survival(survivors), survivors=survivors)
+        self._workdir.unlock()
+        self._log.close()
+        if self._job.reboot_wait is not None:
+            self._log.sync()
+        if self._log.error and result.fault != "disk":
+            note = f"the log is cut short: {system_fault(self._log.error).reason}"
+            result = results.with_note(result, note)
+        result = results.masked(result._replace(finished=now()), self._mask)
+        self._entry.store(result, self._events.announce)

@@ -1,8 +1,11 @@
 """A real agent, spoken to through its bridge as a worker would."""
 
+import io
+import json
 import os
 import subprocess
 import sys
+import tarfile
 import uuid
 
 import pytest
@@ -14,14 +17,16 @@ from tests.harness.waiting import wait_for
 
 
 class Agent:
-    def __init__(self, folder, root, python):
+    def __init__(self, folder, root, python, through):
         self.folder, self.root, self._python = folder, root, python
+        self._through = through
         self._bridge = None
         (folder / "agent.pyz").write_bytes(zipapp())
 
     def connect(self):
         self.disconnect()
-        command = [self._python, "-IS", self.folder / "agent.pyz", "--dir", self.root, "bridge"]
+        command = [*self._through, self._python, "-IS", self.folder / "agent.pyz"]
+        command += ["--dir", self.root, "bridge"]
         self._bridge = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
         )
@@ -68,6 +73,41 @@ class Agent:
         self.start(job)
         return self.finish(job)
 
+    def put(self, job, files):
+        archive = io.BytesIO()
+        with tarfile.open(fileobj=archive, mode="w") as tar:
+            for name, content in files.items():
+                member = tarfile.TarInfo(name)
+                member.size, member.mode = len(content), 0o755
+                tar.addfile(member, io.BytesIO(content))
+        self.ask("put", archive.getvalue(), attempt=job.attempt, machine=job.machine, offset=0)
+
+    def start_deploy(self, build, files, command=None, **fields):
+        job = self.job(command, kind="deploy", build=build, **fields)
+        self.put(job, files)
+        self.start(job)
+        return job
+
+    def deploy(self, build, files, command=None, **fields):
+        return self.finish(self.start_deploy(build, files, command, **fields))
+
+    def look(self, job, wait=0):
+        return self.ask("follow", attempt=job.attempt, offset=0, wait=wait)[0]
+
+    def stop(self, job):
+        self.ask("stop", attempt=job.attempt)
+        return self.finish(job)
+
+    def entry(self, job):
+        return self.root / "journal-2/jobs" / job.attempt
+
+    def restart(self):
+        """Cut the power, and make the journal's jobs those of an earlier boot."""
+        processes.power_off(self.folder)
+        for path in (*self.root.glob("*-2/jobs/*/job"), *self.root.glob("*-2/jobs/*/private")):
+            path.write_text(json.dumps({**json.loads(path.read_text()), "boot": "earlier"}))
+        self.connect()
+
     def pid(self, file):
         """Wait for a command to write its pid to a file."""
         path = self.folder / file
@@ -81,8 +121,8 @@ class Agent:
 def new_agent(tmp_path):
     made = []
 
-    def new_agent(root=tmp_path / "root", python=sys.executable):
-        made.append(Agent(tmp_path, root, python))
+    def new_agent(root=tmp_path / "root", python=sys.executable, through=()):
+        made.append(Agent(tmp_path, root, python, through))
         made[-1].connect()
         return made[-1]
 

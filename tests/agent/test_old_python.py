@@ -23,4 +23,4 @@ def test_the_zipapp_runs_jobs_on_python_3_8(new_agent):
     keys = {"artifacts": ["*.csv"], "cleanup": ["true"], "secrets": ["hunter2"], "build": "1"}
     result = agent.run("echo hunter2 | tee x.csv; sleep 600", timeout=1, **keys)
     assert (result["outcome"], result["log"]) == ("timeout", b"***\n")
-    assert result["artifacts"] == [["x.csv", 8]]
+    assert result["artifacts"] == [["x.csv", 4]]

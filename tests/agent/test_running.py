@@ -1,12 +1,13 @@
 """A supervisor gives each command, however unruly, the right result, and leaves nothing behind."""
 
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
 from agent.log import HEAD_BYTES, TAIL_BYTES
-from tests.harness.processes import is_alive, parent_of
+from tests.harness.processes import is_alive
 
 SLEEPER = "echo $$ > {0}; exec sleep 600"
 
@@ -77,11 +78,6 @@ def test_a_flood_keeps_its_head_and_tail_in_flat_memory(agent):
     assert int(log.split()[-2]) < 40_000
 
 
-def test_a_secret_is_masked_even_when_it_comes_in_pieces(agent):
-    command = "printf 'a hunt'; sleep 0.1; printf 'er2 b hunter2'"
-    assert agent.run(command, secrets=["hunter2"])["log"] == b"a *** b ***"
-
-
 def test_cleanup_runs_after_the_tree_is_dead(agent):
     cleanup = ["sh", "-c", "kill -0 $(cat main) 2>/dev/null || echo clean"]
     result = agent.run(SLEEPER.format("main"), timeout=1, cleanup=cleanup)
@@ -100,22 +96,44 @@ def test_a_failure_on_a_sick_machine_is_the_labs(agent, health, outcome):
     assert agent.run("false", health=[health])["outcome"] == outcome
 
 
-def test_only_new_or_changed_files_are_artifacts(agent):
-    for name in ("stale.csv", "changed.csv"):
-        (agent.folder / name).write_text("old")
-    command = "echo 12 > changed.csv; mkdir d; echo 3 > d/new.csv; mkfifo pipe.csv"
-    agent.start(job := agent.job(command, artifacts=["**/*.csv"]))
-    assert agent.finish(job)["artifacts"] == [["changed.csv", 3], ["d/new.csv", 2]]
-    assert agent.ask("artifact", attempt=job.attempt, index=1, offset=0)[1] == b"3\n"
-
-
-def test_a_shutdown_is_not_the_tests_failure(agent):
-    agent.start(job := agent.job(SLEEPER.format("main")))
-    main = agent.pid("main")
-    agent.run(f"kill -TERM {parent_of(main)} {main}", machine="other")
-    assert agent.finish(job)["outcome"] == "error"
-
-
 def test_a_machines_name_stays_inside_the_agents_folder(agent):
     where = agent.run("pwd", machine="../../$(x)/" + "é" * 300, workdir=None)["log"]
     assert Path(where.decode().strip()).parent == agent.root / "work"
+
+
+def test_an_exit_code_can_mean_skipped(agent):
+    result = agent.run("exit 77", skip_exit=[77])
+    assert (result["outcome"], result["reason"]) == ("skipped", "exit code 77")
+    assert agent.run("exit 78", skip_exit=[77])["outcome"] == "failed"
+
+
+def test_a_pattern_that_never_finishes_matching_is_given_up(agent):
+    result = agent.run(f"echo {'a' * 60}b", skip_output="(a+)+$", hook_timeout=0.2)
+    assert result["outcome"] == "passed"
+    assert "skip_output" in result["reason"]
+
+
+def test_a_command_can_have_a_terminal_whose_reads_return(agent):
+    command = "test -t 0 -a -t 1 && stty size < /dev/tty; read a; read b; cat; echo $TERM"
+    assert agent.run(command, tty=True)["log"] == b"40 120\nxterm\n"
+
+
+def test_a_terminals_last_lines_survive_a_timeout(agent):
+    command = [sys.executable, "-ISc", "import time; print('last'); time.sleep(600)"]
+    result = agent.run(command, tty=True, timeout=1.5)
+    assert (result["outcome"], result["log"]) == ("timeout", b"last\n")
+
+
+def test_a_child_on_a_terminal_keeps_its_grace_when_its_parent_dies(agent):
+    child = "trap 'sleep 0.2; echo parked; exit' TERM; echo $$ > main; sleep 600 & wait"
+    agent.start(job := agent.job(["sh", "-c", 'sh -c "$0"; true', child], tty=True, grace=30))
+    agent.pid("main")
+    assert agent.stop(job)["log"] == b"parked\n"
+
+
+def test_jobs_of_one_attempt_on_one_host_do_not_end_each_other(agent):
+    env = {"TCSCHED_ATTEMPT": "shared"}
+    agent.start(agent.job(SLEEPER.format("peer"), kind="peer", machine="other", env=env))
+    peer = agent.pid("peer")
+    assert agent.run("sleep 600 & echo $TCSCHED_ATTEMPT", env=env)["log"] == b"shared\n"
+    assert is_alive(peer)

@@ -47,7 +47,7 @@ def test_a_shutdown_ends_the_tests_and_waits_for_their_cleanups(
     agent.connect()
     for job, _ in running.values():
         result = agent.finish(job)
-        assert (result["outcome"], result["fault"], result["dirty"]) == ("error", "lost", "")
+        assert (result["outcome"], result["fault"], result["dirty"]) == ("error", "shutdown", "")
 
 
 @pytest.mark.parametrize("state", ["running", "degraded", "starting", "''"])

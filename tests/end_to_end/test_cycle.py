@@ -27,7 +27,7 @@ def test_a_campaign_runs_over_openssh_with_each_test_once_and_no_overlap(rig):
     order = [(each.what, each.test) for each in rig.seen()]
     assert order.index(("start", "last")) > max(order.index(("end", t)) for t in ("t0", "t23"))
     assert rig.seen("start", "last")[0].machine == "cell-2"
-    assert list((server.folder / "agent/journal-1/jobs").iterdir()) == []
+    assert list((server.folder / "agent/journal-2/jobs").iterdir()) == []
 
 
 @pytest.mark.slow
