@@ -13,7 +13,6 @@ import os
 import select
 import signal
 import socket
-import subprocess
 import traceback
 from contextlib import suppress
 from typing import Callable
@@ -22,6 +21,7 @@ from agent import tree
 from agent.journal import CONTROL_FIFO, NEWS_FIFO, JobFolder, Journal
 from agent.protocol import Job, known_fields
 from agent.supervisor import Supervisor
+from agent.workdir import Workdir
 
 _ORDER_BYTES = 128
 _DESCRIPTORS = 2
@@ -63,7 +63,7 @@ def hand_over(pair: socket.socket, entry: JobFolder, deadline: float, recover: b
 
 def _work(root: str, journal: Journal, orders: socket.socket, taking_over: bool) -> None:
     if not select.select([orders], [], [], 0)[0]:
-        _warm_up()
+        _warm_up(root)
     fifos = array.array("i")
     space = socket.CMSG_SPACE(_DESCRIPTORS * fifos.itemsize)
     order, rights, _, _ = orders.recvmsg(_ORDER_BYTES, space, socket.MSG_WAITALL)
@@ -81,14 +81,22 @@ def _work(root: str, journal: Journal, orders: socket.socket, taking_over: bool)
         supervisor.supervise()
 
 
-def _warm_up() -> None:
-    """A forked process copies each page as it first touches it. Do that before there is a hurry."""
-    tree.adopt_orphans()
-    tree.catches_term(os.getpid())
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    Job(**known_fields(Job, json.loads(json.dumps(Job("", "", "", [], {}, 0, 0, 0)._asdict()))))
+def _warm_up(root: str) -> None:
+    """A forked process copies each page as it first touches it. Do that before there is a hurry,
+    by supervising an empty command. Its entry does not exist, so its result is stored nowhere.
+    """
+    name = f"warm-up-{os.getpid()}"
+    job = Job(name, name, "test", ["sh", "-c", ""], {}, 5, 0, 0, workdir=root)
+    job = Job(**known_fields(Job, json.loads(json.dumps(job._asdict()))))
+    nowhere = JobFolder(os.path.join(root, name))
+    control, news_fifo = os.pipe()
     with suppress(OSError):
-        subprocess.run(["sh", "-c", ""], env=dict(os.environb), stdout=subprocess.PIPE, check=False)
+        nowhere.job()
+    Workdir(root, job).machine_build()
+    with suppress(OSError):
+        Supervisor(root, nowhere, job, news_fifo, control, 0).supervise()
+    os.close(control)
+    os.close(news_fifo)
 
 
 def _fork(work: Callable[[], None]) -> int:

@@ -13,7 +13,7 @@ from agent.clock import now
 from agent.events import STOP, WITHDRAW
 from agent.journal import CONTROL_FIFO, NEWS_FIFO, JobFolder, Journal
 from agent.launcher import Launcher
-from agent.protocol import Job, JobResult
+from agent.protocol import BACKGROUND_KINDS, Job, JobResult
 from agent.results import system_fault
 
 _MOST_RECOVERIES = 3
@@ -30,6 +30,12 @@ class _Running(NamedTuple):
     recoveries: int
 
 
+class _Ended(NamedTuple):
+    machine: str
+    result: JobResult
+    ready: bool = False
+
+
 class Jobs:
     """Invariant: every entry in the journal is in `_running` or in `_ended`."""
 
@@ -41,7 +47,7 @@ class Jobs:
         self._selector = selector
         self._on_news = on_news
         self._running: dict[str, _Running] = {}
-        self._ended: dict[str, tuple[str, JobResult]] = {}
+        self._ended: dict[str, _Ended] = {}
         self._closes = 0
         self.journal.prune()
         for attempt in self.journal.attempts():
@@ -61,13 +67,15 @@ class Jobs:
     def result(self, attempt: str) -> JobResult | None:
         """How the attempt ended, if it has."""
         if attempt in self._ended:
-            return self._ended[attempt][1]
+            return self._ended[attempt].result
         return _NEVER_STARTED if self.journal.is_closed(attempt) else None
 
     def is_ready(self, attempt: str) -> bool:
         """Whether it is a service or a peer that has become ready."""
-        entry = self.journal.entry(attempt)
-        return entry is not None and entry.is_ready()
+        if attempt in self._running:
+            entry, job, _, _ = self._running[attempt]
+            return job.kind in BACKGROUND_KINDS and entry.is_ready()
+        return attempt in self._ended and self._ended[attempt].ready
 
     def start(self, job: Job, deadline: float, lost: bool) -> None:
         """Start an unknown job, unless the order is late. A `lost` one is only cleared up after."""
@@ -94,7 +102,7 @@ class Jobs:
     def refuse(self, attempt: str, machine: str, result: JobResult) -> None:
         """End an attempt that has not started. Raises unless it is sure never to."""
         self.journal.close([attempt])
-        self._ended[attempt] = (machine, result)
+        self._ended[attempt] = _Ended(machine, result)
 
     def renew(self, attempt: str, deadline: float) -> None:
         """Move the end of a running job's lease."""
@@ -130,7 +138,7 @@ class Jobs:
             self._closes = 0
             self.journal.prune()
         running = [name for name, each in self._running.items() if each.job.machine in machines]
-        return running + [name for name, (where, _) in self._ended.items() if where in machines]
+        return running + [name for name, each in self._ended.items() if each.machine in machines]
 
     def _adopt(self, attempt: str) -> None:
         entry = self.journal.entry(attempt)
@@ -174,9 +182,10 @@ class Jobs:
                 return
             entry.forget_secrets(job)
             reason = "the agent could not clear up after the attempt's supervisor"
-            self._ended[attempt] = (
+            self._ended[attempt] = _Ended(
                 job.machine,
                 result or JobResult("error", reason, "lost", dirty=reason),
+                job.kind in BACKGROUND_KINDS and entry.is_ready(),
             )
         self._on_news(attempt)
 

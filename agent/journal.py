@@ -1,7 +1,7 @@
 """The agent's memory of attempts, on disk, so that none starts twice and no result is lost.
 
 journal-2/jobs/ATTEMPT/job       what to run, and in which boot, without secrets or variables
-                       private   the whole job, until it has finished
+                       private   the whole job, if it has any of those, until it has finished
                        result    space reserved at the start, so a full disk can't lose it
                        ready     an empty file: the service or peer has become ready
                        log, artifact-N, build
@@ -53,10 +53,10 @@ class JobFolder:
 
     def job(self) -> Job:
         """What was asked for; without its variables once it has finished, or after a power cut."""
-        try:
-            return self._read_job("private")
-        except (OSError, ValueError):
-            return self._read_job("job")
+        if os.access(self.path("private"), os.F_OK):
+            with suppress(OSError, ValueError):
+                return self._read_job("private")
+        return self._read_job("job")
 
     def _read_job(self, name: str) -> Job:
         with open(self.path(name), "rb") as file:
@@ -65,7 +65,7 @@ class JobFolder:
     def forget_secrets(self, job: Job) -> None:
         """For a job that has finished. One with no boot may be version 1's, with them in `job`."""
         disk.remove(self.path("private"))
-        if job.boot is None and (job.secrets or set(job.env) - {ATTEMPT_VARIABLE}):
+        if job.boot is None and _may_hold_secrets(job):
             with suppress(OSError):
                 disk.replace(self.path("job"), _public(job), durable=True)
 
@@ -172,18 +172,16 @@ class Journal:
                 os.mkfifo(draft.path(fifo), 0o600)
         with open(draft.path("result"), "wb") as file:
             file.write(b"\n" * _RESULT_SPACE)
+        whole, private = json.dumps(job._asdict()).encode(), _may_hold_secrets(job)
         with open(draft.path("job"), "wb") as file:
-            file.write(_public(job))
+            file.write(_public(job) if private else whole)
             file.flush()
             os.fsync(file.fileno())
         entry = JobFolder(self._path("jobs", job.attempt))
         try:
-            # It need not outlast a power cut, after which nothing of the job is run.
-            descriptor = os.open(
-                draft.path("private"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600
-            )
-            with open(descriptor, "wb") as file:
-                file.write(json.dumps(job._asdict()).encode())
+            if private:  # It need not outlast a power cut, after which nothing of the job is run.
+                with open(draft.path("private"), "wb", opener=_for_owner) as file:
+                    file.write(whole)
             os.rename(draft.folder, entry.folder)
         except OSError:
             disk.remove(draft.path("private"))
@@ -217,6 +215,17 @@ class Journal:
                     shutil.rmtree(each.path, ignore_errors=True)
                 for name in ("job", "private"):
                     disk.remove(os.path.join(each.path, name))
+
+
+def _for_owner(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+def _may_hold_secrets(job: Job) -> bool:
+    """A plain job has only tcsched's own variables, and is spared the second file."""
+    unit_env = any(unit.get("env") for unit in job.unit_hooks or ())
+    own_env = any(not name.startswith("TCSCHED_") for name in job.env)
+    return bool(job.secrets or job.test_env or unit_env or own_env)
 
 
 def _public(job: Job) -> bytes:
