@@ -46,7 +46,7 @@ def act_on_result(state: State, attempt: Attempt) -> None:
     assert result is not None
     if result.fault != CONTENDED:
         state.ports.observe(Used(name, attempt.resources, state.now - attempt.created_at))
-    if result.fault in ("lost", "build") and name in state.facts.builds:
+    if result.fault in ("lost", "restart", "shutdown", "build") and name in state.facts.builds:
         state.set_fact("builds", name, None)
     handlers = {"test": _on_test_ended, "deploy": _on_deploy_ended}
     handlers.get(attempt.kind, health.on_check_ended)(state, attempt, result)

@@ -39,7 +39,7 @@ def on_test_ended(
         state.note("info", text, campaign.id, test)
         campaign.test_returned(test, state.now)
     elif awaited:
-        ran = result.duration is not None or result.fault == "lost"
+        ran = result.duration is not None or result.fault in ("lost", "restart", "shutdown")
         on_lab_fault(state, campaign, test, f"on {where}, {result.reason}", ran)
 
 

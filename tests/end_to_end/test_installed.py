@@ -84,5 +84,5 @@ def test_the_demo_runs_from_a_wheel_built_from_the_sdist(rig):
     version = subprocess.run(
         [venv / "bin/tcsched-agent", "--version"], capture_output=True, text=True
     )
-    assert "protocol 1" in version.stdout
+    assert "protocol 2" in version.stdout
     rig.assert_nothing_left()
