@@ -32,14 +32,16 @@ class Background:
         self._last_try = ""
         self._last_output = bytearray()
 
-    def run(self, on_ready: Callable[[], None]) -> JobResult:
+    def run(self, set_ready: Callable[[bool], None]) -> JobResult:
         """Until the job is over, and its processes are dead."""
         job = self._job
         cause = self._get_ready()
         if not cause:
-            on_ready()
+            set_ready(True)
             only_asks = job.kind == "service" and not job.command
             cause = "exit" if only_asks else self._hold(inf)
+            if job.kind == "service" and job.command:
+                set_ready(False)  # At once, so that no test starts while its end is sorted out.
         # Here an exit is rare and nobody waits for it, so it is always checked for a shutdown.
         self._process.catches_term = bool(job.command)
         result = judged(self._runner.finish(self._process, cause), job.ready_timeout)

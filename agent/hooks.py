@@ -7,7 +7,7 @@ from typing import Any
 from agent import environment
 from agent.events import Events
 from agent.protocol import Job, JobResult
-from agent.results import INTERRUPTED, judged, overruled, system_fault
+from agent.results import INTERRUPTED, NOT_CLEANED, judged, overruled, system_fault
 from agent.runner import Runner
 from agent.workdir import Workdir
 
@@ -56,7 +56,7 @@ class Hooks:
     def skip(self, result: JobResult) -> JobResult:
         """Run none, and say what is owed."""
         return result._replace(
-            dirty="cleanup has not run" if self._cleans else result.dirty,
+            dirty=NOT_CLEANED if self._cleans else result.dirty,
             unchecked=self._checks and result.outcome in _FAILURES,
         )
 

@@ -14,7 +14,7 @@ from agent.events import STOP, WITHDRAW
 from agent.journal import CONTROL_FIFO, NEWS_FIFO, JobFolder, Journal
 from agent.launcher import Launcher
 from agent.protocol import BACKGROUND_KINDS, Job, JobResult
-from agent.results import system_fault
+from agent.results import NOT_CLEANED, system_fault
 
 _MOST_RECOVERIES = 3
 _KEPT_RESULTS = 1000
@@ -81,7 +81,12 @@ class Jobs:
         """Start an unknown job, unless the order is late. A `lost` one is only cleared up after."""
         if self.state(job.attempt) != "unknown" or now() >= deadline:
             return
-        lost = lost or job.boot not in (None, boot.identity())
+        if not lost and job.boot not in (None, boot.identity()):
+            # The order is older than this boot. If the job ran, its journal has been wiped since.
+            dirty = NOT_CLEANED if job.cleanup else ""
+            result = JobResult("error", "the machine restarted", "restart", dirty=dirty)
+            self.refuse(job.attempt, job.machine, result)
+            return
         if not lost:
             job = job._replace(boot=boot.identity())
         for other in self._running.values():

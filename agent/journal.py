@@ -69,12 +69,16 @@ class JobFolder:
             with suppress(OSError):
                 disk.replace(self.path("job"), _public(job), durable=True)
 
-    def mark_ready(self) -> None:
-        """Note that the service or peer is ready."""
-        os.close(os.open(self.path("ready"), os.O_WRONLY | os.O_CREAT, 0o600))
+    def mark_ready(self, ready: bool) -> None:
+        """Note that the service or peer is ready, or that the service no longer is."""
+        if ready:
+            os.close(os.open(self.path("ready"), os.O_WRONLY | os.O_CREAT, 0o600))
+        else:
+            with suppress(OSError):
+                os.unlink(self.path("ready"))
 
     def is_ready(self) -> bool:
-        """Whether it has been."""
+        """Whether it is marked so."""
         return os.path.exists(self.path("ready"))
 
     def result(self, final: bool = True) -> JobResult | None:

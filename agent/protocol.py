@@ -112,6 +112,8 @@ class JobResult(NamedTuple):
     """How many processes a deploy's command left behind, which were killed."""
     unchecked: bool = False
     """Whether the test failed and the lab cut off, or prevented, a health check after it."""
+    began: bool = False
+    """Whether it is known to have started, though a restart has taken its `started`."""
     broken_units: list[tuple[str, str, str]] | None = None
     """Each unit whose hook failed: its name, `cleanup` or `health`, and why."""
 

@@ -14,6 +14,7 @@ INTERRUPTED = {
     "lease": JobResult("error", "its lease ended, so the supervisor stopped it", "lease"),
     "shutdown": JobResult("error", "its supervisor was terminated, as in a shutdown", "shutdown"),
 }
+NOT_CLEANED = "cleanup has not run"
 DISK_FULL = JobResult("error", "the machine's disk is full", "disk")
 _LONGEST_REASON = 500
 _SIGNAL_NAMES = {int(each): each.name for each in signal.Signals}

@@ -21,7 +21,7 @@ from agent.runner import Runner
 from agent.timer import CutShort, interruptible
 from agent.workdir import Workdir
 
-_RESTARTED = JobResult("error", "the machine restarted", "restart")
+_RESTARTED = JobResult("error", "the machine restarted", "restart", began=True)
 _LOST = JobResult("error", "the machine restarted, or the attempt's supervisor was killed", "lost")
 _HOOK_KINDS = ("health", "cleanup")
 _MOST_SURVIVORS = 20
@@ -108,7 +108,7 @@ class Supervisor:
         cwd, env = workdir.inside(job.cwd), environment.for_command(job, workdir.path)
         if job.kind in BACKGROUND_KINDS:
             background = Background(job, cwd, env, self._log, self._events, self._runner)
-            result = background.run(self._announce_ready)
+            result = background.run(self._set_ready)
         else:
             limit = job.timeout - (now() - began if job.kind == "deploy" else 0)
             result = Foreground(job, self._log, self._events, self._runner).run(cwd, env, limit)
@@ -118,8 +118,8 @@ class Supervisor:
             return results.overruled(result, DISK_FULL)
         return result
 
-    def _announce_ready(self) -> None:
-        self._entry.mark_ready()
+    def _set_ready(self, ready: bool) -> None:
+        self._entry.mark_ready(ready)
         self._events.announce()
 
     def _disk_is_full(self, cwd: str) -> bool:

@@ -2,6 +2,7 @@
 
 import threading
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dispatcher.inputs.build import pack_build
 from dispatcher.inputs.loading import load
@@ -10,9 +11,13 @@ from dispatcher.model.lab_api import LabApi
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignView
 from dispatcher.runtime.launch import open_lab
+from dispatcher.terminal.interruption import Interruption
 from dispatcher.terminal.progress import follow
 from dispatcher.terminal.stream import tell
 from scheduler.wording import spoken
+
+if TYPE_CHECKING:
+    from dispatcher.runtime.local_api import LocalLabApi
 
 _DEMO_FILES = Path(__file__).parents[1] / "demo"
 _DEMO_ROUNDS = (
@@ -27,13 +32,14 @@ def run_embedded(
     state: Path,
     redis_url: str | None,
     resume: bool,
-    interrupted: threading.Event,
+    interrupted: Interruption,
 ) -> CampaignView:
     """Show its progress, and give its result."""
     with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as lab_api:
         for abandoned in lab_api.notices(None, lab_api.old_notices):
             if abandoned.kind == "operator":
                 tell(abandoned.text)
+        _wait_for_earlier_runs(lab_api, interrupted)
         if lab_api.resumed is None:
             if resume:
                 tell("there is nothing to resume, so the campaign starts from the beginning")
@@ -41,6 +47,30 @@ def run_embedded(
         if lab_api.summary(lab_api.resumed).state == "finished":
             tell(f"campaign {lab_api.resumed} had finished, so nothing runs: this is its result")
         return follow(lab_api, lab_api.resumed, interrupted, lab_api.old_notices)
+
+
+def _wait_for_earlier_runs(lab_api: "LocalLabApi", interrupted: Interruption) -> None:
+    """An earlier run's deploy is left to finish, and its teardown must not undo a new set-up."""
+    told = ""
+    while not interrupted.is_set():
+        lab = lab_api.lab_view()
+        earlier = {each.id: each for each in lab.campaigns if each.id != lab_api.resumed}
+        holders = [holder for machine in lab.machines for holder in machine.holders]
+        waits = [
+            f"the deploy on {h.machine}"
+            for h in holders
+            if h.kind == "deploy" and h.campaign in earlier
+        ]
+        waits += [
+            f"the teardown of campaign {n}"
+            for n, c in earlier.items()
+            if sum(c.verdicts.values()) < c.total
+        ]
+        if not waits:
+            return
+        if told != (told := f"waiting for what an earlier run has left: {', '.join(waits)}"):
+            tell(told)
+        interrupted.wait(0.1)
 
 
 def _submit(lab_api: LabApi, submission: Submission, state: Path) -> str:

@@ -1,15 +1,18 @@
 """An attempt's life, from its creation until its locks are free. Only this module changes one.
 
-It gets its result in one of four ways, each a method that is named after it:
+It gets its result in one of six ways, each a method that is named after it:
 
 - `reported`: its agent says that its processes are dead, and how it went.
+- `rebooted`: its machine has restarted, and that fails it or finds its time used up.
+- `no_reboot_came`: its machine was shut down, and is not back within `boot_timeout`.
 - `withdrawn`: its token was taken back before any worker had seen it.
 - `refused`: another coordinator took one of its locks first.
 - `forced_free`: an operator has unlocked its machine.
 
 Silence gives no result. Once `lease_ran_out`, its resources move on and its campaign stops waiting
-for it, but it keeps its machine until one of the above. With a result its locks are freed, unless
-it left the machine dirty: then they pass to a cleanup, again and again until one succeeds.
+for it, but it keeps its machine until one of the above. One that hangs past all its limits is not
+waited for either (`check_time`), and keeps all its locks. With a result they are freed, unless it
+left the machine dirty: then they pass to a cleanup, again and again until one succeeds.
 """
 
 from collections.abc import Callable
@@ -19,16 +22,19 @@ from typing import Any
 from dispatcher.coordinator.deadlines import Deadline, backoff
 from dispatcher.coordinator.transitions import Transitions, next_state
 from dispatcher.model.grants import Grant
-from dispatcher.model.messages import renewal_interval
-from dispatcher.model.records import Attempt, AttemptResult
+from dispatcher.model.messages import Ended, renewal_interval
+from dispatcher.model.records import RESTART_FAULTS, Attempt, AttemptResult
 from dispatcher.model.records import AttemptState as S
+from dispatcher.model.views import Outcome
+from scheduler.wording import spoken
 
 CONTENDED = "contended"
 """The fault of an attempt that was `refused`. It leaves no trace in the record."""
 
 _IN_CONTACT = {S.PENDING, S.RUNNING, S.UNWANTED}
 _OUT_OF_CONTACT = {S.SILENT, S.ABANDONED}
-_UNRESOLVED = _IN_CONTACT | _OUT_OF_CONTACT
+_WITH_A_JOB = _IN_CONTACT | _OUT_OF_CONTACT
+_UNRESOLVED = _WITH_A_JOB | {S.REBOOTING}
 TRANSITIONS: Transitions[S] = {
     "started": [({S.PENDING}, S.RUNNING)],
     "fell silent": [(_IN_CONTACT, S.SILENT)],
@@ -36,6 +42,9 @@ TRANSITIONS: Transitions[S] = {
     "heard, running": [(_OUT_OF_CONTACT, S.RUNNING)],
     "heard, too late": [({S.ABANDONED}, S.UNWANTED)],
     "lease ran out": [({S.SILENT}, S.ABANDONED)],
+    "overran": [({S.PENDING, S.RUNNING}, S.UNWANTED)],
+    "shut down": [({S.PENDING, S.RUNNING, S.SILENT}, S.REBOOTING)],
+    "rebooted": [({S.REBOOTING}, S.PENDING)],
     "ended": [(_UNRESOLVED, S.CLOSED)],
     "ended dirty": [(_UNRESOLVED, S.DIRTY)],
     "locks given up": [({S.DIRTY}, S.CLOSED)],
@@ -49,6 +58,9 @@ _STOP_PATIENCE = 10
 """How long a campaign waits for an attempt that it has stopped and that has fallen silent."""
 _STOPPING_MARGIN = 1.0
 _CLOCK_DRIFT = 1.01
+_KILL_MARGIN = 15
+"""A supervisor gives a process that outlives KILL ten seconds, and then reports it."""
+_UPLOAD_BYTES_A_SECOND = 1 << 20
 
 
 def stopping_time(attempt: Attempt) -> float:
@@ -56,6 +68,13 @@ def stopping_time(attempt: Attempt) -> float:
     settings = attempt.settings
     cleanup = settings.hook_timeout + settings.grace if attempt.machine.cleanup else 0
     return (settings.lease + settings.grace + cleanup) * _CLOCK_DRIFT + _STOPPING_MARGIN
+
+
+def no_new_boot(attempt: Attempt) -> str:
+    """The reason to show when an expected restart has taken too long."""
+    return (
+        f"the machine was not back from its restart within {spoken(attempt.settings.boot_timeout)}"
+    )
 
 
 class OpenAttempt:
@@ -87,6 +106,10 @@ class OpenAttempt:
         self.stopped_by = Deadline()
         """The end of the stopping time. Set while Redis is known to allow no renewal."""
         self.next_fence = Deadline(0)
+        self.boot_due = Deadline(data.interrupted_at + data.settings.boot_timeout)
+        """While it is REBOOTING."""
+        self.must_end_by = Deadline()
+        """If its agent still has it running by then, it has `overran`."""
         self._ordered = False
         if not recorded:
             store(data)
@@ -99,14 +122,21 @@ class OpenAttempt:
         return self.data.state in _UNRESOLVED
 
     @property
+    def has_job(self) -> bool:
+        """Whether an agent runs something for it, or is to."""
+        return self.data.state in _WITH_A_JOB
+
+    @property
     def awaits_first_order(self) -> bool:
         """Whether no worker can have been told of it."""
-        return not self._ordered and self.data.started_at is None
+        return not self._ordered and not self.data.job_started
 
     def is_awaited(self, now: float) -> bool:
         """Whether its campaign still has a reason to wait for its result."""
-        hopeless = self.data.stopping and now - self.heard_at > _STOP_PATIENCE
-        return self.unresolved and not self.data.given_up and not hopeless
+        data = self.data
+        flashing = data.kind == "deploy" and data.is_restarting
+        hopeless = data.stopping and not flashing and now - self.heard_at > _STOP_PATIENCE
+        return self.unresolved and not data.given_up and not hopeless
 
     def is_overdue(self, now: float) -> bool:
         """Whether a worker should have reported on it by now."""
@@ -141,7 +171,7 @@ class OpenAttempt:
         if self.granted and self.granted.token_state == "run":
             self.stopped_by.clear()
         else:
-            self.stopped_by.set_by(now + stopping_time(self.data))
+            self.stopped_by.set_by(now + self._silence_allowed())
 
     def ordered(self, now: float) -> None:
         """An order has gone out. Without news, it is taken to be lost and is sent again."""
@@ -162,7 +192,7 @@ class OpenAttempt:
 
     # Contact.
 
-    def heard(self, now: float, age: float | None, wanted: bool) -> None:
+    def heard(self, now: float, age: float | None, wanted: bool, boot: str = "") -> None:
         """Its agent has it. Whatever the lease says, it keeps the locks that it has.
 
         After a silence it goes on if it is still `wanted`, and is stopped otherwise.
@@ -173,9 +203,13 @@ class OpenAttempt:
         # The stopping time starts afresh, once Redis is known to allow no renewal.
         self.stopped_by.clear()
         self.unsynced = True
-        if age is not None and self.data.started_at is None:
-            self._change(started_at=max(self.data.created_at, now - age))
-        started = self.data.started_at is not None
+        data = self.data
+        if age is not None and not data.job_started:
+            started_at = data.started_at or max(data.created_at, now - age)
+            self._change(
+                started_at=started_at, resuming=False, boots=data.boots or (boot,) * bool(boot)
+            )
+        started = self.data.job_started
         if self.data.state in _OUT_OF_CONTACT:
             if not wanted:
                 self.stop(now)
@@ -188,6 +222,40 @@ class OpenAttempt:
         elif started and self.data.state is S.PENDING:
             self._go("started")
 
+    def became_ready(self) -> None:
+        """A service's `ready` has succeeded."""
+        self._change(ready=True)
+
+    def check_time(self, now: float, upload_bytes: int) -> bool:
+        """It has just been heard. True if it has `overran`: each of its phases has had its time.
+
+        Its supervisor keeps all these limits, so this is for one that hangs in the kernel.
+        """
+        data, settings = self.data, self.data.settings
+        hooks = 3 * (settings.hook_timeout + settings.grace + _KILL_MARGIN)
+        if data.stopping and data.kind != "deploy":
+            self.must_end_by.set_by(now + stopping_time(data) + _KILL_MARGIN)
+        elif data.kind == "deploy" and not data.job_started:
+            allowed = data.timeout + settings.lease + upload_bytes / _UPLOAD_BYTES_A_SECOND
+            self.must_end_by.set(
+                (data.restarts[-1][1] if data.restarts else data.created_at) + allowed
+            )
+        elif data.kind != "service" and data.started_at is not None:
+            restarts = data.reboots * 2 * settings.boot_timeout
+            self.must_end_by.set(data.started_at + data.timeout + restarts + hooks + settings.lease)
+        if data.given_up or not self.must_end_by.passed(now):
+            return False
+        self.stop(now)
+        self._go("overran", lost=True)
+        return True
+
+    def machine_renamed(self, name: str) -> None:
+        """Its lock goes with the name."""
+        data, old = self.data, self.data.machine.name
+        holds = {name if lock == old else lock: units for lock, units in data.holds.items()}
+        machine = replace(data.machine, name=name)
+        self._change(machine=machine, holds=holds, first_name=data.first_name or old)
+
     def fell_silent(self, now: float, reason: str) -> None:
         """Revoke its token at once: that costs nothing if contact comes back."""
         self.silence, self.misses, self._ordered = reason, self.misses + 1, True
@@ -198,7 +266,7 @@ class OpenAttempt:
 
     def lease_ran_out(self) -> list[str]:
         """The stopping time has passed. Gives the resources that this frees."""
-        self._go("lease ran out")
+        self._go("lease ran out", lost=True)
         return self._free(lambda lock: lock not in self.data.kept)
 
     def fence_due(self, at: float) -> None:
@@ -223,16 +291,95 @@ class OpenAttempt:
 
     # Its end.
 
-    def reported(self, now: float, result: AttemptResult, age: float | None, span: float) -> None:
-        """The agent's stopwatch places it on this clock, inside the time that it held its locks."""
+    def reported(self, now: float, event: Ended, result: AttemptResult) -> None:
+        """The agent's stopwatch places it on this clock, inside the time that it held its locks.
+
+        If its machine's going down has ended the job, the attempt may have to wait for the boot.
+        """
         data, ended_at = self.data, now
+        began = data.job_started or event.began or event.age is not None
         if result.outcome == "cancelled" and not data.stopping:
             result = replace(result, outcome="error", reason="contact was lost before it started")
-        if age is not None:
-            started_at = max(data.created_at, min(now - age, data.started_at or now))
-            ended_at = min(started_at + max(span, result.duration or 0), now)
+        if event.age is not None:
+            job_start = max(data.created_at, now - event.age)
+            started_at = min(job_start, data.started_at or now)
+            job_start = job_start if data.restarts else started_at
+            ended_at = min(job_start + max(event.span, result.duration or 0), now)
             self._change(started_at=started_at)
-        self._end(ended_at, result)
+            if data.restarts and result.duration is not None:
+                result = replace(result, duration=job_start - started_at + result.duration)
+        elif began and data.started_at is None:
+            self._change(started_at=data.created_at)
+        if data.restarts and result.outcome == "timeout":
+            result = replace(result, reason=self._timed_out())
+        if data.resuming and not began and data.interrupted:
+            result = replace(result, dirty=result.dirty or data.interrupted.dirty)
+        went_down = result.outcome == "error" and result.fault in RESTART_FAULTS
+        if went_down and self._outlasts_a_restart(began):
+            # After a restart that gave no warning, the agent already answers from the next boot.
+            boots = data.boots or (event.boot if result.fault == "shutdown" else "unknown",)
+            down_at = ended_at if result.fault == "shutdown" else self.heard_at
+            resuming = data.resuming and not began
+            self._go(
+                "shut down",
+                interrupted=result,
+                interrupted_at=down_at,
+                boots=boots,
+                resuming=resuming,
+            )
+            self.boot_due.set(now + data.settings.boot_timeout)
+        else:
+            self._end(ended_at, result)
+
+    def rebooted(self, now: float, boot: str, log_size: int) -> None:
+        """It goes on with a new job, if it expected the restart and has time left."""
+        data, interrupted = self.data, self.data.interrupted
+        assert interrupted is not None
+        assert data.started_at is not None
+        # A machine that boots twice before the job can start has still restarted only once.
+        before, down_at = (
+            (data.restarts[:-1], data.restarts[-1][0])
+            if data.resuming
+            else (data.restarts, data.interrupted_at)
+        )
+        self._change(restarts=(*before, (down_at, now)))
+        failure = replace(
+            interrupted,
+            duration=max(0, down_at - data.started_at),
+            unchecked=bool(data.machine.health),
+        )
+        if len(before) >= data.reboots:
+            reason = "the machine restarted during the test"
+            self._end(now, replace(failure, outcome="failed", reason=reason))
+        elif data.kind == "test" and now >= data.started_at + data.timeout:
+            self._end(
+                now,
+                replace(
+                    failure,
+                    outcome="timeout",
+                    reason=self._timed_out(),
+                    fault="",
+                    duration=now - data.started_at,
+                ),
+            )
+        else:
+            self._go("rebooted", boots=(*data.boots, boot), resuming=True, log_offset=log_size)
+            self.silence, self.misses, self._ordered = "", 0, False
+            self.order_again(now)
+
+    def no_reboot_came(self, now: float, machine_is_down: bool) -> None:
+        """Or it was stopped meanwhile. A deploy that leaves its machine dead has failed."""
+        data, result = self.data, self.data.interrupted
+        assert result is not None
+        if data.stopping:
+            result = replace(result, outcome="cancelled", reason="it was stopped")
+        elif data.restarts_left:
+            outcome: Outcome = "failed" if data.kind == "deploy" else "error"
+            result = replace(result, outcome=outcome, reason=no_new_boot(data))
+        if machine_is_down:
+            # It can no more be cleaned up after than one whose lease has run out.
+            self._free(lambda lock: lock not in data.kept)
+        self._end(now, result)
 
     def withdrawn(self, now: float) -> None:
         """It can never start."""
@@ -254,11 +401,23 @@ class OpenAttempt:
         if self.data.state is S.DIRTY:
             self.locks_given_up()
 
+    def checked(self, failure: str) -> Attempt:
+        """Its failure stands, unless the health check that it waited for has a `failure` too."""
+        assert self.data.result is not None
+        result = replace(self.data.result, unchecked=False)
+        if failure:
+            reason = f"{result.reason}, and then {failure}"
+            result = replace(result, outcome="error", reason=reason, fault="health")
+        self._change(result=result)
+        return self.data
+
     def locks_given_up(self) -> None:
         """A cleanup takes them over in the same step, or an operator has freed them."""
         self._go("locks given up", holds={})
 
     def _end(self, at: float, result: AttemptResult) -> None:
+        if self.data.interrupted:
+            self._change(interrupted=None, resuming=False)
         if result.dirty or (self.data.kind == "cleanup" and result.outcome != "passed"):
             self._go("ended dirty", result=result, ended_at=at)
         else:
@@ -270,6 +429,21 @@ class OpenAttempt:
         if freed:
             self._change(holds={lock: n for lock, n in holds.items() if lock not in freed})
         return freed
+
+    def _outlasts_a_restart(self, began: bool) -> bool:
+        data = self.data
+        wanted = not data.given_up and not (data.stopping and data.kind != "deploy")
+        if data.resuming and not began:
+            return wanted
+        return wanted and began and (data.restarts_left > 0 or data.fails_on_reset)
+
+    def _silence_allowed(self) -> float:
+        """It keeps all its locks for as long as a restart that it would outlast may take."""
+        restart = self.data.settings.boot_timeout if self._outlasts_a_restart(began=True) else 0
+        return max(stopping_time(self.data), restart)
+
+    def _timed_out(self) -> str:
+        return f"it ran past its limit of {self.data.timeout:g} s"
 
     def _resend_time(self) -> float:
         return _RENEWALS_BEFORE_RESEND * renewal_interval(self.data.settings.lease)

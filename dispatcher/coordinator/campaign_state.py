@@ -1,14 +1,20 @@
 """One campaign's part of the record, indexed so that no event costs more in a larger campaign."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 from dispatcher.coordinator.deadlines import Deadline
+from dispatcher.model.campaign import Test
+from dispatcher.model.lab import Lab
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.views import Verdict
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.record.record import StoredCampaign
+
+_GUESSED_DEPLOY_SECONDS = 10.0
 
 
 class CampaignState:
@@ -20,7 +26,7 @@ class CampaignState:
         self.plan = stored.plan
         self.definition = stored.spec.submission.campaign
         self.name = self.definition.name
-        self.tests = {test.name: test for test in self.definition.tests}
+        self.name_machines_anew()
         self.successors: defaultdict[str, list[str]] = defaultdict(list)
         self.verdicts: dict[str, TestVerdict] = {}
         self.counts: Counter[Verdict] = Counter()
@@ -49,22 +55,45 @@ class CampaignState:
         """Whether every test has its verdict."""
         return len(self.verdicts) == len(self.tests)
 
+    @property
+    def halted(self) -> bool:
+        """Whether a cancel or --fail-fast has ended all but its teardown."""
+        return bool(self.record.cancelled_by or self.counts["cancelled"])
+
     def undecided(self) -> list[str]:
         """The tests that wait or run."""
         return [name for name in self.tests if name not in self.verdicts]
 
     def not_passed(self) -> list[str]:
         """The tests that have a verdict, and have not passed."""
-        return [n for n, given in self.verdicts.items() if given.verdict not in ("passed", "flaky")]
+        return [n for n, given in self.verdicts.items() if not given.passed]
 
     def attempts(self, test: str | None) -> list[Attempt]:
-        """A test's attempts, oldest first; for None, the deploys."""
+        """A test's attempts, oldest first; for None, the deploys and services."""
         return list(self._attempts.get(test, {}).values())
 
-    def failures(self, test: str) -> int:
-        """How often the test itself has failed. The lab's faults don't count."""
-        results = (attempt.result for attempt in self.attempts(test))
-        return sum(1 for result in results if result and result.outcome in ("failed", "timeout"))
+    def valid_attempts(self, test: str) -> list[Attempt]:
+        """Those since it last had to start over."""
+        void = self.record.void_through.get(test, 0)
+        return [attempt for attempt in self.attempts(test) if attempt.token > void]
+
+    def used_tries(self, test: str) -> list[Attempt]:
+        """The test's own failures. The lab's faults and cross-checks don't count."""
+        return [each for each in self.valid_attempts(test) if each.failed and not each.cross_check]
+
+    def was_skipped(self, test: str) -> bool:
+        """Whether it did not run because of a test before it."""
+        given = self.verdicts.get(test)
+        return given is not None and given.verdict == "skipped" and given.attempt is None
+
+    def name_machines_anew(self) -> None:
+        """Tests that name a machine follow it when it is renamed."""
+        self.tests = {test.name: test for test in self.definition.tests}
+        if new := self.record.new_names:
+            for name, test in self.tests.items():
+                self.tests[name] = replace(
+                    test, machines=tuple(new.get(n, n) for n in test.machines)
+                )
 
     def set_verdict(self, test: str, given: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
@@ -98,6 +127,13 @@ class PendingPlan(NamedTuple):
     timeout: Deadline
 
 
+class Restriction(NamedTuple):
+    """Where a test may start: on these machines, or with None on any that fits."""
+
+    machines: tuple[str, ...] | None
+    first: bool = False
+
+
 class ActiveCampaign(CampaignState):
     """An unfinished campaign, with what only a running coordinator needs to know of it."""
 
@@ -109,12 +145,91 @@ class ActiveCampaign(CampaignState):
         self.running: dict[str, str] = {}
         """The attempt that each running test is waiting for."""
         self.lab_faults: defaultdict[str, Fraction] = defaultdict(Fraction)
-        self.answered: set[str] = set()
-        """Machines that have answered during the campaign, and so may come back."""
+        self.unchecked: dict[str, tuple[Attempt, Deadline]] = {}
+        """Tests whose last attempt has failed, and whose verdict waits for a health check."""
+        self.retried: set[str] = set()
+        """Tests that have had an attempt, and may get another."""
+        self.cross_check_failed = False
+        self.restrictions: dict[str, Restriction] = {}
+        """What the policy has been told, by test."""
+        self.group_restrictions: dict[str, Restriction] = {}
+        self.groups: dict[str, list[str]] = {}
+        for test in self.tests.values():
+            if test.group:
+                self.groups.setdefault(test.group, []).append(test.name)
+        self.teardowns = [name for name, test in self.tests.items() if test.always]
+        self.before_teardowns = self._ancestors_of(self.teardowns)
+        self._ancestors: dict[str, set[str]] = {}
+        deploy = self.definition.deploy
+        self.has_service = bool(deploy and (deploy.service or deploy.ready))
+        self.ready_machines: set[str] = set()
+        """Where `ready` has succeeded, for a deploy that has no service to keep up."""
+        self.service_deaths: Counter[str] = Counter()
+        self.deploy_seconds = _GUESSED_DEPLOY_SECONDS if self.spec.build else None
         self.lab_wait = Deadline()
         """Set while it has nothing left but tests that the lab cannot run."""
         self.pending_plan: PendingPlan | None = None
         self.scheduler_failed = False
+
+    @property
+    def has_a_pass(self) -> bool:
+        """Whether the build is known to pass a test."""
+        return self.counts["passed"] + self.counts["flaky"] > 0
+
+    def ancestors(self, test: str) -> set[str]:
+        """The tests that it comes after, directly or not."""
+        if test not in self._ancestors:
+            self._ancestors[test] = self._ancestors_of([test])
+        return self._ancestors[test]
+
+    def waits_for(self, test: Test) -> list[str]:
+        """The tests before it that have no verdict; for a teardown, also the indirect ones."""
+        direct = [name for name in test.after if name not in self.verdicts]
+        return direct or (
+            sorted(self.ancestors(test.name) - self.verdicts.keys()) if test.always else []
+        )
+
+    def any_begun(self, tests: Iterable[str]) -> bool:
+        """Whether one of the tests has started, or may yet turn out to have."""
+        return any(
+            a.started_at or not a.result for test in tests for a in self.valid_attempts(test)
+        )
+
+    def any_started(self, tests: Iterable[str]) -> bool:
+        """Whether one of the tests has started, or was lost with no word on that."""
+        return any(a.started_at or a.lost for test in tests for a in self.attempts(test))
+
+    def teardown_has_begun(self, test: str) -> bool:
+        """Whether what the test needs may have been taken down already."""
+        after = [name for name in self.teardowns if test in self.ancestors(name)]
+        return self.any_begun(after)
+
+    def machines_of_group(self, group: str, lab: Lab) -> list[str]:
+        """Those that can run all its tests."""
+        choices = [set(self.tests[name].eligible(lab)) for name in self.groups[group]]
+        return [name for name in lab.machines if all(name in each for each in choices)]
+
+    def await_check(self, attempt: Attempt, now: float) -> None:
+        """The machine has as long as the lab is waited for, beyond a cleanup and a check."""
+        assert attempt.test is not None
+        settings = attempt.settings
+        allowed = settings.lab_wait + settings.lease + 2 * (settings.hook_timeout + settings.grace)
+        self.unchecked[attempt.test] = (attempt, Deadline(now + allowed))
+        self.retried.add(attempt.test)
+
+    def restrict(self, test: str, restriction: Restriction) -> None:
+        """Tell the policy, if that is news to it."""
+        if (
+            test not in self.verdicts
+            and self.restrictions.get(test, Restriction(None)) != restriction
+        ):
+            self.restrictions[test] = restriction
+            self.policy.restrict(test, *restriction)
+
+    def deployed_in(self, seconds: float) -> None:
+        """The next deploy is expected to take as long."""
+        self.deploy_seconds = seconds
+        self.policy.set_deploy_cost(seconds)
 
     def test_started(self, test: str, attempt: Attempt, at: float) -> None:
         """The test now waits for this attempt."""
@@ -125,3 +240,13 @@ class ActiveCampaign(CampaignState):
         """The test waits for a start again, if it was running."""
         if self.running.pop(test, None):
             self.policy.returned(test, now)
+            self.retried.add(test)
+
+    def _ancestors_of(self, tests: list[str]) -> set[str]:
+        found: set[str] = set()
+        pending = list(tests)
+        while pending:
+            new = set(self.tests[pending.pop()].after) - found
+            found |= new
+            pending += new
+        return found

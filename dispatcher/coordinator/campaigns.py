@@ -1,10 +1,13 @@
 """A campaign's life: submitted, restored after a restart, reopened, cancelled, finished."""
 
-from dispatcher.coordinator import planning, probing, verdicts
+from dispatcher.coordinator import deploys, planning, probing, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator.containment import CampaignError, blaming
+from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.model.campaign import Test
+from dispatcher.model.errors import UserError
 from dispatcher.model.observations import Faulted
 from dispatcher.model.records import CampaignRecord, CampaignSpec, TestVerdict
 from dispatcher.model.submission import Submission
@@ -20,32 +23,32 @@ _LATE_PLAN = 5
 
 
 def submit(state: State, campaign_id: str, submission: Submission, key: str | None) -> None:
-    """The campaign is on record when this returns; else it raises LabError."""
+    """The campaign is on record when this returns; else it raises UserError."""
     definition, record = submission.campaign, state.ports.record
     samples = record.history.samples(definition.name)
-    estimates = estimate_all(definition, samples, state.lab.settings.margin)
     build = f"{campaign_id}-{state.ports.owner}{state.ports.salt}" if definition.deploy else None
-    spec, own = (
-        CampaignSpec(submission, estimates, build),
-        CampaignRecord(campaign_id, state.now, key),
-    )
-    campaign = ActiveCampaign(StoredCampaign(own, spec, None, {}, []))
-    planning.make_policy(state, campaign)
-    record.commit(Changes(campaigns={campaign_id: (own, None)}, specs={campaign_id: spec}))
+    own = CampaignRecord(campaign_id, state.now, key)
+    try:
+        with blaming(campaign_id):
+            estimates = estimate_all(definition, samples, state.lab.settings.margin)
+            spec = CampaignSpec(submission, estimates, build)
+            campaign = ActiveCampaign(StoredCampaign(own, spec, None, {}, []))
+            planning.make_policy(state, campaign)
+            planning.ask(state, campaign)
+            record.commit(Changes(campaigns={campaign_id: (own, None)}, specs={campaign_id: spec}))
+    except CampaignError as error:
+        raise UserError(f"the campaign is refused: {error}") from error
     state.campaigns[campaign_id] = campaign
     measured = sum(1 for name in campaign.tests if name in samples)
     text = f"campaign {campaign_id}, {campaign.name}: {counted(len(campaign.tests), 'test')}"
     state.note("info", f"{text}, {measured or 'none'} with measured durations", campaign_id)
     planning.set_first_plan(state, campaign, campaign.policy.first_plan, "heuristic")
-    planning.ask(state, campaign)
     probing.probe_for_new_campaign(state)
 
 
 def restore(state: State, stored: StoredCampaign) -> ActiveCampaign:
-    """Take up a campaign from the record, with the attempts that still run."""
+    """Take up a campaign from the record. It has no policy yet."""
     campaign = state.campaigns[stored.record.id] = ActiveCampaign(stored)
-    campaign.answered.update(state.lab.machines)
-    planning.make_policy(state, campaign)
     return campaign
 
 
@@ -56,35 +59,34 @@ def resume(state: State, campaign_id: str) -> None:
         if not any(each.verdict in ("cancelled", "error") for each in stored.verdicts.values()):
             return
         campaign = restore(state, stored)
-    unrun = [
-        name
-        for name, given in campaign.verdicts.items()
-        if given.verdict in ("cancelled", "error", "skipped") and given.attempt is None
-    ]
-    for name in unrun:
-        state.set_verdict(campaign, name, None)
     state.update_campaign(campaign, cancelled_by=None, finished_at=None, left_out={})
-    planning.make_policy(state, campaign)
-    for name in campaign.not_passed():
-        verdicts.skip_successors(state, campaign, name)
-    for name in campaign.undecided():
-        for attempt in reversed(campaign.attempts(name)):  # Its result may have come after the end.
-            if name not in campaign.verdicts:
-                verdicts.decide_by(state, campaign, attempt)
+    unrun = [n for n, given in campaign.verdicts.items() if given.verdict in ("cancelled", "error")]
+    verdicts.take_back(state, campaign, unrun)
+    for name in campaign.undecided():  # A result may have come after the end.
+        if name not in campaign.verdicts and name not in campaign.running:
+            verdicts.settle(state, campaign, name)
+    _set_up_again(state, campaign)
     left = len(campaign.tests) - len(campaign.verdicts)
     state.note("info", f"resumed, with {left} of {len(campaign.tests)} tests left", campaign.id)
 
 
-def cancel(state: State, campaign: ActiveCampaign, by: str) -> None:
-    """Stop its tests and cancel the rest."""
-    if not campaign.decided:
-        state.update_campaign(campaign, cancelled_by=by)
-    verdicts.give_the_rest(state, campaign, TestVerdict("cancelled", f"cancelled by {by}"))
+def cancel(state: State, campaign: ActiveCampaign, by: str, keep_teardown: bool = False) -> None:
+    """Stop its tests and cancel the rest. The second time, also its teardown."""
+    reason = f"cancelled by {by}"
+    with blaming(campaign.id):
+        if campaign.record.cancelled_by and not keep_teardown:
+            verdicts.give_the_rest(state, campaign, TestVerdict("cancelled", reason))
+        elif not campaign.decided:
+            state.update_campaign(campaign, cancelled_by=campaign.record.cancelled_by or by)
+            verdicts.cancel_the_rest(state, campaign, reason)
 
 
 def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
     """Once every test has its verdict and nothing of the campaign runs any more."""
-    if not campaign.decided or state.awaits_an_attempt(campaign):
+    if not campaign.decided:
+        return
+    deploys.stop_for_finished(state, campaign)
+    if any(each.is_awaited(state.now) for each in state.open(campaign.id)):
         return
     wanted = {
         name
@@ -110,7 +112,7 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
         name: fault
         for name in state.lab.machines
         if name in wanted
-        and (fault := state.machines[name].fault(usage) or _unheard(campaign, name))
+        and (fault := state.machines[name].fault(usage) or _unused(state, campaign, name))
     }
     left_out = {**faults, **campaign.record.left_out}
     state.update_campaign(campaign, finished_at=state.now, left_out=left_out)
@@ -128,10 +130,20 @@ def _one_for_each_choice_of_machines(campaign: ActiveCampaign) -> list[Test]:
     return list({(test.machines, test.requires): test for test in campaign.tests.values()}.values())
 
 
-def _unheard(campaign: ActiveCampaign, machine: str) -> str:
-    stopped = campaign.record.cancelled_by
-    return (
-        ""
-        if machine in campaign.answered or stopped
-        else "it had not answered by the campaign's end"
-    )
+def _unused(state: State, campaign: ActiveCampaign, machine: str) -> str:
+    if by := state.facts.drained.get(machine):
+        return f"drained by {by}"
+    heard = state.machines[machine].contact is Contact.UP or campaign.record.cancelled_by
+    return "" if heard else "it had not answered by the campaign's end"
+
+
+def _set_up_again(state: State, campaign: ActiveCampaign) -> None:
+    """A teardown that has run must run again, and so must the set-up that it has undone."""
+    again: set[str] = set()
+    for teardown in campaign.teardowns:
+        left = campaign.ancestors(teardown) - campaign.verdicts.keys()
+        if left and campaign.any_begun([teardown]):
+            again |= {teardown, *(name for test in left for name in campaign.ancestors(test))}
+    again -= {name for name in campaign.not_passed() if not campaign.tests[name].always}
+    if again:
+        verdicts.run_again(state, campaign, again)

@@ -1,7 +1,9 @@
 """Health checks, repeated cleanups, and the faults that put a machine in quarantine."""
 
-from dispatcher.coordinator import probing
-from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
+from dispatcher.coordinator import outcomes, probing
+from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.machine import Health
 from dispatcher.coordinator.state import State
 from dispatcher.model.observations import Faulted
@@ -14,10 +16,11 @@ _GRAVE_FAULTS = ("health", "disk", "busy")
 
 def tend_machines(state: State) -> None:
     """Probe, clean and check the machines on which nothing runs."""
-    holders = {attempt.data.machine.name: attempt for attempt in state.open()}
-    foreign = {each.grant.machine for each in state.neighbours.grants}
-    unused = [n for n in state.lab.machines if n not in holders or not holders[n].unresolved]
-    probing.probe(state, [n for n in unused if state.machines[n].next_probe.passed(state.now)])
+    holders = {attempt.data.machine.name: attempt for attempt in state.open() if attempt.data.holds}
+    foreign = {each.grant.machine for each in state.neighbours.grants if each.grant.holds}
+    jobless = [n for n in state.lab.machines if n not in holders or not holders[n].has_job]
+    probing.probe(state, [n for n in jobless if state.machines[n].next_probe.passed(state.now)])
+    unused = [n for n in jobless if n not in holders or not holders[n].unresolved]
     due = [n for n in unused if n in holders or state.machines[n].health is not Health.GOOD]
     if not due or state.closing:
         return
@@ -32,7 +35,7 @@ def tend_machines(state: State) -> None:
         if dirty:
             _clean_again(state, dirty)
         elif state.lab.machines[name].health:
-            state.begin("health", name, {})
+            state.begin("health", name, {}, timeout=state.lab.settings.hook_timeout)
         else:
             _found_well(state, name)
 
@@ -45,11 +48,25 @@ def on_check_ended(state: State, attempt: Attempt, result: AttemptResult) -> Non
     elif result.outcome == "passed":
         state.note("info", f"the cleanup of {name} has now succeeded, and its locks are free")
         state.machines[name].check_at_once()
-    elif result.fault != CONTENDED:
+    elif attempt.kind == "health" and result.outcome in ("error", "cancelled"):
+        # The lab has cut it off, which says nothing of the machine's health. It is still due.
+        reason = f"its health check could not be run: {result.reason}"
+        _count_fault(state, name, reason, grave=result.fault in _GRAVE_FAULTS)
+    else:
         what = "its health check" if attempt.kind == "health" else "its cleanup"
-        _count_fault(state, name, f"{what} failed: {with_last_line(state, attempt, result)}")
+        failure = f"{what} failed: {with_last_line(state, attempt, result)}"
+        _count_fault(state, name, failure)
         state.ports.observe(Faulted("health" if attempt.kind == "health" else "cleanup"))
+        if attempt.kind == "health":
+            _end_waits_for_check(state, name, failure)
     state.ports.outputs.discard(attempt)
+
+
+def give_up_overdue_checks(state: State, campaign: ActiveCampaign) -> None:
+    """A failure on a machine that can't be checked may well be the machine's."""
+    for attempt, deadline in list(campaign.unchecked.values()):
+        if deadline.passed(state.now):
+            _judge_checked(state, campaign, attempt, "its health check could not be run")
 
 
 def on_left_dirty(state: State, attempt: Attempt, result: AttemptResult) -> None:
@@ -64,7 +81,7 @@ def on_left_dirty(state: State, attempt: Attempt, result: AttemptResult) -> None
 def blame_machine(state: State, name: str, result: AttemptResult) -> None:
     """A test or deploy has ended in a lab fault."""
     state.ports.observe(Faulted("disk" if result.fault == "disk" else "attempt"))
-    if result.fault != "build":
+    if result.fault not in ("build", "service"):
         state.machines[name].disturbed()
         _count_fault(state, name, result.reason, grave=result.fault in _GRAVE_FAULTS)
 
@@ -84,6 +101,22 @@ def _count_fault(state: State, name: str, reason: str, grave: bool = True) -> No
 def _found_well(state: State, name: str) -> None:
     if state.machines[name].found_well():
         state.note("info", f"{name} is out of quarantine")
+    _end_waits_for_check(state, name, "")
+
+
+def _end_waits_for_check(state: State, name: str, failure: str) -> None:
+    for campaign in state.campaigns.values():
+        for attempt, _ in list(campaign.unchecked.values()):
+            if attempt.machine.name == name:
+                with blaming(campaign.id):
+                    _judge_checked(state, campaign, attempt, failure)
+
+
+def _judge_checked(state: State, campaign: ActiveCampaign, attempt: Attempt, failure: str) -> None:
+    """With a `failure` of the check, the test's failure becomes the lab's."""
+    assert attempt.test is not None
+    if campaign.unchecked.pop(attempt.test, None):
+        outcomes.judge(state, campaign, state.mark_checked(campaign, attempt, failure))
 
 
 def _clean_again(state: State, dirty: OpenAttempt) -> None:
@@ -92,6 +125,15 @@ def _clean_again(state: State, dirty: OpenAttempt) -> None:
     assert old.result is not None
     resources = {name: units for name, units in old.holds.items() if name != old.machine.name}
     dirty.locks_given_up()
-    survivors = (*old.survivors, *old.result.survivors)
-    fields = {"kept": tuple(resources), "test": old.test, "survivors": survivors}
-    state.begin("cleanup", old.machine.name, resources, **fields)
+    state.begin(
+        "cleanup",
+        old.machine.name,
+        resources,
+        kept=tuple(resources),
+        test=old.test,
+        number=old.number,
+        cleans_for=old.campaign or old.cleans_for,
+        first_name=old.first_name,
+        survivors=(*old.survivors, *old.result.survivors),
+        timeout=state.lab.settings.hook_timeout,
+    )

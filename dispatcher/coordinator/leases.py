@@ -1,10 +1,10 @@
 """Keeps in touch with attempts, and frees their resources when that is safe without a word."""
 
-from dispatcher.coordinator import probing, verdicts
-from dispatcher.coordinator.attempt import OpenAttempt, stopping_time
+from dispatcher.coordinator import deploys, outcomes, probing, verdicts
+from dispatcher.coordinator.attempt import OpenAttempt, no_new_boot, stopping_time
 from dispatcher.coordinator.machine import retry_pause
 from dispatcher.coordinator.state import State
-from dispatcher.model.messages import Alive, Fenced
+from dispatcher.model.messages import Alive, Cause, Fenced
 from dispatcher.model.observations import Faulted
 from dispatcher.model.records import Attempt, AttemptState
 from scheduler.wording import spoken
@@ -13,19 +13,30 @@ from scheduler.wording import spoken
 def on_alive(state: State, attempt: OpenAttempt, event: Alive) -> None:
     """A test that was given up goes on, if it has all its locks and runs nowhere else."""
     before = attempt.data
-    probing.on_answer(state, before.machine.name)
-    attempt.heard(state.now, event.age, _is_wanted(state, before))
+    probing.on_answer(state, before.machine.name, event.boot)
+    attempt.heard(state.now, event.age, _is_wanted(state, before), event.boot)
+    if event.ready and not before.ready:
+        attempt.became_ready()
     if event.age is not None and before.started_at is None:
         verdicts.announce_start(state, before)
     campaign = state.campaign_of(before)
     if campaign and before.test and before.given_up and not attempt.data.stopping:
         campaign.test_started(before.test, before, state.now)
+    uploading = before.kind == "deploy" and before.campaign and not attempt.data.job_started
+    size = state.ports.outputs.build_size(before.campaign or "") if uploading else 0
+    if attempt.check_time(state.now, size):
+        what = (
+            "the build did not reach it in time" if uploading else "it hangs, past all its limits"
+        )
+        state.ports.observe(Faulted("lost"))
+        state.note("warning", f"attempt {before.id} on {before.machine.name} is given up: {what}")
+        _give_up(state, attempt.data, f"on {before.machine.name}, {what}", what)
 
 
-def on_unreachable(state: State, attempt: OpenAttempt, reason: str) -> None:
+def on_unreachable(state: State, attempt: OpenAttempt, reason: str, cause: Cause) -> None:
     """A worker could not get through to the attempt's agent."""
     attempt.fell_silent(state.now, reason)
-    probing.on_no_answer(state, attempt.data.machine.name, reason)
+    probing.on_no_answer(state, attempt.data.machine.name, reason, cause)
 
 
 def on_fenced(state: State, attempt: OpenAttempt, event: Fenced) -> None:
@@ -43,7 +54,7 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     machine, settings = attempt.data.machine, attempt.data.settings
     untold = not attempt.silence or state.machines[machine.name].needs_probe
     if attempt.is_overdue(state.now) and untold and state.locks_rebuilt:
-        on_unreachable(state, attempt, probing.no_worker(machine.network))
+        on_unreachable(state, attempt, probing.no_worker(machine.network), "unknown")
     data = attempt.data
     needs_fence = data.state is AttemptState.ABANDONED and machine.fence and len(data.holds) > 1
     if data.state is AttemptState.SILENT and attempt.stopped_by.passed(state.now):
@@ -64,6 +75,10 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
         return f"on {machine}, {why}; it waits for a cleanup that succeeds, {unlock}"
     if data.kind == "cleanup":
         return f"the cleanup of {machine} is being run again"
+    if data.is_restarting and not data.stopping:
+        return ""
+    if data.kind == "deploy" and data.stopping and not data.given_up and not attempt.silence:
+        return f"its deploy on {machine} is left to finish, within its timeout"
     if not attempt.silence:
         return f"its attempt on {machine} is being stopped" if data.given_up else ""
     lost = f"no word from {machine} ({attempt.silence})"
@@ -71,11 +86,12 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
         return f"{lost}; it waits for the agent, {unlock}"
     if lock in data.kept:
         return f"{lost}; with `on_lost: hold` it waits for the agent, `fence` {unlock}"
-    left = min(attempt.stopped_by.at - state.now, stopping_time(data))
+    left = attempt.stopped_by.at - state.now if attempt.stopped_by else stopping_time(data)
     return f"{lost}; it is freed in {spoken(max(0, round(left)))}, when the lease has run out"
 
 
 def _abandon(state: State, attempt: OpenAttempt) -> None:
+    was_restarting = attempt.data.is_restarting and attempt.data.job_started
     freed, data = attempt.lease_ran_out(), attempt.data
     name = data.machine.name
     state.ports.observe(Faulted("lost"))
@@ -83,9 +99,20 @@ def _abandon(state: State, attempt: OpenAttempt) -> None:
         state.note("warning", f"the lease on {name} has run out, which frees {', '.join(freed)}")
     for lock in data.holds.keys() - {name}:
         state.note("warning", f"{lock} stays locked: {stuck_reason(state, attempt, lock)}")
-    campaign = state.campaign_of(data)
-    if campaign and data.test is not None and campaign.running.get(data.test) == data.id:
-        verdicts.on_lab_fault(state, campaign, data.test, f"{name} was lost: {attempt.silence}")
+    why = no_new_boot(data) if was_restarting else attempt.silence
+    _give_up(state, data, f"{name} was lost: {why}", why if was_restarting else "")
+
+
+def _give_up(state: State, data: Attempt, test_reason: str, deploy_failure: str) -> None:
+    """Its campaign waits for it no longer."""
+    if not (campaign := state.campaign_of(data)):
+        return
+    if data.test is not None and campaign.running.get(data.test) == data.id:
+        outcomes.on_lab_fault(state, campaign, data.test, test_reason, ran=True, lost=True)
+    elif data.kind == "deploy" and deploy_failure:
+        deploys.leave_out(
+            state, campaign, data.machine.name, f"its deploy failed: {deploy_failure}"
+        )
 
 
 def _is_wanted(state: State, data: Attempt) -> bool:
@@ -93,5 +120,9 @@ def _is_wanted(state: State, data: Attempt) -> bool:
         return False
     if (campaign := state.campaign_of(data)) and data.test is not None:
         awaited = campaign.running.get(data.test)
-        return data.test not in campaign.verdicts and awaited in (None, data.id)
-    return data.campaign is None or campaign is not None
+        void = data.token <= campaign.record.void_through.get(data.test, 0)
+        decided = data.test in campaign.verdicts or data.test in campaign.unchecked
+        return not void and not decided and awaited in (None, data.id)
+    # A service that was given up may have been started again since.
+    replaced = data.kind == "service" and data.given_up
+    return not replaced and (data.campaign is None or campaign is not None)

@@ -1,15 +1,20 @@
 """A machine's status, and what makes it usable. Only this module changes a status.
 
-Three things are kept apart: whether its agent answers (`Contact`), whether it is well (`Health`),
-and who has it (`Occupancy`, which follows from the locks and from what operators have done).
+These are kept apart: whether its agent answers (`Contact`), whether it is well (`Health`), whether
+its failures are believed (`Trust`), how far its `recover` has come (`Recovery`), and who has it
+(`Occupancy`, which follows from the locks and from what operators have done).
 """
 
+from dataclasses import replace
 from enum import Enum, auto
+from typing import Any
 
 from dispatcher.coordinator.deadlines import Deadline, backoff
 from dispatcher.coordinator.transitions import Transitions, next_state
 from dispatcher.coordinator.usage import Usage
 from dispatcher.model.lab import Settings
+from dispatcher.model.messages import Cause
+from dispatcher.model.records import Suspicion, Trust
 
 _IDLE_PROBE_INTERVAL = 30
 _PROBE_RESEND = 2
@@ -18,6 +23,11 @@ _PROBE_PATIENCE = 45
 """Longer than a worker takes to give up on a host, so silence means that no worker is there."""
 _FAULTS_TO_QUARANTINE = 3
 _LONGEST_PAUSE_IN_INTERVALS = 12
+_LONGEST_QUARANTINE_IN_INTERVALS = 720
+"""Each trial of a defective machine may cost a test an attempt, so these grow rare."""
+_BOOT_PROBE_INTERVAL = 1
+_REMEMBERED_FAILURES = 100
+MOST_RECOVERIES = 3
 
 
 class Contact(Enum):
@@ -38,6 +48,17 @@ class Health(Enum):
     GOOD = auto()
     CHECK_DUE = auto()
     QUARANTINED = auto()
+
+
+class Recovery(Enum):
+    """What is being done about a machine that stays dead."""
+
+    NONE = auto()
+    TRYING = auto()
+    """Its `recover` command runs."""
+    PAUSED = auto()
+    """It is given time to boot before the next try."""
+    GIVEN_UP = auto()
 
 
 class Occupancy(Enum):
@@ -67,6 +88,22 @@ HEALTH: Transitions[Health] = {
     "found well": [(set(Health), Health.GOOD)],
     "forced free": [(set(Health), Health.CHECK_DUE)],
 }
+TRUST: Transitions[Trust] = {
+    "suspected": [({Trust.TRUSTED, Trust.PROBATION}, Trust.SUSPECT)],
+    "cleared": [({Trust.SUSPECT}, Trust.TRUSTED)],
+    "cleared, but on trial": [({Trust.SUSPECT}, Trust.PROBATION)],
+    "found defective": [({Trust.SUSPECT}, Trust.DEFECTIVE)],
+    "pause over": [({Trust.DEFECTIVE}, Trust.PROBATION)],
+    "passed a test": [({Trust.PROBATION}, Trust.TRUSTED)],
+    "undrained": [(set(Trust), Trust.TRUSTED)],
+}
+RECOVERY: Transitions[Recovery] = {
+    # From TRYING too, since the event of a command's end can be lost.
+    "recover began": [(set(Recovery) - {Recovery.GIVEN_UP}, Recovery.TRYING)],
+    "recover ended": [({Recovery.TRYING}, Recovery.PAUSED)],
+    "out of tries": [({Recovery.TRYING, Recovery.PAUSED}, Recovery.GIVEN_UP)],
+    "answered": [(set(Recovery), Recovery.NONE)],
+}
 
 
 def retry_pause(settings: Settings, failures: int) -> float:
@@ -82,7 +119,14 @@ class MachineStatus:
         self.name = name
         self.contact = Contact.UNKNOWN
         self.health = Health.CHECK_DUE
+        self.suspicion = Suspicion()
+        self.recovery = Recovery.NONE
+        self.boot = ""
+        """The boot in which its agent last answered. Empty if it never has."""
         self.down_reason = ""
+        self.down_cause: Cause = "unknown"
+        self.out_since = 0.0
+        """When it last went down or into quarantine."""
         self.quarantine_reason = ""
         self.next_probe = Deadline(0)
         self.probe_timeout = Deadline()
@@ -91,6 +135,14 @@ class MachineStatus:
         """For the health check of a quarantined machine, and for a repeated cleanup."""
         self.acks: list[str] = []
         """Attempts whose results are on record, and which its agent has yet to be told of."""
+        self.recent_failures: dict[str, str] = {}
+        """The tests that failed on it since its last pass or cross-check, and their campaigns."""
+        self.failures_in_a_row = 0
+        self.next_trial = Deadline()
+        """The end of a defective machine's pause."""
+        self.recovery_tries = 0
+        self.next_recovery = Deadline()
+        self._found_dead_at = 0.0
         self._faults_in_a_row = 0
 
     # What makes it usable.
@@ -105,6 +157,16 @@ class MachineStatus:
         """Whether what is known of its contact is too old to act on."""
         return self.contact not in (Contact.UP, Contact.DOWN)
 
+    @property
+    def trust(self) -> Trust:
+        """Whether its failures are believed."""
+        return self.suspicion.trust
+
+    def is_dead(self, now: float, settings: Settings) -> bool:
+        """Whether a worker has lately found nothing at its address."""
+        fresh = now - self._found_dead_at < _PROBE_PATIENCE + settings.probe_interval
+        return self.is_down and self.down_cause == "dead" and fresh
+
     def occupancy(self, usage: Usage) -> Occupancy:
         """By this coordinator's locks and its neighbours'."""
         if self.name in usage.stuck:
@@ -112,18 +174,21 @@ class MachineStatus:
         return Occupancy.BUSY if self.name in usage.held else Occupancy.FREE
 
     def fault(self, usage: Usage) -> str:
-        """Why a campaign cannot count on it. A reservation ends, so it is no fault."""
+        """Why a campaign cannot count on it. A drain or a reservation is no fault."""
+        if self.recovery is Recovery.GIVEN_UP:
+            return f"quarantined: {self.quarantine_reason}"
         if self.is_down:
             return f"down: {self.down_reason}"
         if self.health is Health.QUARANTINED:
             return f"quarantined: {self.quarantine_reason}"
-        if self.name in usage.drained:
-            return f"drained by {usage.drained[self.name]}"
+        if self.trust is Trust.DEFECTIVE:
+            return f"quarantined: {self.suspicion.reason}"
         return "its lock is stuck" if self.occupancy(usage) is Occupancy.STUCK else ""
 
     def in_service(self, usage: Usage) -> bool:
         """Whether plans may count on it, though it may be busy."""
-        return self.name not in usage.reserved and not self.fault(usage)
+        suspect = self.trust is Trust.SUSPECT
+        return not (suspect or usage.with_a_person(self.name) or self.fault(usage))
 
     def can_start(self, usage: Usage) -> bool:
         """Whether a machine that is in service can be given a test or deploy now.
@@ -147,8 +212,16 @@ class MachineStatus:
         """Redis was away, so the silence so far says nothing of the machine."""
         self.probe_timeout.clear()
 
-    def answered(self, now: float) -> bool:
+    def boot_expected(self, now: float) -> None:
+        """An attempt waits for its next boot."""
+        if not self.probe_timeout:
+            self.next_probe.set_by(now + _BOOT_PROBE_INTERVAL)
+
+    def answered(self, now: float, boot: str) -> bool:
         """Its agent has been heard."""
+        self.boot, self.recovery_tries = boot or self.boot or "unknown", 0
+        self.recovery = next_state(RECOVERY, self.recovery, "answered")
+        self.next_recovery.clear()
         if came_back := self.is_down:
             self.disturbed()
         self.contact = next_state(CONTACT, self.contact, "answered")
@@ -157,9 +230,17 @@ class MachineStatus:
         self.next_probe.set((now // _IDLE_PROBE_INTERVAL + 1) * _IDLE_PROBE_INTERVAL)
         return came_back
 
-    def did_not_answer(self, now: float, reason: str, settings: Settings) -> bool:
+    def did_not_answer(self, now: float, reason: str, cause: Cause, settings: Settings) -> bool:
         """It is news again to each campaign that had the machine asked."""
         is_news = self.contact is not Contact.DOWN
+        if not self.is_down:
+            self.out_since, self.down_cause = now, cause
+        if cause != "unknown":
+            self.down_cause = cause
+        if cause == "dead":
+            self._found_dead_at = now
+            if not self.next_recovery:
+                self.next_recovery.set(now + settings.lease)
         self.contact = next_state(CONTACT, self.contact, "did not answer")
         self.down_reason = reason
         self.probe_timeout.clear()
@@ -180,6 +261,10 @@ class MachineStatus:
         self.doubted(0)
         self.disturbed()
         self.check_at_once()
+
+    def renamed(self, name: str) -> None:
+        """It is the same machine."""
+        self.name = name
 
     def attempts_closed(self, *attempts: str) -> None:
         """Its agent may forget them."""
@@ -203,6 +288,7 @@ class MachineStatus:
         if not grave and count < _FAULTS_TO_QUARANTINE:
             return False
         is_news = self.health is not Health.QUARANTINED
+        self.out_since = now if is_news else self.out_since
         self.health = next_state(HEALTH, self.health, "found faulty")
         self.quarantine_reason = reason if grave else f"{count} faults in a row, the last: {reason}"
         self.next_check.set(now + retry_pause(settings, count))
@@ -223,6 +309,86 @@ class MachineStatus:
     def forced_free(self) -> bool:
         """An operator has unlocked it."""
         return self._leave_quarantine("forced free")
+
+    # Trust.
+
+    def passed_a_test(self, test: str) -> bool:
+        """A pass ends its probation."""
+        self.recent_failures, self.failures_in_a_row = {}, 0
+        if on_trial := self.trust is Trust.PROBATION:
+            self._change_trust("passed a test", confirmations=0, reason="")
+        if self.trust is Trust.TRUSTED:
+            self.suspicion = replace(self.suspicion, last_passed=test)
+        return on_trial
+
+    def failed_a_test(self, campaign: str, test: str) -> None:
+        """It may be the test's fault, or its own."""
+        self.failures_in_a_row += 1
+        if self.trust in (Trust.TRUSTED, Trust.PROBATION):
+            self.recent_failures[test] = campaign
+            if len(self.recent_failures) > _REMEMBERED_FAILURES:
+                del self.recent_failures[next(iter(self.recent_failures))]
+
+    def suspected(self, tests: tuple[tuple[str, str], ...]) -> None:
+        """It gets no work while these are tried on its twins."""
+        self.recent_failures = {}
+        self._change_trust("suspected", tests=tests)
+
+    def cleared(self) -> None:
+        """The cross-check has shown nothing against it."""
+        self._change_trust(
+            "cleared, but on trial" if self.suspicion.confirmations else "cleared", tests=()
+        )
+
+    def found_defective(self, now: float, reason: str, settings: Settings) -> None:
+        """All its failures have passed on its twins."""
+        count = self.suspicion.confirmations + 1
+        self._change_trust("found defective", tests=(), confirmations=count, reason=reason)
+        self.suspicion_restored(now, self.suspicion, settings)
+
+    def suspicion_restored(self, now: float, suspicion: Suspicion, settings: Settings) -> None:
+        """From the record. A defective machine's pause begins anew."""
+        self.suspicion, self.out_since, first = suspicion, now, settings.probe_interval
+        longest = first * _LONGEST_QUARANTINE_IN_INTERVALS
+        self.next_trial.set(now + backoff(2 * first, suspicion.confirmations, longest))
+
+    def pause_over(self) -> None:
+        """It is given a test."""
+        self._change_trust("pause over")
+        self.disturbed()
+
+    def undrained(self) -> None:
+        """An operator vouches for it."""
+        self.recent_failures, self.failures_in_a_row = {}, 0
+        self._change_trust("undrained", tests=(), confirmations=0, reason="")
+        self.check_at_once()
+        if self.recovery is Recovery.GIVEN_UP:
+            self.recovery, self.recovery_tries = next_state(RECOVERY, self.recovery, "answered"), 0
+
+    # Recovery.
+
+    def recover_began(self, now: float, settings: Settings) -> None:
+        """If its end is never heard of, it is taken to have succeeded."""
+        self.recovery = next_state(RECOVERY, self.recovery, "recover began")
+        self.recovery_tries += 1
+        self.next_recovery.set(now + settings.hook_timeout + settings.lease + settings.boot_timeout)
+
+    def recover_ended(self, now: float, settings: Settings, succeeded: bool) -> None:
+        """The pause before the next try grows, and after a success allows for a boot."""
+        self.recovery = next_state(RECOVERY, self.recovery, "recover ended")
+        pause = retry_pause(settings, self.recovery_tries + 1)
+        self.next_recovery.set(now + pause + settings.boot_timeout * succeeded)
+
+    def recovery_given_up(self) -> None:
+        """It is taken back if it answers and is found well."""
+        self.recovery = next_state(RECOVERY, self.recovery, "out of tries")
+        self.health = next_state(HEALTH, self.health, "found faulty")
+        tries = f"{self.recovery_tries} tries of its recover command"
+        self.quarantine_reason = f"it stays dead after {tries} ({self.down_reason})"
+
+    def _change_trust(self, event: str, **fields: Any) -> None:
+        trust = next_state(TRUST, self.trust, event)
+        self.suspicion = replace(self.suspicion, trust=trust, **fields)
 
     def _leave_quarantine(self, event: str) -> bool:
         was_quarantined = self.health is Health.QUARANTINED

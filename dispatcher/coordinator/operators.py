@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 
-from dispatcher.coordinator import endings, planning
+from dispatcher.coordinator import cross_checks, endings, planning, renames
 from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.leases import stuck_reason
 from dispatcher.coordinator.state import State
 from dispatcher.model.errors import ConflictError, NotFoundError
@@ -19,10 +20,15 @@ class NotLockedError(ConflictError):
 
 
 def drain(state: State, machine: str, drained: bool, by: str) -> None:
-    """Start nothing more on a machine, or put it back to work."""
+    """Start nothing more on a machine, or put it back to work, from any quarantine too."""
     _require(machine, state.lab.machines, "machine")
     state.set_fact("drained", machine, by if drained else None)
     _hand_back(state, machine)
+    if not drained:
+        status = state.machines[machine]
+        tests = status.suspicion.tests
+        status.undrained()
+        cross_checks.let_stand(state, status, tests)
     state.note("operator", f"{by} has {'drained' if drained else 'undrained'} {machine}")
 
 
@@ -41,7 +47,10 @@ def release(state: State, name: str, by: str) -> None:
     if name not in state.facts.reservations:
         _require(name, [*state.lab.machines, *state.lab.resources], "machine or resource")
         raise ConflictError(f"{name} is not reserved")
-    _end_reservation(state, name, f"{by} has released {name}")
+    old = state.facts.reservations[name]
+    _end_reservation(
+        state, name, _noted(f"{by} has released {name}, which {old.by} had reserved", old.note)
+    )
 
 
 def expire_reservations(state: State) -> None:
@@ -56,8 +65,10 @@ def expire_reservations(state: State) -> None:
 def unlock(state: State, name: str, note: str, by: str) -> None:
     """Free a lock from its stuck holders. For a machine, that frees all that they hold."""
     holders = [each for each in state.open() if name in each.data.holds]
+    services = [a for a in state.open() if a.data.kind == "service" and a.data.machine.name == name]
     foreign = [each for each in state.neighbours.grants if name in each.grant.holds]
-    stuck = [each for each in holders if stuck_reason(state, each, name)]
+    stuck = [each for each in holders if stuck_reason(state, each, name) or each.data.is_restarting]
+    stuck += [each for each in services if stuck or each.silence or each.data.given_up]
     orphans = [each.grant.attempt for each in foreign if not each.owner_alive]
     if not stuck and not orphans:
         if holders or foreign:
@@ -74,12 +85,13 @@ def unlock(state: State, name: str, note: str, by: str) -> None:
 def reload(state: State, lab: Lab) -> None:
     """Running attempts keep the machine and settings that they started with."""
     old, state.lab = state.lab, lab
+    renames.follow(state)
     for name in old.machines.keys() | lab.machines.keys():
         if old.machines.get(name) != lab.machines.get(name):
             state.machines[name].redefined()
     for campaign in state.campaigns.values():
-        campaign.answered.update(lab.machines)
-        planning.make_policy(state, campaign)
+        with blaming(campaign.id):
+            planning.make_policy(state, campaign)
     counts = f"{counted(len(lab.machines), 'machine')}, {counted(len(lab.resources), 'resource')}"
     state.note("operator", f"the lab file is reloaded: {counts}")
 

@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from agent.protocol import Job
+from dispatcher.coordinator import services
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
-from dispatcher.model.campaign import Deploy
-from dispatcher.model.lab import Command, Machine
-from dispatcher.model.messages import AttemptOrder
+from dispatcher.model.campaign import Deploy, Test
+from dispatcher.model.lab import Machine, argv
+from dispatcher.model.messages import LOG, AttemptOrder
 from dispatcher.model.records import Attempt
 
-_DEFAULT_TIMEOUT = 3600
-_DEFAULT_TIMEOUT_IN_ESTIMATES = 5
 _SECRET_NAME = re.compile(
     r"TOKEN|SECRET|PASSW|PASSPHRASE|CREDENTIAL|(API|ACCESS|PRIVATE)_?KEY", re.I
 )
@@ -22,23 +21,51 @@ _SHORTEST_GUESSED_SECRET = 6
 """A value such as `1` or `true` is a switch, and masking it would riddle the log."""
 
 
-def order_for(state: State, opened: OpenAttempt) -> AttemptOrder:
+def order_for(state: State, attempt: OpenAttempt) -> AttemptOrder:
     """The same job every time, with what has arrived so far."""
-    attempt = opened.data
-    campaign = state.campaign_of(attempt)
-    # With its campaign finished, an attempt is only ever stopped, so its command does not matter.
-    deploy = campaign.definition.deploy if campaign and attempt.kind == "deploy" else None
+    data, name = attempt.data, attempt.data.machine.name
+    campaign = state.campaign_of(data)
+    deploy = campaign.definition.deploy if campaign else None
+    uploads = data.kind == "deploy" and deploy and deploy.upload and not data.is_between_restarts
+    received = {} if attempt.awaits_first_order else state.ports.outputs.sizes(data)
+    if LOG in received:
+        received[LOG] = max(0, received[LOG] - data.log_offset)
+    service = services.running(state).get(name) if deploy and deploy.service else None
     return AttemptOrder(
-        attempt=attempt.id,
-        token=attempt.token,
-        machine=_present(state, attempt.machine),
-        job=_job(attempt, campaign)._asdict(),
-        lease=attempt.settings.lease,
-        started=attempt.started_at is not None,
-        received={} if opened.awaits_first_order else state.ports.outputs.sizes(attempt),
-        upload=attempt.campaign if deploy and deploy.upload else None,
-        acks=state.machines[attempt.machine.name].take_acks(),
+        attempt=data.id,
+        token=data.token,
+        machine=_present(state, data.machine),
+        job=_job(data, campaign or _campaign_to_clean_for(state, data), state.now)._asdict(),
+        lease=data.settings.lease,
+        started=data.job_started,
+        received=received,
+        upload=data.campaign if uploads else None,
+        acks=state.machines[name].take_acks(),
+        service=service.data.id if service and data.kind == "test" else None,
+        accept_new_key=state.accepts_new_key(data.machine),
     )
+
+
+def environment(attempt: Attempt) -> dict[str, str]:
+    """What every command of an attempt is told about it."""
+    return {
+        "TCSCHED_TEST": attempt.test or "",
+        "TCSCHED_MACHINE": attempt.machine.name,
+        "TCSCHED_ATTEMPT": attempt.id,
+        "TCSCHED_TRY": str(attempt.number),
+        "TCSCHED_RESOURCES": ",".join(attempt.resources),
+        "TCSCHED_REBOOTS": str(len(attempt.restarts)),
+    }
+
+
+def secrets_in(*environments: Mapping[str, str]) -> list[str]:
+    """The values of the variables whose names suggest that they are secret."""
+    return [
+        value
+        for env in environments
+        for name, value in env.items()
+        if _SECRET_NAME.search(name) and len(value) >= _SHORTEST_GUESSED_SECRET
+    ]
 
 
 def _present(state: State, machine: Machine) -> Machine:
@@ -51,69 +78,71 @@ def _present(state: State, machine: Machine) -> Machine:
     return present if agent_of(present) == agent_of(machine) else machine
 
 
-def _job(attempt: Attempt, campaign: CampaignState | None) -> Job:
+def _campaign_to_clean_for(state: State, attempt: Attempt) -> CampaignState | None:
+    """A repeated cleanup sees what the first one saw, also once its campaign has finished.
+
+    Any other attempt of a finished campaign is only ever stopped, so its command does not matter.
+    """
+    return state.find_campaign(attempt.cleans_for) if attempt.cleans_for else None
+
+
+def _job(attempt: Attempt, campaign: CampaignState | None, now: float) -> Job:
     machine, settings = attempt.machine, attempt.settings
     secrets = campaign.spec.submission.secrets if campaign else {}
-    env: Mapping[str, str] = {}
-    particulars: dict[str, Any] = {"timeout": settings.hook_timeout}
-    if attempt.kind == "test" and campaign and attempt.test is not None:
-        test = campaign.tests[attempt.test]
-        command: Command | None = test.command
-        env = test.env
-        generous = _DEFAULT_TIMEOUT_IN_ESTIMATES * campaign.spec.estimates[test.name]
-        particulars = {
-            "timeout": test.timeout or max(_DEFAULT_TIMEOUT, generous),
-            "cwd": test.cwd,
-            "skip_output": test.skip_output,
-            "artifacts": list(test.artifacts),
-            "health": argv(machine.health),
-        }
-    elif attempt.kind == "deploy" and campaign:
-        deploy = campaign.definition.deploy or Deploy()
-        command, particulars = deploy.command, {"timeout": deploy.timeout}
-    else:
-        command = {"health": machine.health, "cleanup": machine.cleanup}.get(attempt.kind)
-    guessed = [
-        value
-        for name, value in env.items()
-        if _SECRET_NAME.search(name) and len(value) >= _SHORTEST_GUESSED_SECRET
-    ]
+    test = campaign.tests.get(attempt.test or "") if campaign else None
+    deploy = (campaign and campaign.definition.deploy) or Deploy()
+    particulars: dict[str, Any]
+    match attempt.kind:
+        case "test":
+            particulars = _of_test(attempt, test or Test(""), now)
+        case "deploy":
+            particulars = {"command": None if attempt.restarts else deploy.command}
+        case "service":
+            particulars = {"command": deploy.service, "ready": argv(deploy.ready, machine.shell)}
+        case "health":
+            particulars = {"command": machine.health}
+        case "cleanup":
+            particulars = {"command": machine.cleanup}
+    test_env = dict(test.env) if test else {}
     return Job(
-        attempt=attempt.id,
-        machine=machine.name,
+        attempt=attempt.job_id,
+        machine=attempt.first_name or machine.name,
         kind=attempt.kind,
-        command=argv(command),
+        command=argv(particulars.pop("command"), machine.shell),
         env={
+            **machine.env,
             **secrets,
-            **env,
             **environment(attempt),
             "TCSCHED_CAMPAIGN": campaign.name if campaign else "",
         },
+        test_env=test_env,
+        timeout=particulars.pop("timeout", attempt.timeout or settings.hook_timeout),
         grace=settings.grace,
         hook_timeout=settings.hook_timeout,
-        leased=attempt.kind == "test" and bool(attempt.resources),
+        ready_timeout=settings.boot_timeout,
+        leased=attempt.leased,
         workdir=machine.workdir,
-        cleanup=argv(machine.cleanup) if attempt.kind == "test" else None,
-        secrets=[*secrets.values(), *guessed],
+        secrets=[*secrets.values(), *secrets_in(test_env, machine.env)],
         build=campaign.spec.build if campaign else None,
         survivors=list(attempt.survivors),
+        boot=attempt.boots[-1] if attempt.boots else None,
+        reboot_wait=settings.boot_timeout if attempt.restarts_left else None,
+        resumed=bool(attempt.restarts),
         **particulars,
     )
 
 
-def environment(attempt: Attempt) -> dict[str, str]:
-    """What every command of an attempt is told about it."""
+def _of_test(attempt: Attempt, test: Test, now: float) -> dict[str, Any]:
+    machine = attempt.machine
+    spent = now - attempt.started_at if attempt.restarts and attempt.started_at else 0
     return {
-        "TCSCHED_TEST": attempt.test or "",
-        "TCSCHED_MACHINE": attempt.machine.name,
-        "TCSCHED_ATTEMPT": attempt.id,
-        "TCSCHED_TRY": str(attempt.number),
-        "TCSCHED_RESOURCES": ",".join(attempt.resources),
+        "command": test.command,
+        "timeout": max(0, attempt.timeout - spent),
+        "cwd": test.cwd,
+        "skip_output": test.skip_output,
+        "skip_exit": list(test.skip_exit),
+        "tty": test.tty,
+        "artifacts": list(test.artifacts),
+        "health": argv(machine.health, machine.shell),
+        "cleanup": argv(machine.cleanup, machine.shell),
     }
-
-
-def argv(command: Command | None) -> list[str] | None:
-    """A string runs in sh; a list runs as it is."""
-    if not command:
-        return None
-    return ["sh", "-c", command] if isinstance(command, str) else list(command)

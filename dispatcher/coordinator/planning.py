@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from dispatcher.coordinator.campaign_state import ActiveCampaign, PendingPlan
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.deadlines import Deadline
 from dispatcher.coordinator.state import State
 from dispatcher.model.campaign import Test
@@ -12,14 +13,13 @@ from dispatcher.model.messages import Planned
 from dispatcher.model.observations import Faulted, Solved
 from dispatcher.model.records import FirstPlan
 from dispatcher.model.views import PlanView
-from dispatcher.policy.campaign_policy import CampaignPolicy
+from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.policy.problem import problem_of
 from scheduler import Plan, check
 from scheduler.wording import spoken
 
 _NOWHERE = "\0nowhere"
 """A machine that is never offered, for tests that a changed lab can no longer run."""
-_GUESSED_DEPLOY_SECONDS = 10.0
 _SCHEDULER_SLACK = 10.0
 """Beyond the time contract: for the queue, and for a scheduler that is still starting."""
 _OPEN_CONTRACT = 20.0
@@ -30,12 +30,13 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
     """For the tests that have no verdict yet, on the lab as it is now."""
     lab = state.lab
     tests = []
+    homeless = {group for group in campaign.groups if not campaign.machines_of_group(group, lab)}
     for name in campaign.undecided():
         test = campaign.tests[name]
         if campaign.verdicts:
             test = replace(test, after=tuple(n for n in test.after if n not in campaign.verdicts))
-        if not fits(test, state.lab):
-            test = replace(test, machines=(_NOWHERE,), requires=(), resources={})
+        if test.group in homeless or not fits(test, state.lab):
+            test = replace(test, machines=(_NOWHERE,), requires=(), resources={}, group=None)
             lab = replace(lab, machines={**state.lab.machines, _NOWHERE: Machine(_NOWHERE)})
         tests.append(test)
     problem = problem_of(
@@ -47,18 +48,18 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
         priority=campaign.definition.priority,
         submitted=campaign.record.submitted_at,
     )
-    if campaign.spec.build:
-        campaign.policy.set_deploy_cost(_GUESSED_DEPLOY_SECONDS)
+    campaign.policy.set_deploy_cost(campaign.deploy_seconds)
     campaign.running, campaign.pending_plan = {}, None
-    for attempt in state.open(campaign.id):
-        data = attempt.data
-        if (
-            data.test
-            and data.test not in campaign.verdicts
-            and attempt.unresolved
-            and not data.given_up
-        ):
-            campaign.test_started(data.test, data, min(data.started_at or state.now, state.now))
+    campaign.restrictions, campaign.group_restrictions, campaign.unchecked = {}, {}, {}
+    for test in tests:
+        for attempt in campaign.valid_attempts(test.name):
+            campaign.retried.add(test.name)
+            if attempt.result is None and not (attempt.given_up or attempt.stopping):
+                campaign.test_started(
+                    test.name, attempt, min(attempt.started_at or state.now, state.now)
+                )
+            elif attempt.result and attempt.outcome is None:
+                campaign.await_check(attempt, state.now)
 
 
 def fits(test: Test, lab: Lab) -> bool:
@@ -88,18 +89,24 @@ def on_planned(state: State, event: Planned) -> None:
     """No plan is used until the checker has passed it."""
     for campaign in state.campaigns.values():
         if campaign.pending_plan and campaign.pending_plan.tag == event.tag:
-            request, plan = campaign.pending_plan.request, event.plan
-            if plan is None or plan.status not in ("optimal", "feasible"):
-                _do_without(state, campaign, "found no plan")
-            elif broken := check(request.problem, plan):
-                _do_without(state, campaign, f"returned an invalid plan ({broken[0]})")
-            else:
-                campaign.pending_plan, campaign.scheduler_failed = None, False
-                campaign.policy.adopt(request, plan, state.now)
-                gap = plan.makespan / plan.lower_bound - 1 if plan.lower_bound else 0
-                state.ports.observe(Solved(plan.status, plan.solve_seconds, gap))
-                if request.asked == campaign.record.submitted_at:
-                    set_first_plan(state, campaign, plan, "scheduler")
+            with blaming(campaign.id):
+                _take_plan(state, campaign, campaign.pending_plan.request, event.plan)
+
+
+def _take_plan(
+    state: State, campaign: ActiveCampaign, request: PlanRequest, plan: Plan | None
+) -> None:
+    if plan is None or plan.status not in ("optimal", "feasible"):
+        _do_without(state, campaign, "found no plan")
+    elif broken := check(request.problem, plan):
+        _do_without(state, campaign, f"returned an invalid plan ({broken[0]})")
+    else:
+        campaign.pending_plan, campaign.scheduler_failed = None, False
+        campaign.policy.adopt(request, plan, state.now)
+        gap = plan.makespan / plan.lower_bound - 1 if plan.lower_bound else 0
+        state.ports.observe(Solved(plan.status, plan.solve_seconds, gap))
+        if request.asked == campaign.record.submitted_at:
+            set_first_plan(state, campaign, plan, "scheduler")
 
 
 def set_first_plan(

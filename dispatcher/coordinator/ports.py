@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from dispatcher.model.grants import Answer, ForeignGrant, Grant, Neighbours
+from dispatcher.model.lab import Machine, Settings
 from dispatcher.model.messages import AttemptOrder, Piece, ProbeOrder
 from dispatcher.model.observations import Observation
 from dispatcher.model.records import Attempt
@@ -47,6 +48,9 @@ class OrderSender(Protocol):
     def fence(self, attempt: Attempt) -> None:
         """Run the `fence` command of the attempt's machine."""
 
+    def recover(self, machine: Machine, settings: Settings) -> None:
+        """Run its `recover` command."""
+
     def finished(self, campaign: str) -> None:
         """The campaign's build is needed no more."""
 
@@ -62,6 +66,9 @@ class Outputs(Protocol):
 
     def last_output(self, campaign: str | None, attempt: str) -> str:
         """The end of a log."""
+
+    def build_size(self, campaign: str) -> int:
+        """The bytes that its deploy uploads."""
 
     def discard(self, attempt: Attempt) -> None:
         """Delete its files."""

@@ -1,9 +1,17 @@
 """Begins the tests and deploys that the policy picks."""
 
+from collections.abc import Sequence
+
+from dispatcher.coordinator import deploys, groups, placement, services
 from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator.containment import blaming
+from dispatcher.coordinator.hosts import folder_of
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.usage import Usage
-from dispatcher.policy.decide import LabSnapshot, Start, decide
+from dispatcher.policy.decide import Deploy, LabSnapshot, Start, decide
+
+_DEFAULT_TIMEOUT = 3600
+_DEFAULT_TIMEOUT_IN_ESTIMATES = 5
 
 
 def start_what_can_start(state: State, after_an_end: bool) -> None:
@@ -12,17 +20,36 @@ def start_what_can_start(state: State, after_an_end: bool) -> None:
     capacities = {name: usage.units_left(name, r.capacity, usage.stuck) for name, r in resources}
     usable = [name for name in state.lab.machines if state.machines[name].in_service(usage)]
     for campaign in state.campaigns.values():
-        machines = [name for name in usable if name not in campaign.record.left_out]
-        campaign.policy.set_lab(machines, capacities, state.now)
+        with blaming(campaign.id):
+            machines = [name for name in usable if name not in campaign.record.left_out]
+            campaign.policy.set_lab(machines, capacities, state.now)
+            placement.update(state, campaign, usage)
+    for action in _decide(state, _snapshot(state, usable, usage)):
+        campaign = state.campaigns[action.campaign]
+        folder = folder_of(state.lab.machines[action.machine]) if campaign.spec.build else None
+        with blaming(campaign.id):
+            if folder and _is_in_use_by_another(state, folder, campaign):
+                continue
+            overwritten = folder and state.folder_builds.get(folder, campaign.id) != campaign.id
+            if isinstance(action, Start) and not overwritten:
+                attempt = _start_test(state, campaign, action)
+                if after_an_end:
+                    state.hand_overs.add(attempt)
+            else:
+                deploys.begin(state, campaign, action.machine)
+
+
+def _decide(state: State, snapshot: LabSnapshot) -> Sequence[Start | Deploy]:
     policies = [each.policy for each in state.campaigns.values() if not each.decided]
-    for action in decide(policies, _snapshot(state, usable, usage)):
-        if isinstance(action, Start):
-            attempt = _start_test(state, state.campaigns[action.campaign], action)
-            if after_an_end:
-                state.hand_overs.add(attempt)
-        else:
-            state.set_fact("builds", action.machine, None)
-            state.begin("deploy", action.machine, {}, campaign=action.campaign)
+    try:
+        return decide(policies, snapshot)
+    except Exception:
+        # Which campaign's policy has raised? If none does alone, it is the one that came last.
+        for policy in policies:
+            with blaming(policy.campaign_id):
+                decide([policy], snapshot)
+        with blaming(policies[-1].campaign_id if policies else None):
+            raise
 
 
 def _snapshot(state: State, usable: list[str], usage: Usage) -> LabSnapshot:
@@ -30,22 +57,46 @@ def _snapshot(state: State, usable: list[str], usage: Usage) -> LabSnapshot:
     for attempt in state.open():
         if attempt.data.kind == "deploy" and attempt.data.machine.name in builds:
             builds[attempt.data.machine.name] = attempt.data.campaign
-    idle = {name: build for name, build in builds.items() if state.machines[name].can_start(usage)}
+    not_ready = services.not_ready(state)
+    idle = {
+        name: build
+        for name, build in builds.items()
+        if state.machines[name].can_start(usage) and name not in not_ready
+    }
     resources = state.lab.resources.items()
     free = {name: usage.units_left(name, r.capacity, usage.held) for name, r in resources}
     return LabSnapshot(state.now, idle, free, builds)
 
 
+def _is_in_use_by_another(state: State, folder: str, campaign: ActiveCampaign) -> bool:
+    """Machines that share a working folder can have only one campaign's build at a time."""
+    for attempt in state.open():
+        data, other = attempt.data, state.campaign_of(attempt.data)
+        has_build = data.kind == "deploy" or (data.kind == "test" and other and other.spec.build)
+        in_folder = has_build and other is not campaign and folder_of(data.machine) == folder
+        if in_folder and attempt.is_awaited(state.now):
+            return True
+    return False
+
+
 def _start_test(state: State, campaign: ActiveCampaign, start: Start) -> str:
-    resources = campaign.tests[start.test].resources
+    test = campaign.tests[start.test]
+    generous = _DEFAULT_TIMEOUT_IN_ESTIMATES * campaign.spec.estimates[test.name]
     attempt = state.begin(
         "test",
         start.machine,
-        resources,
-        kept=tuple(name for name in resources if state.lab.resources[name].on_lost == "hold"),
-        campaign=start.campaign,
-        test=start.test,
-        number=campaign.failures(start.test) + 1,
+        test.resources,
+        kept=tuple(name for name in test.resources if state.lab.resources[name].on_lost == "hold"),
+        campaign=campaign.id,
+        test=test.name,
+        number=sum(each.failed for each in campaign.valid_attempts(test.name)) + 1,
+        timeout=test.timeout or max(_DEFAULT_TIMEOUT, generous),
+        # With a lease, a teardown can know that the test has stopped even if its machine is lost.
+        leased=bool(test.resources) or test.name in campaign.before_teardowns,
+        cross_check=bool(state.suspects_of(campaign.id, test.name)),
+        reboots=test.reboots,
+        fails_on_reset=test.on_reset == "fail",
     )
-    campaign.test_started(start.test, attempt, state.now)
+    campaign.test_started(test.name, attempt, state.now)
+    groups.on_test_begun(state, campaign, test.name, start.machine)
     return attempt.id

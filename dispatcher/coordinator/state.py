@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
 from dispatcher.coordinator.campaign_state import ActiveCampaign, CampaignState
 from dispatcher.coordinator.deadlines import Deadline
-from dispatcher.coordinator.machine import MachineStatus
+from dispatcher.coordinator.machine import MachineStatus, Recovery
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.usage import Usage
 from dispatcher.model.grants import Neighbours
-from dispatcher.model.lab import Lab
+from dispatcher.model.lab import Lab, Machine
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.text import printable
 from dispatcher.model.views import Kind, Notice, NoticeKind, Verdict
@@ -41,6 +41,14 @@ class State:
     def __init__(self, lab: Lab, ports: Ports) -> None:
         self.lab = lab
         self.ports = ports
+        self.machines = _Statuses()
+        self.plan_requests = 0
+        self.closing = False
+        self.read_record()
+
+    def read_record(self) -> None:
+        """Start from what the record has, as after a restart. Only the machines' statuses stay."""
+        ports = self.ports
         self.now = ports.clock()
         self.changes = Changes()
         self.facts = ports.record.facts()
@@ -51,7 +59,6 @@ class State:
             data.id: OpenAttempt(data, self.now, self.store_attempt, recorded=True)
             for data in ports.record.open_attempts()
         }
-        self.machines = _Statuses()
         self.campaigns: dict[str, ActiveCampaign] = {}
         self.unsaved: dict[str, CampaignState] = {}
         """Finished campaigns that the record does not have as such yet."""
@@ -65,11 +72,11 @@ class State:
         self.locks_rebuilt = False
         self.troubles: dict[str, Trouble] = {}
         """By what is at fault: the disk, Redis or the neighbours."""
-        self.plan_requests = 0
+        self.folder_builds: dict[str, str] = {}
+        """The campaign that last deployed to each working folder that the lab file names."""
         self.hand_overs: set[str] = set()
         """Attempts that were begun upon another's end, until they are heard to have started."""
         self.next_tick = Deadline(0)
-        self.closing = False
 
     @property
     def trouble(self) -> str:
@@ -90,7 +97,30 @@ class State:
 
     def awaits_an_attempt(self, campaign: CampaignState) -> bool:
         """Whether something of the campaign runs whose result is still expected."""
-        return any(each.is_awaited(self.now) for each in self.open(campaign.id))
+        attempts = self.open(campaign.id)
+        return any(each.is_awaited(self.now) and not each.data.is_serving for each in attempts)
+
+    def suspects_of(self, campaign: str, test: str) -> list[str]:
+        """The machines whose cross-checks the test is in."""
+        return [
+            name for name, each in self.facts.suspects.items() if (campaign, test) in each.tests
+        ]
+
+    def is_restarting(self, machine: str) -> bool:
+        """Whether it is away for a restart that an attempt expects."""
+        return any(a.data.is_restarting and a.data.machine.name == machine for a in self.open())
+
+    def accepts_new_key(self, machine: Machine) -> bool:
+        """Only in a restart that an attempt on this very machine expects, or of `recover`."""
+        if machine.new_host_key != "after_reboot":
+            return False
+        recovering = self.machines[machine.name].recovery in (Recovery.TRYING, Recovery.PAUSED)
+        return recovering or self.is_restarting(machine.name)
+
+    def find_campaign(self, campaign: str) -> CampaignState:
+        """Finished or not. Raises NotFoundError."""
+        in_memory = self.campaigns.get(campaign) or self.unsaved.get(campaign)
+        return in_memory or CampaignState(self.ports.record.campaign(campaign))
 
     def campaign_of(self, attempt: Attempt) -> ActiveCampaign | None:
         """The attempt's campaign, if that is unfinished."""
@@ -108,12 +138,18 @@ class State:
             machine=self.lab.machines[machine],
             settings=self.lab.settings,
             created_at=self.now,
-            holds={machine: 1, **resources},
+            holds=fields.pop("holds", {machine: 1, **resources}),
             resources=resources,
+            # If a new image wipes the journal, only the boot keeps the job from starting again.
+            boots=(self.machines[machine].boot,) if fields.get("reboots") else (),
             **fields,
         )
         self.attempts[data.id] = OpenAttempt(data, self.now, self.store_attempt)
         return data
+
+    def to_blame(self, attempt: Attempt) -> str | None:
+        """The campaign to end if work on the attempt raises."""
+        return attempt.campaign if attempt.campaign in self.campaigns else None
 
     def store_attempt(self, attempt: Attempt) -> None:
         """Keep an attempt's new version, in the record and in its campaign."""
@@ -122,6 +158,13 @@ class State:
         self.changes.attempts[attempt.token] = attempt if lasting else None
         if campaign := self.campaign_of(attempt):
             (campaign.drop_attempt if contended else campaign.set_attempt)(attempt)
+
+    def mark_checked(self, campaign: CampaignState, attempt: Attempt, failure: str) -> Attempt:
+        """The health check that a failed attempt waited for is over. Gives its new version."""
+        if still_open := self.attempts.get(attempt.id):
+            return still_open.checked(failure)
+        latest = next(each for each in campaign.attempts(attempt.test) if each.id == attempt.id)
+        return OpenAttempt(latest, self.now, self.store_attempt, recorded=True).checked(failure)
 
     def set_verdict(self, campaign: CampaignState, test: str, verdict: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
@@ -134,9 +177,14 @@ class State:
         self.changes.campaigns[campaign.id] = (campaign.record, None)
 
     def set_fact(
-        self, table: Literal["builds", "drained", "reservations"], name: str, value: object
+        self,
+        table: Literal["builds", "drained", "reservations", "suspects"],
+        name: str,
+        value: object,
     ) -> None:
         """Set or, with None, remove one entry of the lab's facts."""
+        if value is None and name not in getattr(self.facts, table):
+            return
         entries = {key: old for key, old in getattr(self.facts, table).items() if key != name}
         changed: dict[str, Any] = {table: entries if value is None else {**entries, name: value}}
         self.facts = self.changes.facts = replace(self.facts, **changed)

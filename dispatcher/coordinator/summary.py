@@ -1,6 +1,7 @@
 """A campaign's summary, at a cost that does not grow with its tests."""
 
 from dispatcher.coordinator.campaign_state import ActiveCampaign, CampaignState
+from dispatcher.model.records import CampaignRecord
 from dispatcher.model.views import CampaignSummary
 
 _INTERRUPTED = 130
@@ -32,6 +33,30 @@ def summarise(campaign: CampaignState, now: float) -> CampaignSummary:
     )
 
 
+def summary_of_unreadable(record: CampaignRecord) -> CampaignSummary:
+    """For a campaign that this release cannot load."""
+    at = record.submitted_at
+    return CampaignSummary(
+        record.id,
+        "(unreadable)",
+        "finished",
+        0,
+        at,
+        at,
+        at,
+        0,
+        None,
+        0,
+        None,
+        None,
+        0,
+        0,
+        {},
+        {},
+        3,
+    )
+
+
 def _exit_code(campaign: CampaignState) -> int:
     """An incomplete verdict outranks a failure."""
     verdicts = campaign.counts
@@ -39,4 +64,7 @@ def _exit_code(campaign: CampaignState) -> int:
         return _INTERRUPTED
     if verdicts["error"]:
         return 3
-    return 1 if verdicts["failed"] + verdicts["timeout"] else 0
+    if verdicts["failed"] + verdicts["timeout"]:
+        return 1
+    # --fail-fast cancels tests only after a failure, but a cross-check may have taken that back.
+    return 3 if verdicts["cancelled"] else 0

@@ -1,7 +1,8 @@
 """Carries the coordinator's decisions out, in the safe order: record, then locks, then orders."""
 
-from dispatcher.coordinator import endings
+from dispatcher.coordinator import endings, services
 from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.orders import order_for
 from dispatcher.coordinator.state import NEIGHBOURS, State, Trouble
 from dispatcher.model.errors import LabError
@@ -51,7 +52,8 @@ def lock(state: State) -> bool:
     for name in sorted(answer.refused | answer.unclaimed):
         if (attempt := state.attempts[name]).unresolved:
             (attempt.refused if name in answer.refused else attempt.withdrawn)(state.now)
-            endings.act_on_result(state, attempt.data)
+            with blaming(state.to_blame(attempt.data)):
+                endings.act_on_result(state, attempt.data)
     return bool(answer.refused or answer.unclaimed)
 
 
@@ -84,17 +86,19 @@ def check_redis(state: State) -> None:
 
 def send_orders(state: State) -> None:
     """For each attempt that has its locks and is due; first those that others may wait for."""
-    now, granted = state.now, [each for each in state.open() if each.granted and each.unresolved]
+    now, granted = state.now, [each for each in state.open() if each.granted and each.has_job]
     launching = sum(1 for each in granted if each.launch_end and not each.launch_end.passed(now))
     due = [each for each in granted if state.locks_rebuilt and each.next_order.passed(now)]
     for attempt in sorted(due, key=lambda each: not each.data.resources):
         if attempt.awaits_first_order:
             crowded = launching >= _MOST_LAUNCHING and not attempt.data.resources
-            if (crowded or state.absent_neighbours) and attempt.data.token_state == "run":
+            waits = crowded or state.absent_neighbours or services.holds_back(state, attempt.data)
+            if waits and attempt.data.token_state == "run":
                 attempt.order_again(now)
                 continue
             launching += 1
-        order = order_for(state, attempt)
+        with blaming(state.to_blame(attempt.data)):
+            order = order_for(state, attempt)
         attempt.ordered(now)
         state.ports.orders.attempt(order)
 
@@ -147,7 +151,7 @@ def _mark_synced(state: State, attempts: list[OpenAttempt]) -> None:
         if attempt.granted is None:
             del state.attempts[attempt.data.id]
             state.hand_overs.discard(attempt.data.id)
-            state.machines[attempt.data.machine.name].attempts_closed(attempt.data.id)
+            state.machines[attempt.data.machine.name].attempts_closed(*attempt.data.job_ids)
 
 
 def _capacities(state: State) -> dict[str, int]:

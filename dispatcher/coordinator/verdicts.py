@@ -1,61 +1,70 @@
-"""From an attempt's outcome to its test's verdict, and what follows for other tests."""
+"""From a test's attempts to its verdict, and what follows for other tests."""
 
+from collections.abc import Collection
 from fractions import Fraction
 
+from dispatcher.coordinator import planning
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.state import State
-from dispatcher.model.records import Attempt, AttemptResult, TestVerdict
+from dispatcher.model.records import Attempt, TestVerdict
 from scheduler.wording import spoken
 
 MOST_LAB_FAULTS = 5
 """For one test. More would let a test that wrecks its machine take down every other."""
-_FAILURES = ("failed", "timeout")
 _PAST = {"flaky": "is flaky, and passed", "timeout": "timed out", "error": "could not be run"}
 _WHICH = {"timeout": "timed out", "skipped": "was skipped", "error": "the lab could not run"}
 
 
 def announce_start(state: State, attempt: Attempt) -> None:
-    """Once for each attempt of a test, even one that is over before there is news of its start."""
+    """Once for each attempt of a test, even one that is over before its start is heard of."""
     if attempt.kind == "test":
         text = f"{attempt.test} started on {attempt.machine.name}"
         state.note("started", text, attempt.campaign, attempt.test)
 
 
-def on_test_ended(
-    state: State, campaign: ActiveCampaign, test: str, attempt: Attempt, result: AttemptResult
-) -> None:
-    """The attempt may be the one that the test waits for, or one that was given up."""
-    awaited, given = campaign.running.get(test), campaign.verdicts.get(test)
-    if awaited not in (None, attempt.id) or (given and given.verdict not in ("cancelled", "error")):
-        return
-    where = attempt.machine.name
-    if decide_by(state, campaign, attempt):
-        if campaign.verdicts[test].verdict in _FAILURES and campaign.spec.submission.fail_fast:
-            give_the_rest(
-                state, campaign, TestVerdict("cancelled", f"--fail-fast, after {test} failed")
-            )
-    elif awaited and result.outcome in _FAILURES:
-        text = f"{test} failed on {where} ({result.reason}) and is tried again"
-        state.note("info", text, campaign.id, test)
-        campaign.test_returned(test, state.now)
-    elif awaited:
-        ran = result.duration is not None or result.fault in ("lost", "restart", "shutdown")
-        on_lab_fault(state, campaign, test, f"on {where}, {result.reason}", ran)
+def earned(campaign: ActiveCampaign, test: str) -> tuple[TestVerdict, Attempt] | None:
+    """The verdict that the test's attempts settle, if they do, and the attempt that decides."""
+    attempts, tries = campaign.valid_attempts(test), campaign.used_tries(test)
+    passes = [each for each in attempts if each.outcome in ("passed", "skipped")]
+    if len(tries) > campaign.tests[test].retries:
+        # The pass of a cross-check counts only once its machine is found guilty. Any other is of
+        # an attempt that was given up, and has reported late.
+        deciding = tries[-1]
+    elif passes:
+        deciding = passes[-1]
+    else:
+        return None
+    assert deciding.result is not None
+    verdict = TestVerdict(deciding.result.outcome, deciding.result.reason, deciding.id)
+    if verdict.verdict == "passed" and (failures := sum(each.failed for each in attempts)):
+        verdict = TestVerdict("flaky", f"it passed on try {failures + 1}", deciding.id)
+    return verdict, deciding
 
 
-def decide_by(state: State, campaign: ActiveCampaign, attempt: Attempt) -> bool:
-    """Give the test its verdict, if the attempt's result settles that."""
-    test, result = attempt.test, attempt.result
-    if test is None or result is None or result.outcome in ("error", "cancelled"):
+def settle(state: State, campaign: ActiveCampaign, test: str) -> bool:
+    """Give the test the verdict that it has earned, unless that waits for a cross-check."""
+    if not (found := earned(campaign, test)):
         return False
-    failures = campaign.failures(test)
-    if result.outcome in _FAILURES and failures <= campaign.tests[test].retries:
+    verdict, attempt = found
+    if attempt.failed and state.suspects_of(campaign.id, test):
         return False
-    given = TestVerdict(result.outcome, result.reason, attempt.id)
-    if result.outcome == "passed" and failures:
-        given = TestVerdict("flaky", f"it passed on try {failures + 1}", attempt.id)
-    give(state, campaign, test, given, _where(attempt))
+    give(state, campaign, test, verdict, where(attempt))
+    if attempt.failed and campaign.spec.submission.fail_fast:
+        cancel_the_rest(state, campaign, f"--fail-fast, after {test} failed")
     return True
+
+
+def on_late_result(state: State, campaign: ActiveCampaign, test: str) -> None:
+    """An attempt that the test no longer waited for may still settle it, if nothing else has."""
+    given = campaign.verdicts.get(test)
+    if test in campaign.running or not earned(campaign, test):
+        return
+    if given and given.verdict == "error" and not campaign.halted:
+        if campaign.teardown_has_begun(test):  # Its successors could not be run any more.
+            return
+        take_back(state, campaign, [test])
+    if not given or given.verdict in ("cancelled", "error"):
+        settle(state, campaign, test)
 
 
 def on_lab_fault(
@@ -67,69 +76,111 @@ def on_lab_fault(
     """
     campaign.lab_faults[test] += Fraction(1, 1 if ran else len(state.lab.machines))
     if campaign.lab_faults[test] >= MOST_LAB_FAULTS:
-        reason = f"the lab failed it again and again; the last time, {reason}"
-        give(state, campaign, test, TestVerdict("error", reason))
+        give_up(
+            state, campaign, test, f"the lab failed it again and again; the last time, {reason}"
+        )
     else:
         state.note("warning", f"{test} waits again after a lab fault: {reason}", campaign.id, test)
         campaign.test_returned(test, state.now)
 
 
+def give_up(state: State, campaign: ActiveCampaign, test: str, reason: str) -> None:
+    """The lab cannot run the test. If that was only for a cross-check, its failure stands."""
+    verdict, attempt = earned(campaign, test) or (TestVerdict("error", reason), None)
+    give(state, campaign, test, verdict, where(attempt) if attempt else "")
+
+
 def give(
-    state: State, campaign: ActiveCampaign, test: str, given: TestVerdict, where: str = ""
+    state: State, campaign: ActiveCampaign, test: str, verdict: TestVerdict, place: str = ""
 ) -> None:
     """Give a verdict, and skip whatever needed this test to pass."""
-    _store(state, campaign, test, given)
-    _announce(state, campaign, test, where)
-    if given.verdict not in ("passed", "flaky"):
-        skip_successors(state, campaign, test)
+    _store(state, campaign, test, verdict)
+    _announce(state, campaign, test, place)
+    if not verdict.passed:
+        for skipped in _skip_successors(state, campaign, test):
+            _announce(state, campaign, skipped)
 
 
-def skip_successors(state: State, campaign: ActiveCampaign, test: str) -> None:
-    """The test has a verdict, and has not passed."""
-    pending = [test]
+def take_back(state: State, campaign: ActiveCampaign, tests: Collection[str]) -> None:
+    """These tests wait again, and so do those that were skipped only because of them."""
+    pending = list(tests)
     while pending:
-        name = pending.pop()
-        reason = (
-            f"it runs after {name}, which {_WHICH.get(campaign.verdicts[name].verdict, 'failed')}"
-        )
-        for successor in campaign.successors[name]:
-            if successor not in campaign.verdicts:
-                _store(state, campaign, successor, TestVerdict("skipped", reason))
-                _announce(state, campaign, successor)
-                pending.append(successor)
+        if (name := pending.pop()) in campaign.verdicts:
+            state.set_verdict(campaign, name, None)
+            pending += [each for each in campaign.successors[name] if campaign.was_skipped(each)]
+    planning.make_policy(state, campaign)
+    for name in campaign.not_passed():
+        _skip_successors(state, campaign, name)
 
 
-def give_the_rest(state: State, campaign: ActiveCampaign, given: TestVerdict) -> None:
-    """Give one verdict to every test that has none, and stop what runs for the campaign."""
-    rest = campaign.undecided()
+def run_again(state: State, campaign: ActiveCampaign, tests: Collection[str]) -> None:
+    """What these tests have done so far no longer counts."""
+    void = {**campaign.record.void_through, **dict.fromkeys(tests, state.token)}
+    state.update_campaign(campaign, void_through=void)
+    for attempt in state.open(campaign.id):
+        if attempt.data.test in tests:
+            attempt.stop(state.now)
+    take_back(state, campaign, tests)
+
+
+def cancel_the_rest(state: State, campaign: ActiveCampaign, reason: str) -> None:
+    """A teardown still runs, if a test before it may have started."""
+    kept = {name for name in campaign.teardowns if campaign.any_begun(campaign.ancestors(name))}
+    give_the_rest(state, campaign, TestVerdict("cancelled", reason), kept)
+    if left := [name for name in campaign.undecided() if name in kept]:
+        text = f"the teardown still runs: {', '.join(left[:5])}; a second cancel drops it"
+        state.note("info", text, campaign.id)
+
+
+def give_the_rest(
+    state: State, campaign: ActiveCampaign, verdict: TestVerdict, kept: Collection[str] = ()
+) -> None:
+    """Give one verdict to every test that has none, and stop what runs for them."""
+    rest = [name for name in campaign.undecided() if name not in kept]
     for name in rest:
-        _store(state, campaign, name, given)
+        _store(state, campaign, name, verdict)
     if rest:
         count = f"{len(rest)} tests end" if len(rest) > 1 else f"{rest[0]} ends"
-        state.note("warning", f"{count} as {given.verdict}: {given.reason}", campaign.id)
+        state.note("warning", f"{count} as {verdict.verdict}: {verdict.reason}", campaign.id)
     for attempt in state.open(campaign.id):
-        attempt.stop(state.now)
+        if attempt.data.test in campaign.verdicts:
+            attempt.stop(state.now)
 
 
-def _store(state: State, campaign: ActiveCampaign, test: str, given: TestVerdict) -> None:
+def where(attempt: Attempt) -> str:
+    """For the notice of a verdict."""
+    duration = attempt.result and attempt.result.duration
+    return f" on {attempt.machine.name}" + (f" in {spoken(duration)}" if duration else "")
+
+
+def _skip_successors(state: State, campaign: ActiveCampaign, test: str) -> list[str]:
+    skipped = [test]
+    for name in skipped:
+        which = _WHICH.get(campaign.verdicts[name].verdict, "failed")
+        for successor in campaign.successors[name]:
+            waits = successor not in campaign.verdicts and successor not in campaign.running
+            if waits and not campaign.tests[successor].always:
+                reason = f"it runs after {name}, which {which}"
+                _store(state, campaign, successor, TestVerdict("skipped", reason))
+                skipped.append(successor)
+    return skipped[1:]
+
+
+def _store(state: State, campaign: ActiveCampaign, test: str, verdict: TestVerdict) -> None:
     known_to_policy = test not in campaign.verdicts
-    state.set_verdict(campaign, test, given)
+    state.set_verdict(campaign, test, verdict)
+    campaign.unchecked.pop(test, None)
     if running := state.attempts.get(campaign.running.pop(test, "")):
         running.stop(state.now)
-    if known_to_policy and given.verdict in ("passed", "flaky"):
+    if known_to_policy and verdict.passed:
         result = running.data.result if running else None
         campaign.policy.finished(test, state.now, result.duration if result else None)
     elif known_to_policy:
         campaign.policy.dropped(test, state.now)
 
 
-def _announce(state: State, campaign: ActiveCampaign, test: str, where: str = "") -> None:
+def _announce(state: State, campaign: ActiveCampaign, test: str, place: str = "") -> None:
     given = campaign.verdicts[test]
-    text = f"{test} {_PAST.get(given.verdict, given.verdict)}{where}"
+    text = f"{test} {_PAST.get(given.verdict, given.verdict)}{place}"
     text += f": {given.reason}" if given.reason else ""
     state.note("verdict", text, campaign.id, test, given.verdict)
-
-
-def _where(attempt: Attempt) -> str:
-    duration = attempt.result and attempt.result.duration
-    return f" on {attempt.machine.name}" + (f" in {spoken(duration)}" if duration else "")

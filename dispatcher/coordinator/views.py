@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.leases import stuck_reason
-from dispatcher.coordinator.machine import Contact, Health
+from dispatcher.coordinator.machine import MOST_RECOVERIES, Contact, Health, Recovery
 from dispatcher.coordinator.ports import Outputs
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.coordinator.waiting import Obstacles
-from dispatcher.model.records import Attempt, AttemptResult
+from dispatcher.model.records import Attempt, AttemptResult, Trust
 from dispatcher.model.views import (
     AttemptView,
     CampaignView,
@@ -18,7 +18,9 @@ from dispatcher.model.views import (
     LabView,
     MachineState,
     MachineView,
+    RecoveryView,
     ResourceView,
+    Restart,
     TestView,
 )
 
@@ -91,8 +93,16 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
                 attempts=tuple(_attempt_view(campaign, each) for each in attempts),
             )
         )
-    deploys = tuple(_attempt_view(campaign, each) for each in campaign.attempts(None))
-    return CampaignView(summarise(active or campaign, state.now), tuple(tests), deploys)
+    deploys, services = (
+        tuple(
+            _attempt_view(campaign, each) for each in campaign.attempts(None) if each.kind == kind
+        )
+        for kind in ("deploy", "service")
+    )
+    recoveries = tuple(RecoveryView(name, at - origin) for name, at in campaign.record.recoveries)
+    return CampaignView(
+        summarise(active or campaign, state.now), tuple(tests), deploys, services, recoveries
+    )
 
 
 def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
@@ -107,15 +117,23 @@ def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
         )
 
     tests = tuple(replace(test, attempts=filled(test.attempts)) for test in view.tests)
-    return CampaignView(view.summary, tests, filled(view.deploys))
+    return replace(view, tests=tests, deploys=filled(view.deploys), services=filled(view.services))
 
 
 def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
     origin, finished_at = campaign.record.submitted_at, campaign.record.finished_at
     start = (attempt.started_at or attempt.created_at) - origin
     result = attempt.result or (_UNHEARD if attempt.given_up or finished_at else None)
+    restarts = tuple(Restart(down - origin, up - origin) for down, up in attempt.restarts)
     if result is None:
-        return AttemptView(attempt.id, attempt.machine.name, None, start, None, None)
+        return AttemptView(
+            attempt.id, attempt.machine.name, None, start, None, None, restarts=restarts
+        )
+    if attempt.outcome == "error" and result.outcome != "error":
+        reason = f"{_UNHEARD.reason}; it reported later: {result.reason}"
+        result = replace(result, outcome="error", reason=reason)
+    elif attempt.kind == "service" and attempt.ready and result.outcome == "cancelled":
+        result = replace(result, outcome="passed", reason="")
     return AttemptView(
         id=attempt.id,
         machine=attempt.machine.name,
@@ -127,6 +145,7 @@ def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
         signal=result.signal,
         reason="; ".join(filter(None, (result.reason, result.dirty))),
         artifacts=tuple(name for name, _ in result.artifacts),
+        restarts=restarts,
     )
 
 
@@ -135,7 +154,10 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
     for opened in state.open():
         attempt, active = opened.data, state.campaign_of(opened.data)
         estimate = active.spec.estimates.get(attempt.test or "") if active else None
-        for lock, units in attempt.holds.items():
+        name = attempt.machine.name
+        # A service holds no lock, but whoever has taken its machine must wait until it has ended.
+        in_the_way = attempt.kind == "service" and (attempt.stopping or attempt.given_up)
+        for lock, units in ({name: 1} if in_the_way else attempt.holds).items():
             found[lock].append(
                 Holder(
                     attempt=attempt.id,
@@ -147,6 +169,9 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
                     since_at=attempt.started_at or attempt.created_at,
                     estimate=estimate,
                     stuck=stuck_reason(state, opened, lock),
+                    ended=bool(
+                        attempt.result and not (attempt.result.survivors or attempt.survivors)
+                    ),
                 )
             )
     for foreign in state.neighbours.grants:
@@ -162,14 +187,27 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
 
 def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
     status = state.machines[name]
+    if status.recovery is Recovery.GIVEN_UP:
+        return "quarantined", status.quarantine_reason
+    if status.recovery is not Recovery.NONE:
+        return (
+            "recovering",
+            f"try {status.recovery_tries} of {MOST_RECOVERIES}; {status.down_reason}",
+        )
+    if state.is_restarting(name):
+        return "restarting", ""
     if status.is_down:
         return "down", status.down_reason
+    if status.trust is Trust.DEFECTIVE:
+        return "quarantined", status.suspicion.reason
     if status.health is Health.QUARANTINED:
         return "quarantined", status.quarantine_reason
     drained = state.facts.drained.get(name)
     reservation = state.facts.reservations.get(name)
     reason = f"drained by {drained}" if drained else ""
     reason = f"reserved by {reservation.by}" if reservation else reason
+    if status.trust is Trust.SUSPECT and not reason:
+        return "suspect", f"its twins try {', '.join(test for _, test in status.suspicion.tests)}"
     if held:
         return "busy", reason and f"{reason}, once this attempt has ended"
     if reason:

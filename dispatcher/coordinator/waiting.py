@@ -1,13 +1,16 @@
 """Says why a test waits, and ends the wait of tests that the lab cannot run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dispatcher.coordinator import verdicts
-from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator import recovery, verdicts
+from dispatcher.coordinator.campaign_state import ActiveCampaign, Restriction
+from dispatcher.coordinator.hosts import on_same_host
+from dispatcher.coordinator.placement import may_still_run
 from dispatcher.coordinator.planning import fits
 from dispatcher.coordinator.state import NEIGHBOURS, State
 from dispatcher.model.campaign import Test
-from dispatcher.model.records import TestVerdict
+from dispatcher.model.records import TestVerdict, Trust
 from scheduler.wording import spoken
 
 _NAMES_SHOWN = 3
@@ -35,18 +38,41 @@ class Obstacles:
 
     def before(self, test: Test) -> Obstacle:
         """The gravest thing in a waiting test's way."""
-        verdicts = self._campaign.verdicts
-        if earlier := [name for name in test.after if name not in verdicts]:
+        if earlier := self._campaign.waits_for(test):
             return Obstacle(f"it runs after {_some(earlier)}")
+        if held := self._hold(test):
+            return held
         if not fits(test, self._state.lab):
             return Obstacle("the lab no longer has a machine or resource that it needs", True)
-        key = (test.machines, test.requires)
+        only = self._campaign.restrictions.get(test.name, Restriction(None)).machines
+        key = (test.machines, test.requires, test.group, only)
         if key not in self._by_machines:
-            self._by_machines[key] = self._machines(test.eligible(self._state.lab))
+            self._by_machines[key] = self._machines(self._eligible(test, only))
         resources = (self._resource(name, units) for name, units in test.resources.items())
         found = [each for each in (*resources, self._by_machines[key]) if each]
         in_turn = Obstacle(self._state.trouble or "other tests go first")
         return max(found, key=lambda each: (each.hopeless, each.lasting), default=in_turn)
+
+    def _hold(self, test: Test) -> Obstacle | None:
+        state, campaign = self._state, self._campaign
+        if waiting := campaign.unchecked.get(test.name):
+            return Obstacle(f"its verdict waits for the health check of {waiting[0].machine.name}")
+        if suspects := state.suspects_of(campaign.id, test.name):
+            return Obstacle(f"it is in the cross-check of {suspects[0]}")
+        if test.always and (running := may_still_run(state, campaign, test.name)):
+            names = _some([f"{each.test} on {each.machine.name}" for each in running])
+            lasting = any(each.stuck for each in running)
+            return Obstacle(f"it is not known that {names} has stopped", lasting)
+        return None
+
+    def _eligible(self, test: Test, only: tuple[str, ...] | None) -> Sequence[str]:
+        """Its own choice of machines, narrowed to its group's or to its twins."""
+        lab = self._state.lab
+        if test.group:
+            machine = self._campaign.record.groups.get(test.group)
+            fitting = self._campaign.machines_of_group(test.group, lab)
+            return [name for name in fitting if machine in (None, name)]
+        return [name for name in test.eligible(lab) if not only or name in only]
 
     def _resource(self, name: str, units: int) -> Obstacle | None:
         state = self._state
@@ -59,30 +85,49 @@ class Obstacles:
             return Obstacle(f"{name} is held by {self._holders(name)}")
         return None
 
-    def _machines(self, eligible: tuple[str, ...]) -> Obstacle | None:
+    def _machines(self, eligible: Sequence[str]) -> Obstacle | None:
         state, left_out = self._state, self._campaign.record.left_out
-        faults = {n: left_out.get(n) or state.machines[n].fault(self._usage) for n in eligible}
+        faults = {name: left_out.get(name) or self._lasting_fault(name) for name in eligible}
         well = [name for name in eligible if not faults[name]]
         if not well and not any(
             state.machines[n].needs_probe and n not in left_out for n in eligible
         ):
-            # Only a machine that has answered during this campaign is expected back.
-            hopeless = all(
-                name in left_out or name not in self._campaign.answered for name in eligible
-            )
+            hopeless = all(name in left_out or self._was_never_let_in(name) for name in eligible)
             listed = _some([f"{name} ({fault})" for name, fault in faults.items()])
-            return Obstacle(f"no machine is left for it: {listed}", True, hopeless)
+            return Obstacle(f"no machine is left for it: {listed or 'none fits'}", True, hopeless)
         states = {name: self._occupation(name) for name in well or eligible}
         if all(states.values()):
             return Obstacle(_some([f"{name} is {what}" for name, what in states.items()]))
         return None
 
+    def _lasting_fault(self, name: str) -> str:
+        """A person, a restart and a recovery each have their own end, and are waited for."""
+        state = self._state
+        fault = state.machines[name].fault(self._usage)
+        if not fault or self._usage.with_a_person(name) or recovery.is_under_way(state, name):
+            return ""
+        hosted = on_same_host(state.lab, state.lab.machines[name])
+        return "" if any(map(state.is_restarting, hosted)) else fault
+
+    def _was_never_let_in(self, name: str) -> bool:
+        """A wrong key or password, or a missing Python, does not mend itself."""
+        status = self._state.machines[name]
+        return not status.boot and status.down_cause == "refused"
+
     def _occupation(self, machine: str) -> str:
-        if reservation := self._state.facts.reservations.get(machine):
+        status = self._state.machines[machine]
+        if reservation := self._usage.reserved.get(machine):
             return f"reserved by {reservation.by}"
+        if by := self._usage.drained.get(machine):
+            return f"drained by {by}"
+        if status.is_down and not status.needs_probe:
+            return (
+                "being recovered" if recovery.is_under_way(self._state, machine) else "restarting"
+            )
         if machine in self._usage.held:
             return "busy"
-        status = self._state.machines[machine]
+        if status.trust is Trust.SUSPECT:
+            return "suspect"
         return "being probed" if status.needs_probe and status.probe_timeout else ""
 
     def _holders(self, lock: str) -> str:
@@ -118,7 +163,8 @@ def give_up_if_stranded(state: State, campaign: ActiveCampaign) -> None:
     if hopeless or campaign.lab_wait.passed(state.now):
         waited = "" if hopeless else f"after a wait of {spoken(patience)}, "
         for name, obstacle in stranded.items():
-            verdicts.give(state, campaign, name, TestVerdict("error", waited + obstacle.text))
+            if name not in campaign.verdicts:
+                verdicts.give_up(state, campaign, name, waited + obstacle.text)
 
 
 def _hindered_for(state: State, campaign: ActiveCampaign) -> float:
@@ -126,7 +172,7 @@ def _hindered_for(state: State, campaign: ActiveCampaign) -> float:
     since = [each.since for cause, each in state.troubles.items() if cause != NEIGHBOURS]
     if not since:
         return 0
-    heard = [each.heard_at for each in state.open(campaign.id)]
+    heard = [each.heard_at for each in state.open(campaign.id) if each.data.holds]
     return state.now - max(min(since), campaign.progress_at, *heard)
 
 
@@ -136,7 +182,7 @@ def _stranded(state: State, campaign: ActiveCampaign) -> dict[str, Obstacle]:
         return {}
     obstacles, stranded = Obstacles(state, campaign), {}
     for name, test in campaign.tests.items():
-        if name not in campaign.verdicts and all(each in campaign.verdicts for each in test.after):
+        if name not in campaign.verdicts and not campaign.waits_for(test):
             stranded[name] = obstacles.before(test)
             if not stranded[name].lasting:
                 return {}

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, cast
 
-from redis import Redis, RedisError
+from redis import Redis, RedisError, ResponseError
 
 from dispatcher.model.codec import from_json, to_json
 from dispatcher.model.grants import Answer, ForeignGrant, Grant, Neighbours, RedisAwayError
@@ -88,7 +88,8 @@ class LockTable:
                 keys=[keys.GRANTS, keys.USED, keys.OWNERS], args=[self._owner, *arguments]
             )
         except RedisError as error:
-            raise RedisAwayError(f"Redis does not answer: {error}") from error
+            what = "Redis refuses" if isinstance(error, ResponseError) else "Redis does not answer"
+            raise RedisAwayError(f"{what}: {error}") from error
 
 
 def _list(grants: Sequence[Grant | ForeignGrant]) -> str:

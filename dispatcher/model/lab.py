@@ -1,6 +1,6 @@
 """A lab: its machines, its resources and its settings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, get_args
 
@@ -130,3 +130,10 @@ class Lab:
     machines: Mapping[str, Machine]
     resources: Mapping[str, Resource] = field(default_factory=dict)
     settings: Settings = Settings()
+
+
+def argv(command: Command | None, shell: Sequence[str] = ("sh", "-c")) -> list[str] | None:
+    """A string runs in the shell; a list runs as it is."""
+    if not command:
+        return None
+    return [*shell, command] if isinstance(command, str) else list(command)

@@ -1,4 +1,7 @@
-"""Orders from the coordinator to workers, and events back. Any may be lost, late or doubled."""
+"""Orders from the coordinator to workers, and events back. Any may be lost, late or doubled.
+
+An event names an attempt by its `job_id`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +14,9 @@ from dispatcher.model.records import AttemptResult
 from scheduler.plan import Plan
 
 LOG = "log"
+Cause = Literal["dead", "refused", "unknown"]
+"""Why a machine can't be reached: nothing answers at its address; its host answers, but the login
+or the agent fails; or there is no telling, as when a connection breaks or no worker reports."""
 
 
 def artifact_file(index: int) -> str:
@@ -40,6 +46,9 @@ class AttemptOrder:
     """The campaign whose build goes with it."""
     acks: tuple[str, ...] = ()
     """Earlier attempts on the machine whose results are on record."""
+    service: str | None = None
+    """The job of the deploy's service, without which this one must not start."""
+    accept_new_key: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +59,7 @@ class ProbeOrder:
     names: tuple[str, ...]
     lease: float
     acks: tuple[str, ...] = ()
+    accept_new_key: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +69,8 @@ class Alive:
     attempt: str
     age: float | None
     """Seconds since this worker found it running; None while a deploy's build is on its way."""
+    boot: str = ""
+    ready: bool = False
     type: Literal["alive"] = "alive"
 
 
@@ -85,6 +97,10 @@ class Ended:
     """Seconds since its command started."""
     span: float = 0
     """From then until it was stopped and cleaned up after."""
+    boot: str = ""
+    """The boot in which the agent answers now."""
+    began: bool = False
+    """The journal shows that it started, even if no `age` survived a restart."""
     type: Literal["ended"] = "ended"
 
 
@@ -95,6 +111,7 @@ class Unreachable:
     machine: str
     attempt: str | None
     reason: str
+    cause: Cause = "unknown"
     type: Literal["unreachable"] = "unreachable"
 
 
@@ -105,6 +122,7 @@ class Answered:
     machines: tuple[str, ...]
     kept: tuple[str, ...]
     """Attempts that the agent still runs, or whose results it keeps."""
+    boot: str = ""
     type: Literal["answered"] = "answered"
 
 
@@ -135,7 +153,36 @@ class BuildRefused:
     type: Literal["build_refused"] = "build_refused"
 
 
-Event = Alive | Piece | Ended | Unreachable | Answered | Planned | Fenced
+@dataclass(frozen=True, slots=True)
+class RecoverEnded:
+    """The machine's `recover` command has run."""
+
+    machine: str
+    failure: str
+    type: Literal["recover_ended"] = "recover_ended"
+
+
+@dataclass(frozen=True, slots=True)
+class NewHostKey:
+    """A worker has accepted and recorded the key that a machine has after a restart."""
+
+    machine: str
+    change: str
+    type: Literal["new_host_key"] = "new_host_key"
+
+
+Event = (
+    Alive
+    | Piece
+    | Ended
+    | Unreachable
+    | Answered
+    | Planned
+    | Fenced
+    | BuildRefused
+    | RecoverEnded
+    | NewHostKey
+)
 EVENT: TypeAdapter[Event] = TypeAdapter(
     Annotated[Event, Field(discriminator="type")], config=ConfigDict(defer_build=True)
 )

@@ -7,7 +7,17 @@ from typing import Literal
 from scheduler.plan import Status
 
 FaultKind = Literal[
-    "unreachable", "lost", "attempt", "deploy", "health", "cleanup", "redis", "scheduler", "disk"
+    "unreachable",
+    "lost",
+    "attempt",
+    "deploy",
+    "health",
+    "cleanup",
+    "redis",
+    "scheduler",
+    "disk",
+    "defect",
+    "service",
 ]
 
 
@@ -52,4 +62,20 @@ class Faulted:
     kind: FaultKind
 
 
-Observation = Used | Measured | HandedOver | Solved | Faulted
+@dataclass(frozen=True, slots=True)
+class Restarted:
+    """A machine has restarted under a test or deploy."""
+
+    machine: str
+    expected: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RecoveryTried:
+    """A dead machine's `recover` command has ended."""
+
+    machine: str
+    succeeded: bool
+
+
+Observation = Used | Measured | HandedOver | Solved | Faulted | Restarted | RecoveryTried

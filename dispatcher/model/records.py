@@ -14,6 +14,10 @@ TokenState = Literal["run", "revoked", "stop"]
 """What a worker may do for an attempt: start it and renew its lease; only watch it; or stop it."""
 
 
+RESTART_FAULTS = ("shutdown", "restart")
+"""Of a job that its machine's going down has ended: with a warning, or with none."""
+
+
 class AttemptState(StrEnum):
     """`dispatcher.coordinator.attempt` has the transitions."""
 
@@ -26,6 +30,8 @@ class AttemptState(StrEnum):
     """The stopping time has passed with no word. Its campaign has stopped waiting for it."""
     UNWANTED = auto()
     """It is heard, but its campaign has stopped waiting for it. It is being stopped."""
+    REBOOTING = auto()
+    """Its job has ended in a shutdown. It keeps its locks, and waits for the next boot."""
     DIRTY = auto()
     """It has ended, and keeps its locks until a cleanup takes them over."""
     CLOSED = auto()
@@ -44,11 +50,14 @@ class AttemptResult:
     dirty: str = ""
     survivors: tuple[str, ...] = ()
     artifacts: tuple[tuple[str, int], ...] = ()
+    leftovers: int = 0
+    unchecked: bool = False
+    """It is a failure, but the health check that could blame the machine has yet to be run."""
 
 
 @dataclass(frozen=True, slots=True)
 class Attempt:
-    """One try of a test, or one deploy, health check or cleanup, on one machine."""
+    """One try of a test, or one deploy, service, health check or cleanup, on one machine."""
 
     id: str
     token: int
@@ -75,6 +84,84 @@ class Attempt:
     started_at: float | None = None
     ended_at: float | None = None
     result: AttemptResult | None = None
+    timeout: float = 0
+    """Of a test or a deploy, for all its jobs together."""
+    leased: bool = False
+    """Its supervisor stops it unless a worker keeps saying that it may go on."""
+    lost: bool = False
+    """It has been called a lab fault. From then on it can pass, but it cannot fail its test."""
+    cross_check: bool = False
+    """It tries on a twin what has failed on a suspect machine, and uses no retry."""
+    cleans_for: str | None = None
+    """Of a repeated cleanup: the campaign of the test that left the machine dirty."""
+    first_name: str | None = None
+    """Its machine's name at its start, if that was another. The working folder may bear it."""
+    ready: bool = False
+    """Of a service: its `ready` has succeeded."""
+    reboots: int = 0
+    """How many restarts of its machine it expects."""
+    fails_on_reset: bool = False
+    boots: tuple[str, ...] = ()
+    """The boots of its machine that it has seen. It has one job at the agent in each."""
+    restarts: tuple[tuple[float, float], ...] = ()
+    """When its machine went down, and when it answered again."""
+    resuming: bool = False
+    """Its machine has restarted, and its next job is not known to have started."""
+    interrupted: AttemptResult | None = None
+    """The result of the job that a restart has ended."""
+    interrupted_at: float = 0
+    log_offset: int = 0
+    """Where its present job's output begins in its log."""
+
+    @property
+    def job_id(self) -> str:
+        """Names its present job at the agent, and in events."""
+        return self.job_ids[-1]
+
+    @property
+    def job_ids(self) -> list[str]:
+        """Of all its jobs."""
+        return [self.id, *(f"{self.id}_{number}" for number in range(1, len(self.boots)))]
+
+    @property
+    def job_started(self) -> bool:
+        """Whether its present job is known to have started."""
+        return self.started_at is not None and not self.resuming
+
+    @property
+    def restarts_left(self) -> int:
+        """Of those that it expects."""
+        return max(0, self.reboots - len(self.restarts))
+
+    @property
+    def is_between_restarts(self) -> bool:
+        """Whether it has had one restart, and expects another."""
+        return bool(self.restarts and self.restarts_left)
+
+    @property
+    def is_restarting(self) -> bool:
+        """Whether its machine is away for what is taken to be a restart that it expects."""
+        away = self.state in (AttemptState.SILENT, AttemptState.REBOOTING)
+        return away and self.restarts_left > 0
+
+    @property
+    def is_serving(self) -> bool:
+        """Whether it is a service that is up, and that nobody has told to end."""
+        return self.kind == "service" and self.ready and not self.stopping
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """As it counts for its test. None while there is no result, or that awaits a check."""
+        if self.result is None:
+            return None
+        if self.lost and self.result.outcome in ("failed", "timeout"):
+            return "error"
+        return None if self.result.unchecked else self.result.outcome
+
+    @property
+    def failed(self) -> bool:
+        """Whether it counts as its test's failure."""
+        return self.outcome in ("failed", "timeout")
 
     @property
     def open(self) -> bool:
@@ -96,7 +183,13 @@ class Attempt:
         """What a worker may do for it."""
         if self.stopping:
             return "stop"
-        return "revoked" if self.state in (AttemptState.SILENT, AttemptState.ABANDONED) else "run"
+        away = (AttemptState.SILENT, AttemptState.ABANDONED, AttemptState.REBOOTING)
+        return "revoked" if self.state in away else "run"
+
+
+def attempt_of_job(job: str) -> str:
+    """The id of the attempt that has this job."""
+    return job.partition("_")[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +200,13 @@ class TestVerdict:
     reason: str = ""
     attempt: str | None = None
     """The attempt that decided it."""
+    bad_machine: str | None = None
+    """For a flaky test: the machine that a cross-check has blamed for its failure."""
+
+    @property
+    def passed(self) -> bool:
+        """At once, or in the end."""
+        return self.verdict in ("passed", "flaky")
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +230,14 @@ class CampaignRecord:
     finished_at: float | None = None
     left_out: Mapping[str, str] = field(default_factory=dict)
     """Why a machine's deploy failed; at the end, also why any other could not be used."""
+    groups: Mapping[str, str] = field(default_factory=dict)
+    """The machine of each group that has begun."""
+    void_through: Mapping[str, int] = field(default_factory=dict)
+    """For a test that had to start over: its attempts up to this token do not count."""
+    new_names: Mapping[str, str] = field(default_factory=dict)
+    """Of machines that were renamed after its submission."""
+    recoveries: tuple[tuple[str, float], ...] = ()
+    """When a machine's `recover` was run during its life."""
 
     def concerns(self, notice: Notice) -> bool:
         """Whether the notice is this campaign's, or the lab's during its life."""
@@ -146,6 +254,32 @@ class FirstPlan:
     slots: tuple[Slot, ...]
 
 
+class Trust(StrEnum):
+    """Whether a machine's failures are believed. `dispatcher.coordinator.machine` changes it."""
+
+    TRUSTED = auto()
+    SUSPECT = auto()
+    """Several tests in a row have failed there, and are being tried on its twins."""
+    DEFECTIVE = auto()
+    """They all passed there. It is quarantined, whatever its health check says."""
+    PROBATION = auto()
+    """It gets tests again, and each failure is cross-checked at once."""
+
+
+@dataclass(frozen=True, slots=True)
+class Suspicion:
+    """What is held against a machine."""
+
+    trust: Trust = Trust.TRUSTED
+    tests: tuple[tuple[str, str], ...] = ()
+    """The campaign and name of each test that is being cross-checked."""
+    last_passed: str = ""
+    """The last test that passed on the machine."""
+    confirmations: int = 0
+    """How often it has been found defective since then."""
+    reason: str = ""
+
+
 @dataclass(frozen=True, slots=True)
 class LabFacts:
     """The state of the lab that outlives a coordinator."""
@@ -155,3 +289,6 @@ class LabFacts:
     drained: Mapping[str, str] = field(default_factory=dict)
     """Who drained each drained machine."""
     reservations: Mapping[str, Reservation] = field(default_factory=dict)
+    suspects: Mapping[str, Suspicion] = field(default_factory=dict)
+    identities: Mapping[str, str] = field(default_factory=dict)
+    """For each machine of the lab last in force, what tells it again under another name."""

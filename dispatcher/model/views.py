@@ -13,14 +13,41 @@ from scheduler.plan import Slot, Status
 Verdict = Literal["passed", "flaky", "failed", "timeout", "skipped", "cancelled", "error"]
 Outcome = Literal["passed", "skipped", "failed", "timeout", "cancelled", "error"]
 """How one attempt ended. `error` is the lab's fault."""
-Kind = Literal["test", "deploy", "health", "cleanup"]
+Kind = Literal["test", "deploy", "health", "cleanup", "service"]
 NoticeKind = Literal["started", "verdict", "plan", "info", "warning", "operator"]
-MachineState = Literal["unknown", "idle", "busy", "down", "quarantined", "drained", "reserved"]
+MachineState = Literal[
+    "unknown",
+    "idle",
+    "busy",
+    "down",
+    "quarantined",
+    "drained",
+    "reserved",
+    "suspect",
+    "restarting",
+    "recovering",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Restart:
+    """A restart of an attempt's machine: from its going down until it answered again."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class RecoveryView:
+    """A run of a dead machine's `recover` command."""
+
+    machine: str
+    start: float
 
 
 @dataclass(frozen=True, slots=True)
 class AttemptView:
-    """One try of a test, or of a deploy."""
+    """One try of a test or of a deploy, or one run of a deploy's service."""
 
     id: str
     machine: str
@@ -36,6 +63,7 @@ class AttemptView:
     artifacts: tuple[str, ...] = ()
     output: str = ""
     """The end of its log, raw, if it did not pass and output was asked for."""
+    restarts: tuple[Restart, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +129,9 @@ class CampaignView:
     summary: CampaignSummary
     tests: tuple[TestView, ...]
     deploys: tuple[AttemptView, ...]
+    services: tuple[AttemptView, ...] = ()
+    """One that was up until it was no longer needed has `passed`."""
+    recoveries: tuple[RecoveryView, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,6 +162,8 @@ class Holder:
     estimate: float | None
     stuck: str = ""
     """Empty while it runs normally; else why the lock is not free yet."""
+    ended: bool = False
+    """Its processes are dead, and only a cleanup is missing."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,9 +15,20 @@ def hand_over(api: ProgressApi, view: LockView | None, *, wait: bool) -> LockVie
     if view is None or not view.holders:
         return view
     name, mine = view.name, view.reservation
-    advice = "waiting for it" if wait else "it is yours once `tcsched status` shows no holder"
-    tell(f"{name} is still in use; {advice}")
-    while wait and view.holders:
+    if not wait:
+        tell(f"{name} is still in use; it is yours once `tcsched status` shows no holder")
+        return view
+    told = ""
+    while view.holders:
+        if all(holder.ended and holder.machine == name for holder in view.holders):
+            # No cleanup runs on a reserved machine, so this would never change.
+            tell(f"{name} is yours, but not cleaned up, and stays locked: {view.holders[0].stuck}")
+            break
+        holder = min(view.holders, key=lambda each: each.ended)
+        what = f"{holder.test or 'the ' + holder.kind} on {holder.machine}"
+        if told != (told := what + ", which is stuck" * bool(holder.stuck)):
+            why = f": {holder.stuck}" if holder.stuck else ""
+            tell(f"{name} is still in use; waiting for it. It is held by {told}{why}")
         time.sleep(_PAUSE)
         view = lock_view(api.lab_view(), name)
         if view is None or view.reservation != mine:

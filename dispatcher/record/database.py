@@ -25,6 +25,8 @@ def open_database(state: Path) -> sqlite3.Connection:
         database.execute("PRAGMA journal_mode = WAL")
         # An attempt must be on disk before it can start, or a power cut would forget its locks.
         database.execute("PRAGMA synchronous = FULL")
+        # What is pruned or overwritten must not stay in the free pages: it may be a secret.
+        database.execute("PRAGMA secure_delete = ON")
         _migrate(database, path)
     except (OSError, sqlite3.Error) as error:
         raise UserError(f"{path}: cannot open the record: {error}") from error

@@ -21,6 +21,13 @@ class Files:
         """The campaign's uploads."""
         return self._campaigns / campaign / "build.tar"
 
+    def build_size(self, campaign: str) -> int:
+        """The bytes of the campaign's uploads."""
+        try:
+            return self.build(campaign).stat().st_size
+        except OSError:
+            return 0
+
     def folder(self, campaign: str | None, attempt: str) -> Path:
         """Where an attempt's files are."""
         return (self._campaigns / campaign if campaign else self._checks) / attempt

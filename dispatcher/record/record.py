@@ -2,6 +2,7 @@
 
 import secrets
 import sqlite3
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from dispatcher.model.codec import from_json, to_json
@@ -17,6 +18,7 @@ from dispatcher.model.records import (
 )
 from dispatcher.model.views import CampaignSummary, Notice
 from dispatcher.record.history import History
+from dispatcher.record.pruning import prune
 
 NOTICES_A_PAGE = 1000
 
@@ -33,6 +35,8 @@ class Changes:
     verdicts: dict[tuple[str, str], TestVerdict | None] = field(default_factory=dict)
     attempts: dict[int, Attempt | None] = field(default_factory=dict)
     samples: list[tuple[str, str, Sample]] = field(default_factory=list)
+    forgotten_samples: list[tuple[str, str, float]] = field(default_factory=list)
+    """Failures that were a machine's doing: campaign name, test and end."""
     notices: list[Notice] = field(default_factory=list)
     facts: LabFacts | None = None
     token: int | None = None
@@ -104,8 +108,8 @@ class Record:
     def latest_named(self, name: str) -> str | None:
         """The newest campaign of this name."""
         query = (
-            "SELECT campaign FROM briefs WHERE json_extract(body, '$.submission.campaign.name') = ?"
-            " ORDER BY rowid DESC LIMIT 1"
+            "SELECT campaign FROM briefs WHERE json_valid(body)"
+            " AND json_extract(body, '$.submission.campaign.name') = ? ORDER BY rowid DESC LIMIT 1"
         )
         return next(iter(self._column(query, name)), None)
 
@@ -168,24 +172,13 @@ class Record:
         bodies = self._column(f"{query} ORDER BY number LIMIT {NOTICES_A_PAGE}", *values)
         return [from_json(Notice, body) for body in bodies]
 
-    def prune(self, before: float) -> list[str]:
-        """Drop old notices and old campaigns' secrets, and list the campaigns not pruned before."""
-        old = self._column("SELECT id FROM campaigns WHERE finished_at < ? AND NOT pruned", before)
-        with self._database as database:
-            for campaign in old:
-                database.execute("UPDATE campaigns SET pruned = 1 WHERE id = ?", (campaign,))
-                database.execute(
-                    "UPDATE briefs SET body = json_remove(body, '$.submission.secrets')"
-                    " WHERE campaign = ?",
-                    (campaign,),
-                )
-            # The newest notice stays, so that numbers go on growing.
-            database.execute(
-                "DELETE FROM notices WHERE noted_at < ? AND number < ? AND (campaign IS NULL"
-                " OR campaign IN (SELECT id FROM campaigns WHERE pruned))",
-                (before, self.last_notice()),
-            )
-        return old
+    def prune(self, before: float, in_use: Collection[str] = ()) -> list[str]:
+        """See `dispatcher.record.pruning`."""
+        return prune(self._database, before, in_use)
+
+    def is_pruned(self, campaign: str) -> bool:
+        """Whether its build, secrets and commands are gone."""
+        return bool(self._of_campaign("pruned", campaign))
 
     def _write(self, changes: Changes) -> None:
         run = self._database.execute
@@ -220,6 +213,8 @@ class Record:
                 run("DELETE FROM attempts WHERE token = ?", (token,))
         for name, test, sample in changes.samples:
             self.history.add(name, test, [sample])
+        for which in changes.forgotten_samples:
+            run("DELETE FROM samples WHERE campaign = ? AND test = ? AND ended_at = ?", which)
         for notice in changes.notices:
             columns = (notice.number, notice.noted_at, notice.campaign, to_json(notice))
             run("INSERT INTO notices VALUES (?, ?, ?, ?)", columns)

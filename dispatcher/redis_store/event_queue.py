@@ -6,7 +6,7 @@ from typing import cast
 from redis import Redis
 
 from dispatcher.model.codec import to_json
-from dispatcher.model.messages import EVENT, BuildRefused, Event
+from dispatcher.model.messages import EVENT, Event
 from dispatcher.redis_store import keys
 from scheduler.broker import EVENT_SECONDS, append
 
@@ -20,7 +20,7 @@ class EventQueue:
         self._redis = redis
         self._key = keys.event_queue(owner)
 
-    def put(self, *events: Event | BuildRefused) -> None:
+    def put(self, *events: Event) -> None:
         """Add events, in order."""
         append(self._redis, self._key, [to_json(each) for each in events], EVENT_SECONDS)
 

@@ -59,7 +59,7 @@ class LocalLabApi:
 
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
-            view = views.campaign_view(state, _campaign_state(state, campaign))
+            view = views.campaign_view(state, state.find_campaign(campaign))
         return views.with_output(view, self._files) if output else view
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
@@ -92,16 +92,14 @@ class LocalLabApi:
 
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
         with self._loop.reading() as state:
-            found = _campaign_state(state, campaign)
+            found, pruned = state.find_campaign(campaign), state.ports.record.is_pruned(campaign)
         if found.record.finished_at is None:
             raise ConflictError(f"campaign {campaign} has not finished")
         if not (failed := found.not_passed()):
             raise ConflictError(f"every test of campaign {campaign} has passed")
         submission, build = found.spec.submission, self._files.build(campaign)
         uploads = bool(found.definition.deploy and found.definition.deploy.upload)
-        if (uploads and not build.exists()) or set(
-            found.definition.secrets
-        ) - submission.secrets.keys():
+        if pruned or (uploads and not build.exists()):
             raise ConflictError(f"campaign {campaign} has been pruned; submit its build again")
         submission = replace(submission, campaign=select(found.definition, failed=failed))
         return self._submit(submission, key, (lambda to: os.link(build, to)) if uploads else None)
@@ -160,10 +158,6 @@ class LocalLabApi:
 
 def _in_memory(state: State, campaign: str) -> CampaignState | None:
     return state.campaigns.get(campaign) or state.unsaved.get(campaign)
-
-
-def _campaign_state(state: State, campaign: str) -> CampaignState:
-    return _in_memory(state, campaign) or CampaignState(state.ports.record.campaign(campaign))
 
 
 def _notices(state: State, campaign: str | None, after: int) -> list[Notice]:

@@ -58,7 +58,8 @@ class Loop:
     def changing(self) -> Iterator[State]:
         """The state, to change. The change is acted on at once."""
         with self.reading() as state:
-            with self._failing_for_good(UserError):  # A refusal has changed nothing.
+            # A refusal has changed nothing.
+            with self._failing_for_good(UserError), core.containing_failures(state):
                 yield state
             with self._failing_for_good():
                 self._step(())
@@ -110,6 +111,10 @@ class Loop:
                     state.note("warning", f"{request.by} could not unlock: {error}")
         if state.now >= self._prune_at:
             self._prune_at = state.now + _PRUNE_INTERVAL
+            # A repeated cleanup needs its campaign's secrets, however old that is.
+            needed = {each.data.campaign or each.data.cleans_for or "" for each in state.open()}
+            before = state.now - state.lab.settings.keep
             with suppress(sqlite3.Error):
-                for campaign_id in state.ports.record.prune(state.now - state.lab.settings.keep):
-                    threading.Thread(target=Files(self._path).prune, args=(campaign_id,)).start()
+                for campaign in state.ports.record.prune(before, {*needed, *state.campaigns}):
+                    self._prune_at = state.now + _REQUEST_INTERVAL  # There may be more.
+                    threading.Thread(target=Files(self._path).prune, args=(campaign,)).start()

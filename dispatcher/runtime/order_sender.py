@@ -11,8 +11,10 @@ from typing import Any
 from kombu.exceptions import OperationalError
 from redis import Redis, RedisError
 
+from dispatcher.coordinator.orders import environment
 from dispatcher.model.codec import to_json
-from dispatcher.model.messages import AttemptOrder, BuildRefused, Fenced, ProbeOrder
+from dispatcher.model.lab import Machine, Settings
+from dispatcher.model.messages import AttemptOrder, BuildRefused, Fenced, ProbeOrder, RecoverEnded
 from dispatcher.model.records import Attempt
 from dispatcher.model.text import printable
 from dispatcher.record.files import Files
@@ -22,7 +24,7 @@ from dispatcher.redis_store.event_queue import EventQueue
 from dispatcher.redis_store.orders import StoredOrders
 from dispatcher.redis_store.upgrade import drop_old_keys
 from dispatcher.runtime.embedded import Embedded
-from dispatcher.runtime.fence import run_fence
+from dispatcher.runtime.power import run_for
 from dispatcher.runtime.queues import Queues
 from scheduler.broker import PLAN_TASK, make_app, queue_key
 from scheduler.problem import Problem
@@ -82,14 +84,20 @@ class CeleryOrderSender:
         self._plan_thread.submit(send)
 
     def fence(self, attempt: Attempt) -> None:
-        """Run the command, and post how it went."""
+        """Run the command, and report how it went."""
+        machine, limit = attempt.machine, attempt.settings.hook_timeout
+        self._report(
+            lambda: Fenced(
+                attempt.job_id, run_for(machine, machine.fence, environment(attempt), limit)
+            )
+        )
 
-        def fence() -> None:
-            event = Fenced(attempt.id, run_fence(attempt))
-            with suppress(RedisError):
-                self._events.put(event)
-
-        Thread(target=fence, name="fence", daemon=True).start()
+    def recover(self, machine: Machine, settings: Settings) -> None:
+        """Run the command, and report how it went."""
+        limit = settings.hook_timeout
+        self._report(
+            lambda: RecoverEnded(machine.name, run_for(machine, machine.recover, {}, limit))
+        )
 
     def finished(self, campaign: str) -> None:
         """Take its build and its secrets out of Redis."""
@@ -107,6 +115,14 @@ class CeleryOrderSender:
             if not self._queues.shared:
                 self._redis.delete(queue_key(self._queues.own), queue_key(self._queues.plans))
         self._app.close()
+
+    def _report(self, run: Callable[[], Fenced | RecoverEnded]) -> None:
+        def report() -> None:
+            event = run()
+            with suppress(RedisError):
+                self._events.put(event)
+
+        Thread(target=report, name="power", daemon=True).start()
 
     def _offer(self, campaign: str) -> None:
         """If Redis fails meanwhile, the order's next copy leads here again."""

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from redis import Redis, RedisError
 
-from dispatcher.coordinator import campaigns, core, probing
+from dispatcher.coordinator import campaigns, core, probing, sync
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
 from dispatcher.locks.table import LockTable
@@ -61,7 +62,8 @@ def coordinate(
         with closing(Loop(state, EventQueue(redis, queues.owner), path)) as loop:
             lab_api = LocalLabApi(loop, path)
             if not standing:
-                lab_api.resumed = _take_over(state, resume)
+                lab_api.resumed = _to_resume(record, resume)
+                _take_over(state, lab_api.resumed)
             loop.start()
             yield lab_api
             if not standing:
@@ -88,24 +90,35 @@ def _reach_redis(embedded: Embedded, path: Path) -> Redis:
     raise LabError(f"the private Redis did not start; see {path / LOG_NAME}")
 
 
-def _take_over(state: State, resume: Campaign | None) -> str | None:
-    """Cancel what earlier runs left unfinished, but for the campaign to resume."""
-    resumed = resume and state.ports.record.latest_named(resume.name)
+def _to_resume(record: Record, resume: Campaign | None) -> str | None:
+    resumed = resume and record.latest_named(resume.name)
+    if resumed and record.is_pruned(resumed):
+        raise UserError(
+            f"campaign {resumed} ended longer ago than `keep`, and has been pruned, so it cannot "
+            "be resumed; leave out --resume"
+        )
     if resumed:
-        stored = state.ports.record.campaign(resumed).spec.submission.campaign
+        stored = record.campaign(resumed).spec.submission.campaign
         if stored != resume:
             raise UserError(
                 f"the campaign has changed since it was started as campaign {resumed}, so that one "
                 "cannot be resumed; give the same file and options, or leave out --resume"
             )
-    for active in list(state.campaigns.values()):
-        if active.id != resumed:
-            text = f"campaign {active.id} was left unfinished; without --resume it is cancelled"
-            state.note("operator", text)
-            campaigns.cancel(state, active, "a later run without --resume")
-    if resumed:
-        campaigns.resume(state, resumed)
     return resumed or None
+
+
+def _take_over(state: State, resumed: str | None) -> None:
+    """Cancel what earlier runs left unfinished, but for the campaign to resume."""
+    for campaign in [each for each in state.campaigns if each != resumed]:
+        text = f"campaign {campaign} was left unfinished; without --resume it is cancelled"
+        state.note("operator", text)
+        with core.containing_failures(state):
+            active = state.campaigns[campaign]
+            campaigns.cancel(state, active, "a later run without --resume", keep_teardown=True)
+            sync.save(state)
+    if resumed:
+        with core.containing_failures(state), blaming(resumed):
+            campaigns.resume(state, resumed)
 
 
 def _wind_down(loop: Loop) -> None:

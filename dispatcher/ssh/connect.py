@@ -14,6 +14,7 @@ from dispatcher.ssh.errors import (
     AlgorithmError,
     HostKeyError,
     LoginError,
+    PathError,
     SshError,
     UnreachableError,
     reason,
@@ -69,7 +70,10 @@ def _accept_changed_key(check: HostKeyCheck, on_new_key: OnNewKey) -> None:
 
 def _open(hops: Sequence[Hop], closer: Closer, timeout: float, *, login: bool) -> Connection:
     *before, hop = hops
-    jump = _open(before, closer, timeout, login=True).transport if before else None
+    try:
+        jump = _open(before, closer, timeout, login=True).transport if before else None
+    except UnreachableError as error:
+        raise PathError(str(error)) from None
     host = tuple((each.host, each.port, each.proxy_command) for each in hops)
     handshake = _Handshake(hop, closer, timeout)
     try:

@@ -16,6 +16,10 @@ class UnreachableError(SshError):
     """No SSH server answered, so a login as any other user would fail too."""
 
 
+class PathError(UnreachableError):
+    """The way to the host is broken, which says nothing of the host: a name, route or jump host."""
+
+
 class AlgorithmError(SshError):
     """The server and paramiko have no algorithm in common."""
 

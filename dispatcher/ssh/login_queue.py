@@ -7,6 +7,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field
 
 from dispatcher.ssh.errors import SshError, UnreachableError
@@ -35,12 +36,12 @@ def one_at_a_time(host: Hashable, name: str) -> Iterator[Penalties]:
     if not queue.lock.acquire(timeout=_MAX_WAIT):
         raise SshError(f"other logins kept {name} busy for {_MAX_WAIT} s; see why they are slow")
     try:
-        if queue.last_unreachable is not earlier:
-            raise UnreachableError(str(queue.last_unreachable))
+        if queue.last_unreachable and queue.last_unreachable is not earlier:
+            raise copy(queue.last_unreachable)
         try:
             yield queue.penalties
         except UnreachableError as error:
-            queue.last_unreachable = UnreachableError(str(error))
+            queue.last_unreachable = copy(error)
             raise
     finally:
         queue.lock.release()

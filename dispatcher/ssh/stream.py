@@ -1,5 +1,6 @@
 """Opens the byte stream that SSH runs on: TCP, a ProxyCommand or a jump host's tunnel."""
 
+import errno
 import os
 import signal
 import socket
@@ -12,7 +13,7 @@ from functools import partial
 import paramiko
 
 from dispatcher.ssh.connection import BROKEN, Closer
-from dispatcher.ssh.errors import UnreachableError, reason
+from dispatcher.ssh.errors import PathError, UnreachableError, reason
 from dispatcher.ssh.hops import Hop
 
 CHECK_THE_HOST = "check the address, and that the host is on and runs an SSH server"
@@ -45,10 +46,10 @@ def _tcp(hop: Hop, timeout: float) -> socket.socket:
     try:
         addresses = socket.getaddrinfo(hop.host, hop.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
-        raise UnreachableError(
+        raise PathError(
             f"cannot find {hop}: {reason(error)}; check the name, or its HostName in ~/.ssh/config"
         ) from None
-    cause = ""
+    cause, no_network = "", True
     for family, kind, protocol, _, address in addresses:
         sock = None
         try:
@@ -60,11 +61,14 @@ def _tcp(hop: Hop, timeout: float) -> socket.socket:
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError as error:
             cause = f"no answer in {timeout:g} s" if error.errno is None else reason(error)
+            no_network &= error.errno in (errno.ENETUNREACH, errno.ENETDOWN, errno.EMFILE)
             if sock is not None:
                 sock.close()
         else:
             return sock
-    raise UnreachableError(f"cannot reach {hop}: {cause}; {CHECK_THE_HOST}")
+    raise (PathError if no_network else UnreachableError)(
+        f"cannot reach {hop}: {cause}; {CHECK_THE_HOST}"
+    )
 
 
 def _closed_by(closer: Closer, sock: socket.socket) -> socket.socket:
@@ -103,7 +107,7 @@ def _tunnel(hop: Hop, jump: paramiko.Transport, timeout: float) -> paramiko.Chan
     except BROKEN as error:
         prohibited = paramiko.common.OPEN_FAILED_ADMINISTRATIVELY_PROHIBITED
         if isinstance(error, paramiko.ChannelException) and error.code == prohibited:
-            raise UnreachableError(
+            raise PathError(
                 f"the jump host may not forward to {hop}; "
                 "see AllowTcpForwarding and PermitOpen in its sshd_config"
             ) from None

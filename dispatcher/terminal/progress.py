@@ -11,6 +11,7 @@ from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.views import CampaignView
 from dispatcher.terminal.display import Display, Line, PlainDisplay
 from dispatcher.terminal.ending import ending
+from dispatcher.terminal.interruption import Interruption
 from dispatcher.terminal.silence import explain_silence
 from dispatcher.terminal.stream import ForgivingStream
 
@@ -30,6 +31,8 @@ def follow(
 
     Once `interrupted` is set, cancel and see it through.
     """
+    if isinstance(interrupted, Interruption):  # A second cancel drops the teardown.
+        interrupted.last_act = lambda: api.cancel(campaign, _user())
     earlier = sum(api.summary(campaign).verdicts.values()) if after else 0
     with closing(_display(api, earlier)) as display:
         _show_progress(api, campaign, interrupted, display, after)

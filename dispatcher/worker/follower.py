@@ -18,7 +18,7 @@ from dispatcher.model.messages import (
     artifact_file,
     renewal_interval,
 )
-from dispatcher.model.records import AttemptResult, TokenState
+from dispatcher.model.records import RESTART_FAULTS, AttemptResult, TokenState
 from dispatcher.model.text import printable
 from dispatcher.redis_store.builds import Builds
 from dispatcher.redis_store.event_queue import EventQueue
@@ -28,7 +28,9 @@ _BUILD_PATIENCE = 120
 """How long the coordinator may take to put a build in Redis."""
 _BUILD_PAUSE = 0.02
 _FIRST_REPORT = 0.025
-"""The report of a start, and acknowledgements, wait this long: they would compete with the start."""
+"""The report of a start, and acknowledgements, wait this long, not to compete with the start."""
+_FETCH_BYTES_A_SECOND = 1 << 20
+"""Artifacts may take `hook_timeout`, and then as long as they need at this rate."""
 
 
 @dataclass
@@ -42,24 +44,34 @@ class Follower:
     builds: Builds
     _renew_at: float = 0
     _found_at: float | None = None
+    _boot: str = ""
+    _ready: bool = False
+    _service_is_down: bool = False
+
+    @property
+    def _job(self) -> str:
+        return str(self.order.job["attempt"])
 
     def follow(self) -> None:
         """Until the attempt has ended, or its token has gone."""
         order = self.order
-        if order.upload and not order.started:
+        if order.upload and not order.started and not self._has_files():
             self._upload(order.upload)
         state = self._start()
         if state == "unknown":
             return
         self._found_at = time.monotonic()
         self._renew_at = self._found_at + _FIRST_REPORT
+        if order.job["reboot_wait"] and state == "running":
+            # The job may take its machine down at once, and its journal with it.
+            self.event_queue.put(Alive(self._job, 0, self._boot))
         offset, acks = order.received.get(LOG, 0), order.acks
         while True:
             reply, data = self._look(offset, wait=max(0, self._renew_at - time.monotonic()))
             if acks:
                 self.channel.send("ack", attempts=acks, machines=[])
                 acks = ()
-            pieces = [Piece(order.attempt, LOG, offset, data)] if data else []
+            pieces = [Piece(self._job, LOG, offset, data)] if data else []
             offset += len(data)
             if reply["state"] == "ended" and len(data) < CHUNK:
                 self._end(reply, pieces, offset)
@@ -80,14 +92,17 @@ class Follower:
         token_state, deadline = self._token_state()
         if token_state is None:
             return "unknown"
+        if token_state == "run" and not order.started and self._lacks_its_service():
+            token_state, self._service_is_down = "revoked", True
         if token_state == "run" or order.started:
             reply, _ = self.channel.ask(
                 "start", job=order.job, deadline=deadline, lost=order.started
             )
+            self._boot = reply["boot"]
         else:
             reply, _ = self._look(0, wait=0)
         if token_state == "stop" or (token_state == "revoked" and reply["state"] == "unknown"):
-            self.channel.ask("stop", attempt=order.attempt)
+            self.channel.ask("stop", attempt=self._job)
             return "stopping"
         if token_state == "run" and order.started:
             self._renew(deadline)
@@ -105,21 +120,39 @@ class Follower:
             return True
         token_state, deadline = self._token_state()
         if token_state == "stop":
-            self.channel.ask("stop", attempt=self.order.attempt)
+            self.channel.ask("stop", attempt=self._job)
         elif token_state == "run" and self._found_at is not None:
             self._renew(deadline)
         if token_state:
             now = time.monotonic()
-            self.event_queue.put(Alive(self.order.attempt, self._found_at and now - self._found_at))
+            self.event_queue.put(
+                Alive(self._job, self._found_at and now - self._found_at, self._boot, self._ready)
+            )
             self._renew_at = now + renewal_interval(self.order.lease)
         return token_state is not None
 
     def _renew(self, deadline: float) -> None:
         if self.order.job["leased"]:
-            self.channel.send("renew", attempt=self.order.attempt, deadline=deadline)
+            self.channel.send("renew", attempt=self._job, deadline=deadline)
 
     def _look(self, offset: int, wait: float) -> tuple[Message, bytes]:
-        return self.channel.ask("follow", attempt=self.order.attempt, offset=offset, wait=wait)
+        reply, data = self.channel.ask("follow", attempt=self._job, offset=offset, wait=wait)
+        if reply["ready"] and not self._ready:
+            self._renew_at = 0  # Others wait for this.
+        self._boot, self._ready = reply["boot"], reply["ready"]
+        return reply, data
+
+    def _lacks_its_service(self) -> bool:
+        """The last test may have ended the service a moment ago, unknown to the coordinator."""
+        if not self.order.service:
+            return False
+        reply, _ = self.channel.ask("follow", attempt=self.order.service, offset=1 << 40, wait=0)
+        return not (reply["state"] == "running" and reply["ready"])
+
+    def _has_files(self) -> bool:
+        """After a deploy's restart, the build is sent again only if the new image has wiped it."""
+        job = self.order.job
+        return bool(job["resumed"] and self.channel.ask("has_files", job=job)[0]["has"])
 
     def _upload(self, campaign: str) -> None:
         if self.locks.claim(self.order.attempt, self.order.token) == "stop":
@@ -131,7 +164,7 @@ class Follower:
             if not self._renew_if_due() or time.monotonic() > give_up:
                 raise LookupError("the build has not reached Redis")
             time.sleep(_BUILD_PAUSE)
-        where = {"attempt": self.order.attempt, "machine": self.order.machine.name}
+        where = {"attempt": self._job, "machine": self.order.job["machine"]}
         for index, piece in enumerate(pieces):
             if not self._renew_if_due():
                 raise LookupError("the deploy's token has gone")
@@ -142,13 +175,13 @@ class Follower:
                 return
 
     def _end(self, reply: Message, pieces: list[Piece], log_size: int) -> None:
-        attempt, reported = self.order.attempt, reply["result"]
-        artifacts = []
-        for index, (name, size) in enumerate(reported["artifacts"] or ()):
-            artifacts.append((printable(name), self._fetch(index, size)))
+        attempt, reported = self._job, reply["result"]
+        # If the attempt goes on after a restart, its last job has the artifacts.
+        goes_on = self.order.job["reboot_wait"] and reported["fault"] in RESTART_FAULTS
+        artifacts, shortfall = self._fetch_all([] if goes_on else reported["artifacts"] or [])
         result = AttemptResult(
             outcome=reported["outcome"],
-            reason=printable(reported["reason"]),
+            reason="; ".join(filter(None, (printable(reported["reason"]), shortfall))),
             fault=reported["fault"],
             duration=reported["duration"],
             exit_code=reported["exit_code"],
@@ -156,19 +189,45 @@ class Follower:
             dirty=printable(reported["dirty"]),
             survivors=tuple(reported["survivors"] or ()),
             artifacts=tuple(artifacts),
+            leftovers=reported["leftovers"],
+            unchecked=reported["unchecked"],
         )
+        if self._service_is_down and result.outcome == "cancelled" and reported["started"] is None:
+            result = AttemptResult("error", "the deploy's service was not up", "service")
         started, clock = reported["started"], self.channel.reading[0]
         age = None if started is None else clock - started
         span = 0 if started is None else (reported["finished"] or clock) - started
-        self.event_queue.put(*pieces, Ended(attempt, result, log_size, age, span))
+        self.event_queue.put(
+            *pieces, Ended(attempt, result, log_size, age, span, reply["boot"], reported["began"])
+        )
 
-    def _fetch(self, index: int, size: int) -> int:
-        """Pass an artifact on, and give the size that it turned out to have."""
-        attempt, file = self.order.attempt, artifact_file(index)
-        offset = self.order.received.get(file, 0)
-        while True:
-            _, data = self.channel.ask("artifact", attempt=attempt, index=index, offset=offset)
-            self.event_queue.put(Piece(attempt, file, offset, data))
-            offset += len(data)
-            if not data or offset >= size:
-                return offset
+    def _fetch_all(self, listed: list[tuple[str, int]]) -> tuple[list[tuple[str, int]], str]:
+        """The artifacts that were passed on whole, with their sizes, and why there are no more."""
+        allowed = (
+            self.order.job["hook_timeout"] + sum(size for _, size in listed) / _FETCH_BYTES_A_SECOND
+        )
+        give_up = time.monotonic() + allowed
+        fetched: list[tuple[str, int]] = []
+        # A stopped test's artifacts are wanted too, but a cancel must not wait long for them.
+        look_at = time.monotonic() + self.order.job["grace"]
+        for index, (name, size) in enumerate(listed):
+            file = artifact_file(index)
+            offset = self.order.received.get(file, 0)
+            while True:
+                if (now := time.monotonic()) > look_at:
+                    look_at = now + renewal_interval(self.order.lease)
+                    stopped = self.locks.claim(self.order.attempt, self.order.token) == "stop"
+                    if stopped or now > give_up:
+                        return (
+                            fetched,
+                            f"artifacts from {printable(name)} on were not fetched in time",
+                        )
+                _, data = self.channel.ask(
+                    "artifact", attempt=self._job, index=index, offset=offset
+                )
+                self.event_queue.put(Piece(self._job, file, offset, data))
+                offset += len(data)
+                if not data or offset >= size:
+                    break
+            fetched.append((printable(name), offset))
+        return fetched, ""

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import defaultdict
 from contextlib import suppress
+from copy import copy
 
 from agent import protocol, sources
 from agent.protocol import Message
@@ -84,7 +85,7 @@ class Links:
 
     def __init__(self) -> None:
         self._links: dict[_Host, Link] = {}
-        self._failures: dict[_Host, tuple[float, str, bool]] = {}
+        self._failures: dict[_Host, tuple[float, SshError]] = {}
         self._turns: defaultdict[_Host, threading.Lock] = defaultdict(threading.Lock)
         self._guard = threading.Lock()
 
@@ -102,16 +103,17 @@ class Links:
         with turn:
             link = self._links.get(host)
             if not link or link.failure:
-                failed_at, reason, unreachable = self._failures.get(host, (0.0, "", False))
+                failed_at, failure = self._failures.get(host, (0.0, SshError("")))
                 # It failed while this caller waited, and not over a key that this one may accept.
-                if failed_at > asked_at and (unreachable or not on_new_key):
-                    raise SshError(reason)
+                if failed_at > asked_at and (
+                    isinstance(failure, UnreachableError) or not on_new_key
+                ):
+                    raise copy(failure)
                 try:
                     # Replaced once only, or workers of two releases would take turns for ever.
                     link = self._links[host] = open_link(machine, link is None, on_new_key)
                 except SshError as error:
-                    unreachable = isinstance(error, UnreachableError)
-                    self._failures[host] = (time.monotonic(), str(error), unreachable)
+                    self._failures[host] = (time.monotonic(), copy(error))
                     raise
             link.patience = max(2.0, lease / 3)
             return link

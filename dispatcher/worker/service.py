@@ -9,12 +9,26 @@ from redis import RedisError
 from dispatcher.locks.table import LockTable
 from dispatcher.model.codec import from_json
 from dispatcher.model.grants import RedisAwayError
-from dispatcher.model.messages import Answered, AttemptOrder, ProbeOrder, Unreachable
+from dispatcher.model.messages import (
+    Answered,
+    AttemptOrder,
+    Cause,
+    NewHostKey,
+    ProbeOrder,
+    Unreachable,
+)
 from dispatcher.model.text import printable
 from dispatcher.redis_store import keys
 from dispatcher.redis_store.builds import Builds
 from dispatcher.redis_store.event_queue import EventQueue
-from dispatcher.ssh.errors import SshError
+from dispatcher.ssh.errors import (
+    AlgorithmError,
+    HostKeyError,
+    LoginError,
+    SshError,
+    UnreachableError,
+)
+from dispatcher.worker.channel import AgentChannel, AgentError
 from dispatcher.worker.follower import Follower
 from dispatcher.worker.link import Links
 from scheduler.broker import make_app, work
@@ -32,12 +46,12 @@ class _Tasks:
 
     def attempt(self, owner: str, text: str) -> None:
         order = from_json(AttemptOrder, text)
-        event_queue = EventQueue(self._redis, owner)
+        job, event_queue = order.job["attempt"], EventQueue(self._redis, owner)
         with (
-            _reporting(event_queue, [order.machine.name], order.attempt),
-            self._first((owner, order.attempt)) as first,
+            _reporting(event_queue, [order.machine.name], job),
+            self._first((owner, job)) as first,
         ):
-            channel = self._links.channel(order.machine, order.lease)
+            channel = self._channel(order, event_queue)
             locks, builds = LockTable(self._redis, owner), Builds(self._redis, owner)
             follower = Follower(order, channel, locks, event_queue, builds)
             if first:
@@ -50,16 +64,24 @@ class _Tasks:
         names, event_queue = order.names, EventQueue(self._redis, owner)
         with (
             _reporting(event_queue, names, None),
-            self._first((owner, order.machine, names)) as first,
+            self._first((owner, order.machine.ssh, names)) as first,
         ):
             if first:
-                channel = self._links.channel(order.machine, order.lease)
+                channel = self._channel(order, event_queue)
                 try:
                     reply, _ = channel.ask("ack", attempts=order.acks, machines=names)
                 except SshError:  # The connection may only be older than the machine's last boot.
-                    channel = self._links.channel(order.machine, order.lease)
+                    channel = self._channel(order, event_queue)
                     reply, _ = channel.ask("ack", attempts=order.acks, machines=names)
-                event_queue.put(Answered(names, tuple(reply["kept"])))
+                event_queue.put(Answered(names, tuple(reply["kept"]), reply["boot"]))
+
+    def _channel(self, order: AttemptOrder | ProbeOrder, event_queue: EventQueue) -> AgentChannel:
+        def report(change: str) -> None:
+            event_queue.put(NewHostKey(order.machine.name, printable(change)))
+
+        return self._links.channel(
+            order.machine, order.lease, report if order.accept_new_key else None
+        )
 
     @contextmanager
     def _first(self, key: Hashable) -> Iterator[bool]:
@@ -83,9 +105,14 @@ def _reporting(
         try:
             yield
         except (SshError, LookupError) as error:
-            event_queue.put(
-                *(Unreachable(name, attempt, printable(str(error))) for name in machines)
-            )
+            reason, cause = printable(str(error)), _cause(error)
+            event_queue.put(*(Unreachable(name, attempt, reason, cause) for name in machines))
+
+
+def _cause(error: Exception) -> Cause:
+    if isinstance(error, AgentError | AlgorithmError | HostKeyError | LoginError):
+        return "refused"
+    return "dead" if type(error) is UnreachableError else "unknown"
 
 
 def serve(redis_url: str, queues: Sequence[str]) -> None:

@@ -32,9 +32,9 @@ def demo(
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
-    from dispatcher.cli.interruption import catch_interruptions
     from dispatcher.cli.running import run_demo
     from dispatcher.reports.files import check_writable, write_reports
+    from dispatcher.terminal.interruption import catch_interruptions
 
     check_writable(json, junit, html)
     interrupted = catch_interruptions()

@@ -83,7 +83,13 @@ def release(
     Example:
       tcsched release cell-1
     """
+    from dispatcher.api.answers import lock_view
+    from dispatcher.terminal.stream import tell
+
+    before = lock_view(connect(server, token_file).lab_view(), name)
     _act("release", name, as_json, server, token_file)
+    if before and before.reservation:
+        tell(f"this ends the reservation by {before.reservation.by}: {before.reservation.note}")
 
 
 def unlock(

@@ -43,12 +43,12 @@ def plan(
       tcsched plan campaign.yaml --lab lab.yaml
       tcsched plan instance.pl --time-limit 10 --format json
     """
-    from dispatcher.cli.interruption import INTERRUPTED, catch_interruptions
     from dispatcher.cli.reading import read_inputs
     from dispatcher.policy.estimates import estimate_all
     from dispatcher.policy.problem import problem_of
     from dispatcher.record.history import stored_samples
     from dispatcher.reports import plans
+    from dispatcher.terminal.interruption import INTERRUPTED, catch_interruptions
     from scheduler import ProblemError, check, solve
 
     if time_limit is not None and not time_limit >= 0:

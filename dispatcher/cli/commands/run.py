@@ -75,8 +75,8 @@ def run(
     import os
     from dataclasses import replace
 
-    from dispatcher.cli.interruption import catch_interruptions
     from dispatcher.reports.files import check_writable, write_reports
+    from dispatcher.terminal.interruption import catch_interruptions
 
     if server and resume:
         raise UserError("--resume is for an embedded lab; on a service, --key joins a campaign")

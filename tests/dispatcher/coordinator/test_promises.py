@@ -31,7 +31,7 @@ def check_results(world, stored):
     recorded = {attempt.id: attempt for attempt in stored.attempts}
     for name, (job, result, log) in world.witness.results.items():
         ours = job["env"]["TCSCHED_CAMPAIGN"] == stored.spec.submission.campaign.name
-        if ours and result.outcome in REAL:
+        if ours and job["kind"] != "cleanup" and result.outcome in REAL:
             assert recorded[name].result.outcome == result.outcome
             assert world.outputs.logs[name] == log
     for name, attempt in recorded.items():
@@ -54,7 +54,15 @@ def check_verdicts(world, stored):
         elif verdict == "cancelled":
             assert stored.record.cancelled_by
         learnt = samples.get(test.name, [])
-        assert (verdict in ("passed", "flaky", "failed")) <= len(learnt) <= len(real)
+        lost = {each.id for each in stored.attempts if each.lost}
+        teaches = verdict in ("passed", "flaky", "failed")
+        teaches &= stored.verdicts[test.name].attempt not in lost
+        really_lost = [
+            a
+            for a in stored.attempts
+            if a.lost and a.test == test.name and a.result.outcome in REAL
+        ]
+        assert teaches <= len(learnt) <= len(real) - len(really_lost)
         assert all(sample.duration == world.durations[test.name] for sample in learnt)
 
 

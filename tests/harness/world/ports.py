@@ -9,8 +9,8 @@ from dispatcher.record.record import Record
 from scheduler.quick import quick_plan
 
 
-class CrashError(Exception):
-    pass
+class CrashError(BaseException):
+    """As a kill, which no handler sees."""
 
 
 class FrailRecord(Record):
@@ -54,6 +54,9 @@ class Outputs:
     def last_output(self, campaign, attempt):
         return ""
 
+    def build_size(self, campaign):
+        return 0
+
     def discard(self, attempt):
         pass
 
@@ -77,7 +80,7 @@ class OrderSender:
 
     def fence(self, attempt):
         self._world.reboot(self._world.targets[attempt.machine.name], 5)
-        self._world.send(self._world.receive, Fenced(attempt.id, ""))
+        self._world.send(self._world.receive, Fenced(attempt.job_id, ""))
 
     def finished(self, campaign):
         pass

@@ -46,6 +46,10 @@ class Target:
         return "ended" if attempt in self._closed else "unknown"
 
     def serve(self, op, fields):
+        reply, data = self._serve(op, fields)
+        return {**reply, "boot": str(self.boot), "ready": False}, data
+
+    def _serve(self, op, fields):
         attempt = fields.get("attempt")
         process = self.journal.get(attempt)
         if op == "start":

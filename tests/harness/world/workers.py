@@ -85,7 +85,7 @@ class Worker:
     def probe(self, order):
         def task(channel):
             reply, _ = channel.ask("ack", attempts=order.acks)
-            self.put(Answered(order.names, tuple(reply["kept"])))
+            self.put(Answered(order.names, tuple(reply["kept"]), reply["boot"]))
 
         self._run(task, order.machine.name, None)
 

@@ -4,16 +4,36 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 INTERRUPTED = 130
 _DOUBLE_DELIVERY = 1.0
 """Wrappers such as make and CI runners may pass one interruption on twice."""
+_LAST_ACT_SECONDS = 2
 
 
-def catch_interruptions() -> threading.Event:
+class Interruption(threading.Event):
+    """It is set by the first signal."""
+
+    last_act: Callable[[], object] | None = None
+    """What to do on the second, before leaving."""
+
+    def leave(self) -> None:
+        """From a thread of its own, since the main one may hold a lock that the last act needs."""
+        if self.last_act:
+            acting = threading.Thread(target=self.last_act, daemon=True)
+            threading.excepthook = lambda _: None
+            acting.start()
+            acting.join(_LAST_ACT_SECONDS)
+        with suppress(OSError):
+            os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nleft without waiting for the tests\n")
+        os._exit(INTERRUPTED)
+
+
+def catch_interruptions() -> Interruption:
     """An event that is set when the user, or the CI job, wants this process to end."""
-    interrupted = threading.Event()
+    interrupted = Interruption()
     first_at = 0.0
 
     def on_signal(*_: object) -> None:
@@ -22,9 +42,7 @@ def catch_interruptions() -> threading.Event:
             first_at = time.monotonic()
             interrupted.set()
         elif time.monotonic() - first_at > _DOUBLE_DELIVERY:
-            with suppress(OSError):
-                os.write(2, b"\x1b[?25h" * os.isatty(2) + b"\nleft without waiting for the tests\n")
-            os._exit(INTERRUPTED)
+            threading.Thread(target=interrupted.leave).start()
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         # Under nohup, a hang-up is meant to be ignored.

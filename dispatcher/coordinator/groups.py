@@ -1,0 +1,69 @@
+"""Keeps a group's tests on one machine, and starts the group over when that machine is lost."""
+
+from dispatcher.coordinator import verdicts
+from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator.hosts import on_same_host
+from dispatcher.coordinator.state import State
+from dispatcher.coordinator.usage import Usage
+
+
+def on_test_begun(state: State, campaign: ActiveCampaign, test: str, machine: str) -> None:
+    """A group's first test fixes its machine."""
+    group = campaign.tests[test].group
+    if group and group not in campaign.record.groups:
+        state.update_campaign(campaign, groups={**campaign.record.groups, group: machine})
+
+
+def on_lab_fault(state: State, campaign: ActiveCampaign, group: str, why: str, lost: bool) -> None:
+    """A group that has no verdict yet has nothing to lose, and may as well go elsewhere."""
+    if lost or not any(test in campaign.verdicts for test in campaign.groups[group]):
+        _start_over(state, campaign, group, why)
+
+
+def leave_lost_machines(state: State, campaign: ActiveCampaign) -> None:
+    """Start over the groups whose machine has gone out of service between two of their tests."""
+    usage = state.usage() if campaign.record.groups else None
+    for group, name in campaign.record.groups.items():
+        assert usage is not None
+        if not (why := _why_lost(state, campaign, name, usage)):
+            continue
+        tests = campaign.groups[group]
+        if any(test in campaign.running or test in campaign.unchecked for test in tests):
+            continue
+        unfinished = any(test not in campaign.verdicts for test in tests)
+        if unfinished and any(
+            other not in campaign.record.left_out and state.machines[other].in_service(usage)
+            for other in campaign.machines_of_group(group, state.lab)
+        ):
+            _start_over(state, campaign, group, f"{name} is lost ({why})")
+
+
+def _why_lost(state: State, campaign: ActiveCampaign, name: str, usage: Usage) -> str:
+    """A machine is given one lease to come back, or for as long as a restart may take."""
+    if name not in state.lab.machines:
+        return "it has left the lab"
+    if name in campaign.record.left_out:
+        return campaign.record.left_out[name]
+    status = state.machines[name]
+    fault = "" if usage.with_a_person(name) else status.fault(usage)
+    if not fault or state.now < status.out_since + state.lab.settings.lease:
+        return ""
+    hosted = on_same_host(state.lab, state.lab.machines[name])
+    return "" if any(map(state.is_restarting, hosted)) else fault
+
+
+def _start_over(state: State, campaign: ActiveCampaign, group: str, why: str) -> None:
+    """A failure stands, so that a lost machine hides none."""
+    if campaign.halted:
+        return
+    tests = campaign.groups[group]
+    passed = [
+        test for test in tests if test in campaign.verdicts and campaign.verdicts[test].passed
+    ]
+    others = {name: machine for name, machine in campaign.record.groups.items() if name != group}
+    state.update_campaign(campaign, groups=others)
+    if passed:
+        state.note("warning", f"the group {group} starts over: {why}", campaign.id)
+    unheard = [each.data.test or "" for each in state.open(campaign.id) if each.unresolved]
+    waiting = [test for test in unheard if test in tests and test not in campaign.verdicts]
+    verdicts.run_again(state, campaign, {*passed, *waiting})

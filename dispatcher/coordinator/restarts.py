@@ -1,0 +1,43 @@
+"""Sees an attempt through a restart of its machine that it expects, or that would fail it."""
+
+from dispatcher.coordinator import endings
+from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.state import State
+from dispatcher.model.messages import LOG, Answered
+from dispatcher.model.observations import Restarted
+from dispatcher.model.records import AttemptState
+from scheduler.wording import spoken
+
+
+def on_probe_answered(state: State, event: Answered) -> None:
+    """A machine that an attempt waits for is probed, since no job runs there."""
+    for attempt in state.open():
+        if attempt.data.machine.name in event.machines:
+            on_boot_seen(state, attempt, event.boot)
+
+
+def on_boot_seen(state: State, attempt: OpenAttempt, boot: str) -> None:
+    """The restart is over once the agent answers from a boot that the attempt has not seen."""
+    data = attempt.data
+    if data.state is not AttemptState.REBOOTING or not boot or boot in data.boots:
+        return
+    name, expected = data.machine.name, data.restarts_left > 0 or data.resuming
+    attempt.rebooted(state.now, boot, state.ports.outputs.sizes(data).get(LOG, 0))
+    state.ports.observe(Restarted(name, expected))
+    if expected:
+        down_at, up_at = attempt.data.restarts[-1]
+        text = f"{name} has restarted for {data.test or 'its deploy'}, in {spoken(up_at - down_at)}"
+        state.note("info", text, data.campaign, data.test)
+    if not attempt.unresolved:
+        endings.act_on_result(state, attempt.data)
+
+
+def watch(state: State, attempt: OpenAttempt) -> None:
+    """Act on the time that has passed, for an attempt that is REBOOTING."""
+    status = state.machines[attempt.data.machine.name]
+    cancelled = attempt.data.stopping and attempt.data.kind != "deploy"
+    if cancelled or attempt.boot_due.passed(state.now):
+        attempt.no_reboot_came(state.now, machine_is_down=status.is_down and not cancelled)
+        endings.act_on_result(state, attempt.data)
+    else:
+        status.boot_expected(state.now)

@@ -1,0 +1,53 @@
+"""Drops from old campaigns all that their reports and the history don't need."""
+
+import sqlite3
+from collections.abc import Collection
+from dataclasses import replace
+
+from dispatcher.model.campaign import Campaign, Test
+from dispatcher.model.codec import from_json, to_json
+from dispatcher.model.records import CampaignSpec
+from dispatcher.model.submission import Submission
+
+AT_A_TIME = 10
+"""Campaigns, so that dispatch is not held up for long."""
+_PRUNED = 2
+"""In the column `pruned`. With 1, only a campaign's files and secrets are gone."""
+
+
+def prune(database: sqlite3.Connection, before: float, in_use: Collection[str]) -> list[str]:
+    """Prune some of the campaigns that finished before then, and old notices. Gives their ids."""
+    query = "SELECT id FROM campaigns WHERE finished_at < ? AND pruned < ? ORDER BY finished_at"
+    old = [name for (name,) in database.execute(query, (before, _PRUNED)) if name not in in_use]
+    with database:
+        for campaign in old[:AT_A_TIME]:
+            _strip(database, campaign)
+        # The newest notice stays, so that numbers go on growing.
+        database.execute(
+            "DELETE FROM notices WHERE noted_at < ? AND number < (SELECT max(number) FROM notices)"
+            " AND (campaign IS NULL OR campaign IN (SELECT id FROM campaigns WHERE pruned))",
+            (before,),
+        )
+    if old:  # The old values are still in the log.
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    return old[:AT_A_TIME]
+
+
+def _strip(database: sqlite3.Connection, campaign: str) -> None:
+    database.execute("UPDATE campaigns SET pruned = ? WHERE id = ?", (_PRUNED, campaign))
+    database.execute(
+        "UPDATE attempts SET body = json_set(body, '$.settings', json('{}'), '$.machine',"
+        " json_object('name', json_extract(body, '$.machine.name'))) WHERE campaign = ?",
+        (campaign,),
+    )
+    query = "SELECT body FROM briefs WHERE campaign = ?"
+    try:
+        spec = from_json(CampaignSpec, database.execute(query, (campaign,)).fetchone()[0])
+    except ValueError:
+        spec = CampaignSpec(Submission(Campaign("(unreadable)", ())), {}, None)
+    whole = spec.submission.campaign
+    tests = tuple(Test(test.name, resources=test.resources) for test in whole.tests)
+    bare = replace(
+        spec, submission=Submission(Campaign(whole.name, tests, priority=whole.priority))
+    )
+    database.execute("UPDATE briefs SET body = ? WHERE campaign = ?", (to_json(bare), campaign))
