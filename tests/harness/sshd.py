@@ -246,7 +246,7 @@ def _has_penalties():
     return b"Bad configuration option" not in subprocess.run(command, capture_output=True).stderr
 
 
-class _OpenSsh(Server):
+class OpenSsh(Server):
     name = "sshd"
 
     def _command(self, pid_file):
@@ -299,7 +299,7 @@ def _running(server):
 
 def openssh(folder, **settings):
     """A context manager for a running OpenSSH server; see Server for the settings."""
-    return _running(_OpenSsh(folder, **settings))
+    return _running(OpenSsh(folder, **settings))
 
 
 def dropbear(folder, **settings):
