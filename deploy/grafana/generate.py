@@ -27,6 +27,9 @@ STATE_COLOURS = {
     "drained": "yellow",
     "quarantined": "orange",
     "down": "red",
+    "suspect": "light-orange",
+    "restarting": "light-blue",
+    "recovering": "dark-red",
 }
 
 
@@ -97,11 +100,16 @@ def quantiles(histogram, window):
     return {name: f"histogram_quantile({level}, {buckets})" for name, level in levels.items()}
 
 
+def last_hour(counter):
+    """Only the machines to which it has happened, so that a large lab's legend stays short."""
+    return f"round(sum by (machine) (increase(tcsched_{counter}[1h]))) > 0"
+
+
 def at_a_glance():
     done = f"1 - {counted('waiting|running')} / {counted()}"
     finish = "1000 * tcsched_campaign_finish_timestamp_seconds"
     lab = {
-        "machines out": 'sum(tcsched_machine_state{state=~"down|quarantined"})',
+        "machines out": 'sum(tcsched_machine_state{state=~"down|quarantined|recovering"})',
         "stuck locks": 'sum({__name__=~"tcsched_(machine|resource)_stuck_holders"})',
         "service trouble": 'max(tcsched_lab_trouble or 1 - up{job="tcsched"})',
     }
@@ -125,6 +133,11 @@ def machines():
     }
     timeline = {"{{machine}}": f"max by (machine) ({codes})"}
     busy = 'avg_over_time(tcsched_machine_state{state="busy"}[$__range])'
+    restarts = {
+        f"{{{{machine}}}} {word}": last_hour(f'machine_restarts_total{{expected="{flag}"}}')
+        for word, flag in (("expected", "true"), ("unexpected", "false"))
+    }
+    recoveries = {"{{machine}}": last_hour("machine_recoveries_total")}
     return [
         panel(statetimeline, "Machines", 18, timeline, height=12)
         .mappings([models.ValueMap(options=names)])
@@ -134,6 +147,8 @@ def machines():
         .legend(legend())
         .show_value(options.VisibilityMode.NEVER),
         shares("Busy", 6, {"{{machine}}": busy}, height=12),
+        graph("Restarts in the last hour", 12, restarts).no_value("none"),
+        graph("Recoveries in the last hour", 12, recoveries).no_value("none"),
     ]
 
 

@@ -48,7 +48,11 @@ tests:
       - series: tcsched_machine_state{machine="cell-1", state="down"}
         values: 1 1 1 0 0 0 1 1
       - series: tcsched_machine_state{machine="cell-1", state="quarantined"}
-        values: 0 0 0 1 1 1 0 0
+        values: 0 0 0 0 0 1 0 0
+      - series: tcsched_machine_state{machine="cell-1", state="recovering"}
+        values: 0 0 0 1 1 0 0 0
+      - series: tcsched_machine_state{machine="cell-4", state="restarting"}
+        values: 1x7
       - series: tcsched_machine_state{machine="cell-2", state="down"}
         values: 0 0 0 0 0 1 1 0
       - series: tcsched_machine_state{machine="cell-3", state="drained"}
@@ -61,6 +65,56 @@ tests:
             exp_annotations:
               summary: Machine cell-1 is down or quarantined
               description: "`tcsched status` gives the cause, and `tcsched doctor` the remedy."
+
+  - name: three crashes or recoveries alert; one does not, nor do restarts that were asked for
+    interval: 1m
+    input_series:
+      - series: tcsched_machine_restarts_total{machine="cell-1", expected="false"}
+        values: 0x60 1 2 3 3
+      - series: tcsched_machine_restarts_total{machine="cell-2", expected="false"}
+        values: 0x60 1 1 1 1
+      - series: tcsched_machine_restarts_total{machine="cell-2", expected="true"}
+        values: 0+1x64
+      - series: tcsched_machine_recoveries_total{machine="cell-3", succeeded="true"}
+        values: 0x60 1 2 3 3
+    alert_rule_test:
+      - {eval_time: 62m, alertname: TcschedMachineUnstable, exp_alerts: []}
+      - eval_time: 64m
+        alertname: TcschedMachineUnstable
+        exp_alerts:
+          - exp_labels: {machine: cell-1, severity: warning}
+            exp_annotations:
+              summary: Machine cell-1 keeps crashing, or needing recovery
+              description: "`tcsched logs` shows under which tests."
+          - exp_labels: {machine: cell-3, severity: warning}
+            exp_annotations:
+              summary: Machine cell-3 keeps crashing, or needing recovery
+              description: "`tcsched logs` shows under which tests."
+
+  - name: a bad machine and a service's death alert for an hour
+    interval: 1m
+    input_series:
+      - series: tcsched_lab_faults_total{kind="defect"}
+        values: 0 0 1x70
+      - series: tcsched_lab_faults_total{kind="service"}
+        values: 0x4 1x70
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TcschedDeployedServiceDied, exp_alerts: []}
+      - {eval_time: 65m, alertname: TcschedBadMachine, exp_alerts: []}
+      - eval_time: 3m
+        alertname: TcschedBadMachine
+        exp_alerts:
+          - exp_labels: {kind: defect, severity: warning}
+            exp_annotations:
+              summary: A machine has failed tests that pass on its twins
+              description: "`tcsched status` names it. Once it is repaired, use `tcsched undrain`."
+      - eval_time: 6m
+        alertname: TcschedDeployedServiceDied
+        exp_alerts:
+          - exp_labels: {kind: service, severity: warning}
+            exp_annotations:
+              summary: A deploy's service has died
+              description: The campaign's report has its last output.
 
   - name: a lock alerts when it outlasts the wait for a lease
     interval: 1m

@@ -22,14 +22,41 @@ groups:
           description: "`tcsched status` names it. Give it a timeout."
 
       - alert: TcschedMachineDown
-        # Summed, so that a machine that goes back and forth between the two still alerts.
-        expr: sum without (state) (tcsched_machine_state{state=~"down|quarantined"}) > 0
+        # Summed, so that a machine that goes back and forth between them still alerts.
+        expr: sum without (state) (tcsched_machine_state{state=~"down|quarantined|recovering"}) > 0
         for: 5m
         labels:
           severity: warning
         annotations:
           summary: "Machine {{ $labels.machine }} is down or quarantined"
           description: "`tcsched status` gives the cause, and `tcsched doctor` the remedy."
+
+      - alert: TcschedMachineUnstable
+        # It is back each time, so TcschedMachineDown never fires.
+        expr: >-
+          sum without (expected) (increase(tcsched_machine_restarts_total{expected="false"}[1h])) > 2.5
+          or sum without (succeeded) (increase(tcsched_machine_recoveries_total[1h])) > 2.5
+        labels:
+          severity: warning
+        annotations:
+          summary: "Machine {{ $labels.machine }} keeps crashing, or needing recovery"
+          description: "`tcsched logs` shows under which tests."
+
+      - alert: TcschedBadMachine
+        expr: increase(tcsched_lab_faults_total{kind="defect"}[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A machine has failed tests that pass on its twins"
+          description: "`tcsched status` names it. Once it is repaired, use `tcsched undrain`."
+
+      - alert: TcschedDeployedServiceDied
+        expr: increase(tcsched_lab_faults_total{kind="service"}[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A deploy's service has died"
+          description: "The campaign's report has its last output."
 
       - alert: TcschedLockStuck
         expr: tcsched_resource_stuck_holders > 0 or tcsched_machine_stuck_holders > 0

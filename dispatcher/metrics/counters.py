@@ -12,6 +12,8 @@ from dispatcher.model.observations import (
     HandedOver,
     Measured,
     Observation,
+    RecoveryTried,
+    Restarted,
     Solved,
     Used,
 )
@@ -27,6 +29,7 @@ class Counters:
         self.registry = registry = CollectorRegistry()
         self._lock = threading.Lock()
         self._busy: defaultdict[tuple[LockKind, str], float] = defaultdict(float)
+        self._events: defaultdict[Restarted | RecoveryTried, int] = defaultdict(int)
         self._solver_seconds = Histogram(
             "tcsched_solver_seconds",
             "Time that the scheduler took for a plan.",
@@ -79,6 +82,14 @@ class Counters:
                 self._gap.set(gap)
             case Faulted(kind):
                 self._faults.labels(kind).inc()
+            case Restarted() | RecoveryTried():
+                with self._lock:
+                    self._events[observation] += 1
+
+    def count(self, event: Restarted | RecoveryTried) -> int:
+        """How often just this has been observed."""
+        with self._lock:
+            return self._events.get(event, 0)
 
     def busy_seconds(self, kind: LockKind, name: str) -> float:
         """For how long ended attempts have held it, counting each unit of a resource."""

@@ -7,6 +7,7 @@ from typing import TypeVar, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from dispatcher.metrics.counters import Counters, LockKind
+from dispatcher.model.observations import RecoveryTried, Restarted
 from dispatcher.model.views import LabView, MachineState, MachineView, ResourceView
 
 _View = TypeVar("_View", MachineView, ResourceView)
@@ -28,6 +29,15 @@ def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
         lambda each: _overrun(each, lab.now_at),
     )
     yield from _holding("machine", lab.machines, counters)
+    for name, meaning, label, event in (
+        ("restarts", "Restarts of the machine under a test or deploy.", "expected", Restarted),
+        ("recoveries", "Runs of the machine's recover command.", "succeeded", RecoveryTried),
+    ):
+        family = CounterMetricFamily(f"tcsched_machine_{name}", meaning, labels=["machine", label])
+        for machine in lab.machines:
+            for word, flag in (("true", True), ("false", False)):
+                family.add_metric([machine.name, word], counters.count(event(machine.name, flag)))
+        yield family
 
 
 def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:

@@ -12,6 +12,7 @@ from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import printable
 from dispatcher.model.views import AttemptView, CampaignView
 from dispatcher.operating.output import print_json
+from dispatcher.reports.wording import remarks
 from dispatcher.terminal.stream import tell
 
 Form = Literal["text", "json", "raw"]
@@ -57,7 +58,8 @@ def print_output(client: Client, campaign: str, name: str, *, follow: bool, form
                 index += 1
                 reason = f": {attempt.reason}" if attempt.reason else ""
                 empty = "" if printer.offset else " (no output, or it was pruned)"
-                tell(f"--- {attempt.verdict}{reason}{empty}")
+                notes = "".join(f"; {note}" for note in remarks(attempt))
+                tell(f"--- {attempt.verdict}{reason}{notes}{empty}")
         if over or not follow:
             return
         # The view of a whole campaign is costly, so it is seldom fetched without a notice.
@@ -73,7 +75,8 @@ def _attempts_of(view: CampaignView, name: str) -> tuple[tuple[AttemptView, ...]
     for test in view.tests:
         if test.name == name:
             return test.attempts, test.verdict is not None
-    for attempt in (*view.deploys, *(each for test in view.tests for each in test.attempts)):
+    of_tests = (each for test in view.tests for each in test.attempts)
+    for attempt in (*view.deploys, *view.services, *of_tests):
         if attempt.id == name:
             return (attempt,), attempt.verdict is not None
     hint = did_you_mean(name, [test.name for test in view.tests])

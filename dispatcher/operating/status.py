@@ -9,6 +9,7 @@ from typing import Self
 from dispatcher.api.answers import LockView
 from dispatcher.model.text import printable
 from dispatcher.model.views import (
+    AttemptView,
     CampaignSummary,
     CampaignView,
     Holder,
@@ -18,7 +19,7 @@ from dispatcher.model.views import (
     ResourceView,
     TestView,
 )
-from dispatcher.reports.wording import first_few, state_of
+from dispatcher.reports.wording import first_few, recoveries, remarks, service_state, state_of
 from scheduler.wording import spoken
 
 _WIDEST_COLUMN = 48
@@ -78,15 +79,16 @@ def lab_text(status: LabStatus) -> str:
 
 
 def campaign_text(view: CampaignView, now: float) -> str:
-    """Every test of one campaign, and its deploys."""
+    """Every test of one campaign, and its deploys, services and recoveries."""
     age = now - view.summary.submitted_at
-    deploys = (
-        (each.id, each.verdict or "running", each.machine, each.reason) for each in view.deploys
-    )
+    deploys = (_attempt_row(each, each.verdict or "running") for each in view.deploys)
+    services = (_attempt_row(each, service_state(each)) for each in view.services)
     sections = [
         campaign_line(view.summary),
         _table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
+        _table(("RECOVERY", "WHAT"), recoveries(view).items()),
         _table(("DEPLOY", "STATE", "MACHINE", "WHY"), deploys),
+        _table(("SERVICE", "STATE", "MACHINE", "WHY"), services),
         _table(
             ("TEST", "STATE", "MACHINE", "TIME", "WHY"),
             (_test_row(each, age) for each in view.tests),
@@ -167,7 +169,13 @@ def _test_row(test: TestView, age: float) -> tuple[str, ...]:
     state = state_of(test)
     seconds = max(0, round(age - test.attempts[-1].start)) if state == "running" else test.duration
     took = "" if seconds is None else spoken(seconds)
-    return test.name, state, test.machine or "", took, test.reason
+    notes = [test.reason, *(remarks(test.attempts[-1]) if test.attempts else ())]
+    return test.name, state, test.machine or "", took, "; ".join(filter(None, notes))
+
+
+def _attempt_row(attempt: AttemptView, state: str) -> tuple[str, ...]:
+    why = "; ".join(filter(None, (attempt.reason, *remarks(attempt))))
+    return attempt.id, state, attempt.machine, why
 
 
 def _moment(unix_time: float) -> str:

@@ -7,8 +7,9 @@ import { moment, span } from "./times.js";
 const LISTED_MACHINES = 24;
 const SIGNS = {
   busy: "▸", idle: "○", unknown: "?", down: "✗", quarantined: "!", stuck: "!",
-  drained: "⊘", reserved: "◆",
+  drained: "⊘", reserved: "◆", suspect: "?", restarting: "↻", recovering: "↯",
 };
+const OUT_OF_SERVICE = ["down", "quarantined", "drained", "suspect", "recovering"];
 
 export function showLab(lab) {
   announce("trouble", lab.trouble && `Nothing can start: ${lab.trouble}`);
@@ -44,7 +45,7 @@ function attention({ name, state, reason, holders, reservation }) {
   const concerns = holders
     .filter((holder) => holder.stuck)
     .map((holder) => concern("stuck", `held by ${holding(holder)}: ${holder.stuck}`));
-  if (["down", "quarantined", "drained"].includes(state)) concerns.push(concern(state, reason));
+  if (OUT_OF_SERVICE.includes(state)) concerns.push(concern(state, reason));
   if (reservation) {
     const { by, note, until_at } = reservation;
     concerns.push(concern("reserved", `by ${by} until ${moment(until_at)}${note && `: ${note}`}`));

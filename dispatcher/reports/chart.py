@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from dispatcher.model.views import AttemptView, CampaignView, TestView
 from dispatcher.reports.axis import ZOOMS, Tick, ticks
 from dispatcher.reports.lanes import Use, assign_lanes
-from dispatcher.reports.wording import FAILURES, MARKS, describe, one_line
+from dispatcher.reports.wording import FAILURES, MARKS, dead_services, describe, one_line
 from scheduler.wording import spoken
 
 ROOMY_ROWS = 30
@@ -21,8 +22,12 @@ LONGEST_PLAN = 4
 """Times the run's length. A plan that is further off is cut, to leave the run room."""
 SHORTEST_LABEL = 9
 RIGHT_MARGIN = 1.02
+EVENT_MARGIN = 0.006
+"""The share of the chart that an event's sign needs to the left of its middle."""
 SHORTEST_SPAN = 0.01
 _SEPARATOR = re.compile(r"/|::")
+
+EventKind = Literal["recovery", "service"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,13 +35,25 @@ class Bar:
     """An attempt or a planned slot. Times count from the first test's start."""
 
     kind: str
-    """An attempt's outcome, or `running`, `deploy` or `planned`."""
+    """An attempt's outcome, or `running`, `deploy`, `restart` or `planned`."""
     start: float
     end: float
     title: str
     label: str = ""
     zoom: int | None = None
     """The first zoom at which the label has room."""
+    attempt: str = ""
+    restarts: tuple["Bar", ...] = ()
+    """Drawn over it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A moment in a machine's row."""
+
+    kind: EventKind
+    at: float
+    title: str
     attempt: str = ""
 
 
@@ -59,6 +76,7 @@ class Row:
     busy: float
     """The share of the makespan during which its lanes were in use."""
     failures: int
+    events: Sequence[Event]
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,6 +132,12 @@ def lay_out(view: CampaignView) -> Chart | None:
     for deploy in view.deploys:
         if attempts and (deploy.end is None or deploy.end > origin):
             machines[deploy.machine].append((_bar(deploy, "deploy", "deploy", "", frame), 1))
+    events: dict[str, list[Event]] = defaultdict(list)
+    for machine, event in _events(view, frame) if attempts else ():
+        events[machine].append(event)
+        machines.setdefault(machine, [])
+    drawn = [bar for bars in machines.values() for bar, _ in bars]
+    kinds = {each.kind for bar in drawn for each in (bar, *bar.restarts)}
 
     roomy = len(machines) + len(resources) <= ROOMY_ROWS
     so_far = now if live else end
@@ -123,9 +147,11 @@ def lay_out(view: CampaignView) -> Chart | None:
         end=end if attempts and not live else None,
         planned_end=planned_end,
         ticks={zoom: ticks(frame.span, zoom) for zoom in ZOOMS},
-        machines=[_row(name, machines[name], roomy, so_far) for name in _ordered(machines)],
+        machines=[
+            _row(name, machines[name], roomy, so_far, events[name]) for name in _ordered(machines)
+        ],
         resources=[_row(name, resources[name], roomy, so_far) for name in _ordered(resources)],
-        kinds=frozenset(bar.kind for bars in machines.values() for bar, _ in bars),
+        kinds=frozenset(kinds | {event.kind for each in events.values() for event in each}),
     )
 
 
@@ -153,10 +179,45 @@ def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -
     room = min(len(label) + 1, SHORTEST_LABEL)
     zoom = next((zoom for zoom in ZOOMS if letters * zoom >= room), None)
     title = f"{name}\n{describe(attempt)}\nstarted at {spoken(start)}{plan}"
-    return Bar(kind, start, end, title, label, 1 if kind == "running" else zoom, attempt.id)
+    restarts = tuple(
+        Bar(
+            "restart",
+            max(0, each.start - frame.origin),
+            each.end - frame.origin,
+            f"{name}\n{one_line(attempt.machine)} restarted, in {spoken(each.end - each.start)}",
+            attempt=attempt.id,
+        )
+        for each in attempt.restarts
+        if each.end > frame.origin
+    )
+    zoom = 1 if kind == "running" else zoom
+    return Bar(kind, start, end, title, label, zoom, attempt.id, restarts)
 
 
-def _row(name: str, bars: Sequence[tuple[Bar, int]], roomy: bool, makespan: float) -> Row:
+def _events(view: CampaignView, frame: _Frame) -> Iterator[tuple[str, Event]]:
+    """One from before the first test or after the last is drawn at that edge."""
+
+    def event(kind: EventKind, moment: float, what: str, attempt: str = "") -> Event:
+        at = moment - frame.origin
+        when = f"at {spoken(at)}" if at >= 0 else f"{spoken(-at)} before the first test"
+        drawn_at = min(max(EVENT_MARGIN * frame.span, at), frame.span / RIGHT_MARGIN)
+        return Event(kind, drawn_at, f"{what}\n{when}", attempt)
+
+    for recovery in view.recoveries:
+        what = f"{one_line(recovery.machine)} stayed dead, and its recover command was run"
+        yield recovery.machine, event("recovery", recovery.start, what)
+    for service in dead_services(view):
+        what = f"the service died\n{describe(service)}"
+        yield service.machine, event("service", service.end or service.start, what, service.id)
+
+
+def _row(
+    name: str,
+    bars: Sequence[tuple[Bar, int]],
+    roomy: bool,
+    makespan: float,
+    events: Sequence[Event] = (),
+) -> Row:
     lane, strip, gap = (19, 5, 3) if roomy else (13, 3, 1)
     actual = [(bar, units) for bar, units in bars if bar.kind != "planned"]
     planned = [(bar, units) for bar, units in bars if bar.kind == "planned"]
@@ -171,6 +232,7 @@ def _row(name: str, bars: Sequence[tuple[Bar, int]], roomy: bool, makespan: floa
         boxes=lower + upper,
         busy=used / lanes / makespan if makespan > 0 else 0,
         failures=sum(bar.kind in FAILURES for bar, _ in actual),
+        events=events,
     )
 
 

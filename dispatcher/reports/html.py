@@ -32,6 +32,12 @@ def render_html(view: CampaignView) -> str:
         verdict_counts=wording.count_verdicts(summary),
         failing=sorted(failing, key=lambda test: test.verdict not in wording.FAILURES),
         failed_deploys=wording.failed_deploys(view),
+        services=view.services,
+        dead_services=wording.dead_services(view),
+        incidents=wording.incidents(view),
+        restarts=wording.count_restarts(view),
+        recoveries=len(view.recoveries),
+        recovered=wording.by_reason(wording.recoveries(view).items()),
         unrun=[(kind, words, wording.reasons(view, kind)) for kind, words in wording.UNRUN.items()],
         left_out=wording.by_reason(summary.left_out.items()),
         chart=lay_out(view),
@@ -70,6 +76,8 @@ def _template() -> "Template":
         quoted=partial(quote, errors="replace"),
         line=wording.one_line,
         describe=wording.describe,
+        remarks=wording.remarks,
+        service_state=wording.service_state,
         last_output=wording.last_output,
     )
     marks = dict(wording.MARKS.items(), running="▸", waiting="…")

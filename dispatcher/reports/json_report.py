@@ -9,9 +9,9 @@ from dispatcher.model.views import CampaignView, TestView
 
 
 def render_json(view: CampaignView) -> str:
-    """The summary's fields at the top level, beside `tests` and `deploys`. Text is left raw."""
-    tests = [_test(test) for test in view.tests]
-    document = {**_plain(view.summary), "tests": tests, "deploys": view.deploys}
+    """The summary's fields at the top level, beside the view's others. Text is left raw."""
+    document = {**_plain(view.summary), **_plain(view), "tests": list(map(_test, view.tests))}
+    del document["summary"]
     return json.dumps(document, indent=2, default=_plain) + "\n"
 
 

@@ -4,7 +4,8 @@ from collections import Counter
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView
+from dispatcher.model.views import AttemptView, CampaignView, TestView
+from dispatcher.reports import wording
 from dispatcher.reports.wording import FAILURES, describe, failed_attempts, last_output, one_line
 
 
@@ -26,17 +27,28 @@ def render_junit(view: CampaignView) -> str:
     suite = SubElement(
         root, "testsuite", totals, skipped=str(results["skipped"]), timestamp=submitted
     )
-    suite.append(_properties(summary))
+    suite.append(_properties(view))
     suite.extend(cases)
+    if dead := wording.dead_services(view):
+        SubElement(suite, "system-err").text = "\n".join(
+            f"the service {describe(each)}\n{last_output(each)}".rstrip() for each in dead
+        )
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def _properties(summary: CampaignSummary) -> Element:
+def _properties(view: CampaignView) -> Element:
+    summary = view.summary
     values = {"campaign": summary.id}
     if summary.planned_makespan is not None:
         values["planned_makespan"] = f"{summary.planned_makespan:.3f}"
-    values |= {f"left_out.{machine}": reason for machine, reason in summary.left_out.items()}
+    of_machines = {
+        "left_out": summary.left_out,
+        "recovery": wording.recoveries(view),
+        "service_died": {each.machine: wording.cause(each) for each in wording.dead_services(view)},
+    }
+    for kind, reasons in of_machines.items():
+        values |= {f"{kind}.{machine}": reason for machine, reason in reasons.items()}
     properties = Element("properties")
     for name, value in values.items():
         SubElement(properties, "property", name=one_line(name), value=one_line(value))

@@ -1,8 +1,9 @@
 """What every report and the terminal say of a campaign, in the same words."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from dispatcher.model.text import printable
+from dispatcher.model.text import counted, printable
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView, Verdict
 from scheduler.wording import spoken
 
@@ -54,13 +55,25 @@ def describe(attempt: AttemptView) -> str:
     text = f"{verb.get(attempt.verdict, attempt.verdict)} on {one_line(attempt.machine)}"
     if attempt.duration is not None:
         text += f" {'in' if attempt.verdict == 'passed' else 'after'} {spoken(attempt.duration)}"
+    if notes := remarks(attempt):
+        text += f" ({', '.join(notes)})"
     return f"{text}: {why}" if (why := cause(attempt)) else text
+
+
+def remarks(attempt: AttemptView) -> list[str]:
+    """What was unusual about an attempt."""
+    return [counted(len(attempt.restarts), "restart")] if attempt.restarts else []
 
 
 def state_of(test: TestView) -> str:
     """Its verdict, or else `running` or `waiting`."""
     running = test.attempts and test.attempts[-1].verdict is None
     return test.verdict or ("running" if running else "waiting")
+
+
+def service_state(service: AttemptView) -> str:
+    """`stopped` is the usual end: it was no longer needed, or its machine was restarted or lost."""
+    return "died" if service.verdict in FAILURES else "stopped" if service.verdict else "running"
 
 
 def failed_attempts(test: TestView) -> list[AttemptView]:
@@ -71,6 +84,29 @@ def failed_attempts(test: TestView) -> list[AttemptView]:
 def failed_deploys(view: CampaignView) -> list[AttemptView]:
     """The deploys that ran and did not succeed."""
     return [deploy for deploy in view.deploys if deploy.verdict in FAILURES]
+
+
+def dead_services(view: CampaignView) -> list[AttemptView]:
+    """The runs of the deploy's service that ended by themselves, or never became ready."""
+    return [service for service in view.services if service.verdict in FAILURES]
+
+
+def recoveries(view: CampaignView) -> dict[str, str]:
+    """For each machine that stayed dead, what was done about it."""
+    tries = Counter(each.machine for each in view.recoveries)
+    return {name: f"its recover command was run {times(count)}" for name, count in tries.items()}
+
+
+def count_restarts(view: CampaignView) -> int:
+    """Those that a deploy or a test has been seen through."""
+    attempts = (*view.deploys, *(each for test in view.tests for each in test.attempts))
+    return sum(len(attempt.restarts) for attempt in attempts)
+
+
+def incidents(view: CampaignView) -> list[str]:
+    """What a summary must add, since the verdicts alone may look as if all were well."""
+    deaths = len(dead_services(view))
+    return [f"the service died {times(deaths)}"] if deaths else []
 
 
 def count_verdicts(summary: CampaignSummary) -> dict[Verdict, int]:
@@ -95,6 +131,11 @@ def first_few(items: Sequence[str], shown: int) -> str:
     """`a, b, c and 7 more`."""
     more = f" and {len(items) - shown} more" if len(items) > shown else ""
     return ", ".join(items[:shown]) + more
+
+
+def times(count: int) -> str:
+    """`once`, `2 times`."""
+    return "once" if count == 1 else counted(count, "time")
 
 
 def clock(seconds: float) -> str:

@@ -41,8 +41,9 @@ class PlainDisplay:
     def __init__(self, stream: ForgivingStream, earlier: int = 0) -> None:
         """`earlier` tests had finished before the first notice that it will be shown."""
         self._stream = stream
-        self._earlier = earlier
-        self._finished: set[str] = set()
+        self._joined_late = earlier > 0
+        self._done = earlier
+        self._has_verdict: dict[str, bool] = {}
 
     def update(self, summary: CampaignSummary, notices: Sequence[Notice]) -> None:
         self.say([self._line(summary, notice) for notice in notices])
@@ -55,11 +56,16 @@ class PlainDisplay:
         """Nothing is redrawn."""
 
     def _line(self, summary: CampaignSummary, notice: Notice) -> Line:
-        if notice.test is not None and notice.verdict is not None:
-            self._finished.add(notice.test)
+        if notice.kind == "verdict" and notice.test is not None:
+            # One with no verdict takes a verdict back, which may be from before the first notice.
+            given = notice.verdict is not None
+            self._done += given - self._has_verdict.get(notice.test, not given)
+            self._has_verdict[notice.test] = given
+        count = self._done
+        if self._joined_late:  # A verdict given just as it joined is in `earlier` too.
+            count = max(0, min(count, sum(summary.verdicts.values())))
         # Tests that are cancelled together share one notice, so the count catches up at the end.
         ended = summary.finished_at is not None and notice.noted_at >= summary.finished_at
         total = str(summary.total)
-        count = min(self._earlier + len(self._finished), sum(summary.verdicts.values()))
         done = f"{total if ended else count:>{len(total)}}/{total}"
         return Line(f"[{clock(notice.noted_at - summary.submitted_at)} {done}] {sentence(notice)}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from dispatcher.model.text import counted
-from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, LabView
+from dispatcher.model.views import AttemptView, CampaignView, LabView
 from dispatcher.reports import wording
 from dispatcher.reports.wording import by_reason, count_verdicts, one_line
 from dispatcher.terminal.display import Line
@@ -22,12 +22,16 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
     sections = [
         _failures(view),
         _flaky(view),
-        _deploys(view),
+        _alike("deploy", "failed", wording.failed_deploys(view)),
+        _alike("service", "died", wording.dead_services(view)),
         *(
             _grouped("test", words, verdict, wording.reasons(view, verdict))
             for verdict, words in wording.UNRUN.items()
         ),
         _grouped("machine", "left out", "warning", by_reason(view.summary.left_out.items())),
+        _grouped(
+            "machine", "needed recovery", "warning", by_reason(wording.recoveries(view).items())
+        ),
         _stuck(lab),
     ]
     troubled = False
@@ -37,7 +41,7 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
             yield from (Line(""), *lines)
     if troubled:
         yield Line("")
-    yield _summary(view.summary)
+    yield _summary(view)
 
 
 def _failures(view: CampaignView) -> Iterator[Line]:
@@ -64,13 +68,13 @@ def _flaky(view: CampaignView) -> Iterator[Line]:
     yield from _more(len(tests) - ENTRIES)
 
 
-def _deploys(view: CampaignView) -> Iterator[Line]:
+def _alike(noun: str, verb: str, attempts: Sequence[AttemptView]) -> Iterator[Line]:
     """A bad build fails alike on every machine, so one output is shown."""
-    if deploys := wording.failed_deploys(view):
-        yield Line(f"{counted(len(deploys), 'deploy')} failed:", "error")
-        yield Line(f"  deploy {wording.describe(deploys[0])}")
-        yield from _output(deploys[0])
-        yield from _more(len(deploys) - 1)
+    if attempts:
+        yield Line(f"{counted(len(attempts), noun)} {verb}:", "error")
+        yield Line(f"  {noun} {wording.describe(attempts[0])}")
+        yield from _output(attempts[0])
+        yield from _more(len(attempts) - 1)
 
 
 def _output(attempt: AttemptView) -> Iterator[Line]:
@@ -115,11 +119,14 @@ def _more(count: int) -> Iterator[Line]:
         yield Line(f"  and {count:,} more")
 
 
-def _summary(summary: CampaignSummary) -> Line:
+def _summary(view: CampaignView) -> Line:
+    summary = view.summary
     counts = ", ".join(f"{count:,} {verdict}" for verdict, count in count_verdicts(summary).items())
     text = f"{one_line(summary.name)}: {counts or 'no tests'}"
     if summary.makespan:
         text += f" in {spoken(summary.makespan)}"
         if summary.planned_makespan is not None:
             text += f" (planned {spoken(summary.planned_makespan)})"
-    return Line(text, "failed" if summary.exit_code else "passed")
+    incidents = wording.incidents(view)
+    tone = "failed" if summary.exit_code else "warning" if incidents else "passed"
+    return Line("; ".join([text, *incidents]), tone)

@@ -60,9 +60,12 @@ class LiveDisplay:
 
 
 def _stays(notice: Notice) -> bool:
-    """Starts and passes show in the overview; skips and cancels, often very many, at the end."""
+    """Starts and passes show in the overview; skips and cancels, often very many, at the end.
+
+    A warning has said why verdicts are taken back.
+    """
     if notice.kind == "verdict":
-        return notice.verdict in (*FAILURES, "flaky", None)
+        return notice.verdict in (*FAILURES, "flaky")
     return notice.kind != "started"
 
 

@@ -25,7 +25,11 @@ STYLES = {
     "quarantined": "red",
     "reserved": "yellow",
     "drained": "yellow",
+    "suspect": "yellow",
+    "restarting": "cyan",
+    "recovering": "red",
 }
+TROUBLED = ("down", "quarantined", "suspect", "recovering")
 NARROWEST_CELL = 30
 """A machine's name, the end of a test's name and a time."""
 WIDEST_CELL = 100
@@ -72,7 +76,7 @@ def _counts(summary: CampaignSummary) -> Text:
 
 def _machines(lab: LabView, campaign: str, width: int, height: int) -> list[Text]:
     def urgency(machine: MachineView) -> int:
-        if machine.state in ("down", "quarantined") or any(one.stuck for one in machine.holders):
+        if machine.state in TROUBLED or any(one.stuck for one in machine.holders):
             return 0
         if machine.holders:
             return 1 if machine.holders[0].campaign == campaign else 2
@@ -80,7 +84,10 @@ def _machines(lab: LabView, campaign: str, width: int, height: int) -> list[Text
 
     def cell(index: int, room: int) -> Text:
         machine = shown[index]
-        if machine.holders:
+        if machine.holders and machine.state in ("restarting", "suspect"):
+            state = Text.assemble((machine.state, STYLES[machine.state]), " ")
+            return state + _work(machine.holders[0], campaign, lab.now_at, room - len(state))
+        if machine.holders and machine.state != "recovering":
             return _work(machine.holders[0], campaign, lab.now_at, room)
         words = one_line(machine.reason) or machine.state
         if not words.startswith(machine.state):

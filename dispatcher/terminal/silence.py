@@ -12,6 +12,7 @@ NAMED = 3
 def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
     """What still runs, or else why nothing does."""
     lab = api.lab_view()
+    restarting = {machine.name for machine in lab.machines if machine.state == "restarting"}
     holders = [
         holder
         for machine in lab.machines
@@ -20,7 +21,8 @@ def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
     ]
     if holders:
         holders.sort(key=lambda holder: (not holder.stuck, holder.since_at))
-        text = "still running: " + first_few([_running(one, lab.now_at) for one in holders], NAMED)
+        running = [_running(one, lab.now_at, one.machine in restarting) for one in holders]
+        text = "still running: " + first_few(running, NAMED)
         return f"{text}; nothing can start: {one_line(lab.trouble)}" if lab.trouble else text
     if lab.trouble:
         return f"still waiting: {one_line(lab.trouble)}"
@@ -35,10 +37,11 @@ def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
     )
 
 
-def _running(holder: Holder, now: float) -> str:
+def _running(holder: Holder, now: float, restarting: bool) -> str:
     note = spoken(round(now - holder.since_at))
     if holder.stuck:
         note = f"stuck: {holder.stuck}"
     elif holder.estimate is not None:
         note += f" of about {spoken(holder.estimate)}"
+    note += ", restarting" if restarting else ""
     return one_line(f"{holder.test or holder.kind} on {holder.machine} ({note})")

@@ -12,6 +12,8 @@ from dispatcher.model.views import (
     LabView,
     MachineView,
     PlanView,
+    RecoveryView,
+    Restart,
     TestView,
 )
 from scheduler.plan import Slot
@@ -45,7 +47,7 @@ def a_test(name, *attempts, **fields):
     return TestView(name=name, attempts=attempts, **usual | fields)
 
 
-def a_campaign(*tests, deploys=(), **fields):
+def a_campaign(*tests, deploys=(), services=(), recoveries=(), **fields):
     attempts = [attempt for test in tests for attempt in test.attempts]
     end = max((attempt.end or attempt.start for attempt in attempts), default=0)
     verdicts = Counter(test.verdict for test in tests if test.verdict)
@@ -68,7 +70,8 @@ def a_campaign(*tests, deploys=(), **fields):
         "left_out": {},
         "exit_code": int(verdicts["passed"] < len(tests)),
     }
-    return CampaignView(CampaignSummary(**usual | fields), tests, tuple(deploys))
+    summary = CampaignSummary(**usual | fields)
+    return CampaignView(summary, tests, tuple(deploys), tuple(services), tuple(recoveries))
 
 
 def every_verdict():
@@ -98,15 +101,34 @@ def every_verdict():
     )
 
 
+def eventful():
+    """Every test passes, although m1 restarts twice, its service dies and m2 needs recovery."""
+    died = {"reason": "it was killed by SIGSEGV", "output": "serving\n"}
+    return a_campaign(
+        a_test("update", an_attempt(start=10, end=40, restarts=(Restart(15, 20), Restart(25, 33)))),
+        a_test("call", an_attempt(start=45, end=60)),
+        deploys=[an_attempt(start=0, end=9, restarts=(Restart(2, 8),))],
+        services=[
+            an_attempt("error", "m1", 9, 15, reason="the machine restarted"),
+            an_attempt("failed", "m1", 33, 42, **died),
+            an_attempt("passed", "m1", 43, 60),
+        ],
+        recoveries=[RecoveryView("m2", 5), RecoveryView("m2", 30)],
+    )
+
+
 def unruly(text=UNRULY):
     """The text in every place where a user's words can appear."""
-    attempt = an_attempt("failed", text, reason=text, output=text, artifacts=(text,))
+    words = {"reason": text, "output": text, "artifacts": (text,)}
+    attempt = an_attempt("failed", text, restarts=(Restart(0, 1),), **words)
     return a_campaign(
         a_test(text, attempt, resources={text: 1}, planned=Slot(text, text, 0, 1), reason=text),
         a_test(f"{text}2", attempt, an_attempt(start=1, end=2), verdict="flaky"),
         a_test(f"{text}3", verdict="error", reason=text),
         a_test(f"{text}4", verdict="skipped", reason=text),
         deploys=[attempt],
+        services=[attempt],
+        recoveries=[RecoveryView(text, 0)],
         name=text,
         left_out={text: text},
         plan=PlanView("heuristic", "feasible", 1, 0, text),

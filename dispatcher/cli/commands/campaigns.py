@@ -60,7 +60,9 @@ def logs(
     ] = None,
     test: Annotated[
         str | None,
-        typer.Argument(metavar="[TEST]", help="A test's name, or the id of an attempt or deploy."),
+        typer.Argument(
+            metavar="[TEST]", help="A test's name, or the id of an attempt, deploy or service."
+        ),
     ] = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until it ends.")] = False,
     raw: Annotated[

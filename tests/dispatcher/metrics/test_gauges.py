@@ -5,9 +5,17 @@ from dataclasses import replace
 from dispatcher.metrics.campaigns import FINISHED_AGE, MAX_CAMPAIGNS, campaign_metrics, shown
 from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.lab import machine_metrics, resource_metrics
-from dispatcher.model.observations import Faulted, HandedOver, Measured, Solved, Used
+from dispatcher.model.observations import (
+    Faulted,
+    HandedOver,
+    Measured,
+    RecoveryTried,
+    Restarted,
+    Solved,
+    Used,
+)
 from dispatcher.model.views import Holder, LabView, MachineView, ResourceView
-from tests.harness.views import a_campaign, a_test, an_attempt
+from tests.harness.views import a_campaign, a_lab, a_machine, a_test, an_attempt
 
 NOW = 2_000_000_000
 RUNNING = a_campaign(
@@ -103,3 +111,17 @@ def test_observations_are_counted():
     assert found["solver_plans_total", "feasible"] == 1
     assert found["solver_gap_ratio",] == 0.25
     assert (found["lab_faults_total", "lost"], found["lab_faults_total", "disk"]) == (1, 0)
+
+
+def test_restarts_and_recoveries_start_at_zero_and_leave_with_their_machine():
+    counters = Counters()
+    for each in (*[Restarted("m1", True)] * 2, RecoveryTried("m1", False), Restarted("gone", True)):
+        counters.observe(each)
+    found = values(machine_metrics(a_lab(a_machine("m1", state="recovering")), counters))
+    assert found["machine_state", "m1", "recovering"] == 1
+    assert {key: value for key, value in found.items() if key[0].startswith("machine_re")} == {
+        ("machine_restarts_total", "m1", "true"): 2,
+        ("machine_restarts_total", "m1", "false"): 0,
+        ("machine_recoveries_total", "m1", "true"): 0,
+        ("machine_recoveries_total", "m1", "false"): 1,
+    }

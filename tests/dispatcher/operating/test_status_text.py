@@ -8,7 +8,7 @@ from dispatcher.model.errors import ConflictError
 from dispatcher.model.views import Holder, LabView, MachineView, Reservation, ResourceView
 from dispatcher.operating.naming import campaign_id
 from dispatcher.operating.status import LabStatus, campaign_text, lab_text, lock_line
-from tests.harness.views import SUBMITTED, UNRULY, a_campaign, a_test, an_attempt
+from tests.harness.views import SUBMITTED, UNRULY, a_campaign, a_test, an_attempt, eventful
 
 HOLDER = Holder("a1", "test", "c1", "ramp", "cell-1", 1, SUBMITTED - 65, 90)
 
@@ -58,3 +58,13 @@ def test_a_name_means_its_newest_unfinished_run_but_cancel_will_not_guess():
     assert campaign_id("c1", [done, second, first], sole=True) == "c1"
     with pytest.raises(ConflictError, match="c2, c1"):
         campaign_id("nightly", [done, second, first], sole=True)
+
+
+def test_a_campaign_lists_its_restarts_recoveries_and_services():
+    view = eventful()
+    rows = [" ".join(line.split()) for line in campaign_text(view, SUBMITTED).splitlines()]
+    assert "m2 its recover command was run 2 times" in rows
+    assert f"{view.deploys[0].id} passed m1 1 restart" in rows
+    assert f"{view.services[1].id} died m1 it was killed by SIGSEGV" in rows
+    assert f"{view.services[2].id} stopped m1" in rows
+    assert "update passed m1 30 s 2 restarts" in rows

@@ -182,3 +182,20 @@ def test_it_says_when_the_service_is_away_and_comes_back_signed_in(tab, service)
     service.submit({"name": "after the restart", "tests": [QUICK]})
     expect(tab.locator("#campaign h1")).to_have_text("after the restart")
     expect(tab.locator("#away")).to_be_hidden()
+
+
+def test_a_dead_service_is_announced_and_its_log_can_be_read(tab, service, tmp_path):
+    pid = tmp_path / "pid"
+    deploy = {
+        "service": f"echo serving calls; echo $$ > {pid}-$TCSCHED_MACHINE; exec sleep 600",
+        "ready": f"kill -0 $(cat {pid}-$TCSCHED_MACHINE)",
+    }
+    kills = {"name": "kills", "command": f"kill $(cat {pid}-m1)", "machines": ["m1"]}
+    waits = {"name": "waits", "command": Gate(tmp_path).command, "after": ["kills"]}
+    service.submit({"deploy": deploy, "tests": [kills, waits]})
+    expect(tab.locator("#summary")).to_contain_text("the service died once")
+    expect(tab.locator("#chart .row rect.service")).to_have_count(1)
+    tab.locator("#service-list summary").click()
+    tab.locator("#services tr.failed").click()
+    expect(tab.locator("#log-title")).to_have_text("service on m1")
+    expect(tab.locator("#log-text")).to_contain_text("serving calls")

@@ -3,7 +3,7 @@ import pytest
 from dispatcher.reports.axis import TICKS_IN_VIEW, ZOOMS, ticks
 from dispatcher.reports.chart import lay_out
 from scheduler.plan import Slot
-from tests.harness.views import a_campaign, a_test, an_attempt, crowded
+from tests.harness.views import a_campaign, a_test, an_attempt, crowded, eventful
 
 
 def bars(row):
@@ -72,3 +72,15 @@ def test_ticks_are_few_and_tell_times_apart(span, zoom):
     labels = [tick.label for tick in ticks(span, zoom)]
     assert 4 <= len(labels) <= TICKS_IN_VIEW * zoom + 1
     assert len(set(labels)) == len(labels)
+
+
+def test_restarts_lie_over_their_attempt_and_recoveries_and_deaths_mark_their_machine():
+    chart = lay_out(eventful())
+    m1, m2 = chart.machines
+    assert [(each.start, each.end) for each in m1.boxes[0].bar.restarts] == [(5, 10), (15, 23)]
+    assert [(each.kind, each.at) for each in m1.events] == [("service", 32)]
+    early, later = m2.events
+    assert (later.kind, later.at) == ("recovery", 20)
+    assert 0 < early.at < 1
+    assert early.title.endswith("5 s before the first test")
+    assert chart.kinds == {"passed", "restart", "recovery", "service"}

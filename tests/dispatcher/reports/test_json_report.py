@@ -1,7 +1,15 @@
 import json
 
 from dispatcher.reports.json_report import render_json
-from tests.harness.views import UNRULY, a_campaign, a_test, an_attempt, every_verdict, unruly
+from tests.harness.views import (
+    UNRULY,
+    a_campaign,
+    a_test,
+    an_attempt,
+    eventful,
+    every_verdict,
+    unruly,
+)
 
 
 def test_the_summary_is_at_the_top_level():
@@ -19,7 +27,8 @@ def test_a_test_has_the_times_of_its_last_attempt_and_keeps_every_attempt():
     assert (flaky["start"], flaky["end"], flaky["machine"], flaky["duration"]) == (4, 5, "m2", 1)
     assert [attempt["verdict"] for attempt in flaky["attempts"]] == ["error", "failed", "passed"]
     assert (tests["skipped"]["start"], tests["skipped"]["end"]) == (None, None)
-    assert tests["passed"]["planned"] == {"name": "passed", "machine": "m1", "start": 0, "end": 3}
+    slot = {"name": "passed", "machine": "m1", "start": 0, "end": 3, "peers": {}}
+    assert tests["passed"]["planned"] == slot
 
 
 def test_a_running_test_has_no_end():
@@ -31,3 +40,10 @@ def test_a_running_test_has_no_end():
 def test_names_and_output_come_back_unchanged():
     test = json.loads(render_json(unruly()).encode())["tests"][0]
     assert test["name"] == test["attempts"][0]["output"] == UNRULY
+
+
+def test_restarts_services_and_recoveries_are_listed():
+    run = json.loads(render_json(eventful()))
+    assert run["deploys"][0]["restarts"] == [{"start": 2, "end": 8}]
+    assert [service["verdict"] for service in run["services"]] == ["error", "failed", "passed"]
+    assert run["recoveries"] == [{"machine": "m2", "start": 5}, {"machine": "m2", "start": 30}]

@@ -5,7 +5,15 @@ from hypothesis import strategies as st
 from junitparser import JUnitXml
 
 from dispatcher.reports.junit import render_junit
-from tests.harness.views import UNRULY, a_campaign, a_test, an_attempt, every_verdict, unruly
+from tests.harness.views import (
+    UNRULY,
+    a_campaign,
+    a_test,
+    an_attempt,
+    eventful,
+    every_verdict,
+    unruly,
+)
 
 
 def cases(view):
@@ -60,3 +68,13 @@ def test_a_progress_bar_in_the_output_shows_only_its_last_state():
 @example(UNRULY)
 def test_any_text_leaves_the_xml_valid(text):
     assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 4
+
+
+def test_restarts_recoveries_and_a_dead_service_are_told_and_fail_no_case():
+    suite = fromstring(render_junit(eventful()).encode()).find("testsuite")
+    assert (suite.get("failures"), suite.get("errors")) == ("0", "0")
+    assert suite.findtext("testcase/system-out") == "attempt 1 passed on m1 in 30 s (2 restarts)"
+    assert suite.findtext("system-err").endswith("it was killed by SIGSEGV\nserving")
+    properties = {each.get("name"): each.get("value") for each in suite.iter("property")}
+    assert properties["recovery.m2"] == "its recover command was run 2 times"
+    assert properties["service_died.m1"] == "it was killed by SIGSEGV"

@@ -8,6 +8,7 @@ from tests.harness.views import (
     a_machine,
     a_test,
     an_attempt,
+    eventful,
     every_verdict,
     unruly,
 )
@@ -69,3 +70,14 @@ def test_no_text_can_steer_the_terminal_or_begin_a_line():
     said = lines(unruly("a\x1b[2J\x00\x9b\n::error::forged\rb"))
     assert all(line.isprintable() and not line.startswith("::") for line in said)
     assert any("\\n::error::forged" in line for line in said)
+
+
+def test_a_dead_service_and_a_recovery_are_told_although_every_test_passed():
+    assert [line for line in lines(eventful()) if line] == [
+        "1 service died:",
+        "  service failed on m1 after 9 s: it was killed by SIGSEGV",
+        "    | serving",
+        "1 machine needed recovery:",
+        "  m2: its recover command was run 2 times",
+        "nightly: 2 passed in 50 s; the service died once",
+    ]

@@ -65,3 +65,16 @@ def test_a_small_screen_shows_trouble_first_and_counts_the_rest():
     lines = overview(a_lab(*idle, *busy(60), a_machine("last", state="quarantined")))
     assert any("quarantined" in line for line in lines)
     assert lines[-1] == "and 62 more machines: 39 idle, 23 busy"
+
+
+def test_a_restart_a_recovery_and_a_suspicion_show_also_while_a_test_holds_the_machine():
+    lab = a_lab(
+        a_machine("m1", a_holder("update", "m1"), state="restarting"),
+        a_machine("m2", a_holder("x", "m2", stuck="silent"), state="recovering", reason="try 1"),
+        a_machine("m3", state="suspect", reason="its twins try a, b"),
+    )
+    assert overview(lab)[3:] == [
+        "m1 restarting 1:05/1:30 update",
+        "m2 recovering: try 1",
+        "m3 suspect: its twins try a, b",
+    ]
