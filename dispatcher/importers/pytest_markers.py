@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, TypedDict
 
 from dispatcher.inputs.durations import parse_duration
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
+from dispatcher.model.text import quoted
 
 PYTEST_START_SECONDS = 30
 """Seconds added to a timeout marker, which does not count pytest's own start and collection."""
@@ -51,6 +52,8 @@ def _applied(test: Test, marker: Marker) -> Test:
             return replace(
                 test, requires=tuple(dict.fromkeys([*test.requires, *_names(arguments)]))
             )
+        case "peer" | "peers" if arguments:
+            return replace(test, peers={**test.peers, **_roles(marker)})
         case "duration":
             return replace(test, duration=parse_duration(str(_first(arguments))))
         case "timeout":
@@ -76,6 +79,30 @@ def _resources(marker: Marker) -> dict[str, int]:
         else:
             needs |= dict.fromkeys(_names([argument]), 1)
     return needs
+
+
+def _roles(marker: Marker) -> dict[str, Role]:
+    """From `peers("callee", count=2)`, `peers(callee=2)` or `peers(callee={"count": 2})`."""
+    keys_by_role = dict.fromkeys(_names(marker["args"]), marker["kwargs"]) or marker["kwargs"]
+    return {
+        name: _role(keys if isinstance(keys, dict) else {"count": keys})
+        for name, keys in keys_by_role.items()
+    }
+
+
+def _role(keys: dict[str, Any]) -> Role:
+    values: dict[str, Any] = {}
+    for key, value in keys.items():
+        match key:
+            case "count":
+                values[key] = _integer(value)
+            case "command" | "ready" if isinstance(value, str):
+                values[key] = value
+            case "command" | "ready" | "machines" | "requires" | "artifacts":
+                values[key] = tuple(_names([value]))
+            case _:
+                raise ValueError(f"a role has no key {quoted(key)}")
+    return Role(**values)
 
 
 def _names(arguments: list[Any]) -> Iterator[str]:

@@ -6,6 +6,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any
 from dispatcher.importers.imported_suite import ImportedSuite
 from dispatcher.importers.list_command import run_list_command
 from dispatcher.importers.pytest_markers import with_markers
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
 from dispatcher.model.errors import InputError
 from dispatcher.model.text import quoted
 
@@ -126,4 +127,19 @@ def _file_test(name: str, tests: list[Test], base: tuple[str, ...], *, whole_fil
         tags=tuple(dict.fromkeys(tag for test in tests for tag in test.tags)),
         cwd=tests[0].cwd,
         skip_output=ALL_SKIPPED,
+        peers=_file_peers(name, tests),
     )
+
+
+def _file_peers(file: str, tests: list[Test]) -> dict[str, Role]:
+    peers: dict[str, Role] = {}
+    for test in tests:
+        for name, role in test.peers.items():
+            known = peers.get(name, role)
+            if replace(known, count=role.count) != role:
+                raise InputError(
+                    f"the tests of {quoted(file)} differ on the role {quoted(name)}; "
+                    "import it --by test"
+                )
+            peers[name] = replace(role, count=max(role.count, known.count))
+    return peers

@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from dispatcher.inputs.durations import write_duration
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
 from dispatcher.model.errors import InputError
 
 # Only what every YAML parser takes for text goes without quotes.
@@ -49,7 +49,7 @@ def write_files(texts: Mapping[Path, str], *, force: bool) -> None:
         raise InputError(f"{place}: cannot write: {error.strerror}") from None
 
 
-def _yaml_fields(test: Test) -> dict[str, str]:
+def _yaml_fields(test: Test | Role) -> dict[str, str]:
     written = {}
     for field in fields(test):
         key, value = field.name, getattr(test, field.name)
@@ -65,6 +65,8 @@ def _yaml_fields(test: Test) -> dict[str, str]:
 
 
 def _yaml_value(value: object) -> str:
+    if isinstance(value, Role):
+        return "{" + ", ".join(f"{key}: {each}" for key, each in _yaml_fields(value).items()) + "}"
     if isinstance(value, Mapping):
         return (
             "{"

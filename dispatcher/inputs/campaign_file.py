@@ -6,11 +6,12 @@ from typing import Any
 from dispatcher.inputs import schemas
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.limits import MAX_EXPANDED_CHARACTERS, MAX_TESTS, MEBIBYTE
-from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
+from dispatcher.inputs.sections import Section, as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null, line_of
-from dispatcher.inputs.value_types import described
-from dispatcher.model.campaign import Campaign, Deploy, Test
+from dispatcher.inputs.value_types import BadValueError, described, read_name
+from dispatcher.model.campaign import MAIN_ROLE, MAX_PEERS, Campaign, Deploy, Role, Test
 from dispatcher.model.text import quoted
+from dispatcher.model.variables import OWN_PREFIX, as_variable
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,7 @@ def read_campaign(root: Node, name: str, faults: Faults, *, runnable: bool) -> C
         faults.stop(line_of(root, "machines"), "this is a lab file; give it after --lab")
     top = read_section(without_extensions(root), schemas.CAMPAIGN, "the campaign", faults)
     defaults = as_fields(top.pop("defaults", None), "defaults", faults)
-    inherited = read_section(defaults, schemas.DEFAULTS, "defaults", faults)
+    inherited = _test_keys(defaults, schemas.DEFAULTS, "defaults", faults)
     deploy = as_fields(top.pop("deploy", None), "deploy", faults)
     deploy_step = _deploy(deploy, faults)
     sources = _test_sources(top.pop("tests", None), line_of(root, "tests"), faults)
@@ -103,7 +104,7 @@ def _test(source: Fields, inherited: dict[str, Any], faults: Faults) -> Test:
         source.values["name"] = Scalar(name.line, name.text)
     elif name is None or is_null(name):
         faults.add(source.line, "a test has no name")
-    own = read_section(source, schemas.TEST, _subject(source), faults)
+    own = _test_keys(source, schemas.TEST, _subject(source), faults)
     # A key that the test leaves empty turns the default off, except for the command.
     values = {
         key: value
@@ -116,6 +117,48 @@ def _test(source: Fields, inherited: dict[str, Any], faults: Faults) -> Test:
     if "env" in own and "env" in inherited:
         own["env"] = inherited["env"] | own["env"]
     return Test(**{"name": "", **values, **own})
+
+
+def _test_keys(source: Fields, section: Section, subject: str, faults: Faults) -> dict[str, Any]:
+    values = read_section(source, section, subject, faults)
+    if "peers" in values:
+        values["peers"] = _roles(values["peers"], f"{subject}: peers", faults)
+    return values
+
+
+def _roles(node: Node, subject: str, faults: Faults) -> dict[str, Role]:
+    if not isinstance(node, Fields):
+        faults.add(
+            node.line,
+            f"{subject} must be a mapping of roles, like {{callee: {{count: 2}}}}, "
+            f"not {described(node)}",
+        )
+        return {}
+    roles = {}
+    for key, value in node.pairs():
+        try:
+            name = _role_name(key)
+        except BadValueError as error:
+            faults.add(key.line, f"{subject}: the name of a role {error}")
+            continue
+        if isinstance(value, Scalar) and not is_null(value):
+            value = Fields.on_line(value.line, {"count": value})
+        roles[name] = Role(
+            **read_section(value, schemas.ROLE, f"{subject}: {quoted(name)}", faults)
+        )
+    if (count := sum(role.count for role in roles.values())) > MAX_PEERS:
+        faults.add(node.line, f"{subject}: {count:,} are over the limit of {MAX_PEERS:,}")
+        return {}
+    return roles
+
+
+def _role_name(key: Node) -> str:
+    name = read_name(key)
+    if name.lower() == MAIN_ROLE:
+        raise BadValueError(key, f"cannot be {quoted(name)}: that is the test's own machine")
+    if f"{as_variable(name)}_".startswith(OWN_PREFIX):
+        raise BadValueError(key, f"cannot be {quoted(name)}: {OWN_PREFIX}* are tcsched's own")
+    return name
 
 
 def _subject(source: Fields) -> str:

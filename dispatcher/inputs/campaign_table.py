@@ -13,6 +13,7 @@ from dispatcher.inputs.tables.cell_values import (
     command_in,
     names_in,
     resource_in,
+    roles_in,
     variables_in,
 )
 from dispatcher.inputs.tables.headings import DURATION_HEADINGS, NAME_HEADINGS, KnownHeadings
@@ -48,13 +49,14 @@ HEADINGS = {
     "group": "same machine group",
     "skip_exit": "skip exit, skip exit code, skip exit codes, skip exit status, skip return code",
     "tty": "tty, needs tty",
+    "peers": "peer roles",
 }
 """The keys of a test that a table can set. A key's value type decides how its cells are read.
 
-Many sheets have a "Group" or "Reboots" that means something else, so those are no headings.
+In many sheets "Group", "Reboots" or "Peers" means something else, so those are no headings.
 """
-_MINOR = ("reboots", "on_reset", "always", "each_machine", "group", "skip_exit", "tty")
-_TYPES = {name: key.value_type for name, key in keys_of(Test).items()}
+_MINOR = ("reboots", "on_reset", "always", "each_machine", "group", "skip_exit", "tty", "peers")
+_TYPES = {name: key.value_type for name, key in keys_of(Test).items()} | {"peers": "roles"}
 _LIST_TYPES = ("names", "variables", "resources", "exit statuses")
 COLUMNS = KnownHeadings(
     HEADINGS,
@@ -123,6 +125,8 @@ def _value(column: Column, cell: Cell, names: Collection[str]) -> Node:
         return command_in(text, line)
     if _TYPES[key] == "environment":
         return variables_in(text, line)
+    if _TYPES[key] == "roles":
+        return roles_in(text, line)
     if _TYPES[key] == "boolean":
         return Scalar(line, YES_OR_NO.get(text.lower(), text))
     if isinstance(_TYPES[key], tuple):

@@ -12,8 +12,8 @@ from dispatcher.inputs.limits import (
     MAX_VALUES,
     MEBIBYTE,
 )
+from dispatcher.inputs.placements import Placements
 from dispatcher.model.campaign import Test
-from dispatcher.model.lab import Lab
 from dispatcher.model.text import listed, quoted
 
 _Copies = Mapping[str, Mapping[str, str]]
@@ -21,11 +21,11 @@ _Copies = Mapping[str, Mapping[str, str]]
 _REMEDY = "narrow it with machines or requires"
 
 
-def with_copies(draft: CampaignDraft, lab: Lab, faults: Faults) -> tuple[Test, ...]:
+def with_copies(draft: CampaignDraft, placements: Placements, faults: Faults) -> tuple[Test, ...]:
     """The tests of a draft that has no faults, each copy in its original's place."""
     if not any(test.each_machine for test in draft.campaign.tests):
         return draft.campaign.tests
-    copies = _copies(draft, lab, faults)
+    copies = _copies(draft, placements, faults)
     _check_names(draft, copies, faults)
     faults.check()
     tests, links, characters = [], 0, 0
@@ -57,11 +57,12 @@ def original_of(name: str, copied: Collection[str]) -> str | None:
     return None
 
 
-def _copies(draft: CampaignDraft, lab: Lab, faults: Faults) -> _Copies:
+def _copies(draft: CampaignDraft, placements: Placements, faults: Faults) -> _Copies:
     copies, count = {}, len(draft.campaign.tests)
     for index, test in enumerate(draft.campaign.tests):
         if test.each_machine:
-            copies[test.name] = {name: f"{test.name}@{name}" for name in test.eligible(lab)}
+            machines = placements.machines_for(test)
+            copies[test.name] = {name: f"{test.name}@{name}" for name in machines}
             if (count := count + len(copies[test.name]) - 1) > MAX_TESTS:
                 faults.stop(
                     draft.locate(index, "each_machine")[0],

@@ -2,11 +2,11 @@
 
 from dispatcher.inputs.campaign_file import CampaignDraft
 from dispatcher.inputs.faults import Faults
-from dispatcher.model.lab import Lab
+from dispatcher.inputs.placements import Placements
 from dispatcher.model.text import listed, quoted
 
 
-def check_groups(draft: CampaignDraft, lab: Lab, faults: Faults) -> None:
+def check_groups(draft: CampaignDraft, placements: Placements, faults: Faults) -> None:
     """Note each group with no machine in common, or with `each_machine` on only some tests."""
     tests = draft.campaign.tests
     groups: dict[str, list[int]] = {}
@@ -23,22 +23,23 @@ def check_groups(draft: CampaignDraft, lab: Lab, faults: Faults) -> None:
                 f"{quoted(tests[odd].name)}; set it on all of a group's tests, or on none",
             )
         elif len(members) > 1:
-            _check_common_machine(draft, group, members, lab, faults)
+            _check_common_machine(draft, group, members, placements, faults)
 
 
 def _check_common_machine(
-    draft: CampaignDraft, group: str, members: list[int], lab: Lab, faults: Faults
+    draft: CampaignDraft, group: str, members: list[int], placements: Placements, faults: Faults
 ) -> None:
     common: set[str] | None = None
     narrowing: list[str] = []
     seen = set()
     for index in members:
         test = draft.campaign.tests[index]
-        if (needs := (test.machines, test.requires)) in seen or not any(needs):
+        if (needs := placements.needs_of(test)) in seen:
             continue
         seen.add(needs)
         # A test that can run nowhere has a fault of its own.
-        if not (own := set(test.eligible(lab))) or (common and common <= own):
+        own = set(placements.machines_for(test))
+        if not own or len(own) == len(placements.lab.machines) or (common and common <= own):
             continue
         if common and common.isdisjoint(own):
             faults.add(

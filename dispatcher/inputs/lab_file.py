@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from dispatcher.inputs import schemas
-from dispatcher.inputs.accents import with_one_spelling_of_tags
+from dispatcher.inputs.accents import Spellings, with_one_spelling_of_tags
 from dispatcher.inputs.faults import Faults
-from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES
+from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES, MAX_UNITS
 from dispatcher.inputs.sections import as_fields, given, read_section, without_extensions
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
 from dispatcher.inputs.unexpanded import Variable, warn_unexpanded
 from dispatcher.inputs.value_types import BadValueError, read_name
-from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget
-from dispatcher.model.text import quoted
+from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget, Unit
+from dispatcher.model.spelling import Names
+from dispatcher.model.text import counted, quoted
 
 _PATH_KEYS = ("identity_file", "known_hosts", "config")
 
@@ -33,10 +34,10 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
     for name, line, node in _by_name(top.get("machines"), "machine", MAX_MACHINES, faults):
         machines[name] = _machine(name, line, node, ssh, folder, faults, runnable=runnable)
         variables += _variables(machines[name].env, node, f"machine {quoted(name)}")
-    resources = {}
+    resources, machine_names = {}, Spellings(machines)
     for name, line, node in _by_name(top.get("resources"), "resource", MAX_RESOURCES, faults):
         subject = f"resource {quoted(name)}"
-        resources[name] = Resource(name, **read_section(node, schemas.RESOURCE, subject, faults))
+        resources[name] = _resource(name, node, machine_names, variables, faults)
         if name in machines:
             faults.add(line, f"{subject} has the name of a machine; rename one of them")
     if not machines:
@@ -97,6 +98,51 @@ def _machine(
         faults.add(line, f'{subject} needs "ssh: user@host" or "simulated: true"')
     target = _ssh_target(ssh, shared_ssh, folder, f"{subject}: ssh", faults) if ssh else None
     return Machine(name, target, **values)
+
+
+def _resource(
+    name: str, node: Node, machines: Spellings, variables: list[Variable], faults: Faults
+) -> Resource:
+    """Its units' variables are added to `variables`."""
+    subject = f"resource {quoted(name)}"
+    source = as_fields(node, subject, faults)
+    values = read_section(source, schemas.RESOURCE, subject, faults)
+    if "units" in values:
+        units = values["units"] = _units(values["units"], subject, variables, faults)
+        if units and values.get("capacity", len(units)) != len(units):
+            faults.add(
+                line_of(source, "capacity"),
+                f"{subject} has a capacity of {values['capacity']} but "
+                f"{counted(len(units), 'unit')}; leave capacity out",
+            )
+    values["machines"] = machines.all_of(values.get("machines", ()))
+    for machine in values["machines"]:
+        if machine not in machines.declared:
+            hint = Names(machines.declared).hint(machine, "the lab has")
+            faults.add(
+                line_of(source, "machines", machine),
+                f"{subject} is wired to unknown machine {quoted(machine)}; {hint}",
+            )
+    return Resource(name, **values)
+
+
+def _units(node: Node, resource: str, variables: list[Variable], faults: Faults) -> dict[str, Unit]:
+    if isinstance(node, Scalar):
+        faults.add(
+            node.line,
+            f"{resource}: units are names, like [left, right]; for a number of them, use capacity",
+        )
+        return {}
+    units = {}
+    for name, line, keys in _by_name(node, "unit", MAX_UNITS, faults):
+        subject = f"{resource}: unit {quoted(name)}"
+        if "," in name or "/" in name:
+            faults.add(line, f"{subject} has a comma or slash, which separate units; rename it")
+        units[name] = Unit(**read_section(keys, schemas.UNIT, subject, faults))
+        variables += _variables(units[name].env, keys, subject)
+    if not units:
+        faults.add(node.line, f"{resource} has no units; name at least one, or leave units out")
+    return units
 
 
 def _ssh_target(

@@ -6,6 +6,7 @@ from pathlib import Path, PurePath
 
 from dispatcher.inputs.accents import with_declared_spellings
 from dispatcher.inputs.campaign_file import read_campaign
+from dispatcher.inputs.clashes import check_clashes
 from dispatcher.inputs.dependencies import check_dependencies
 from dispatcher.inputs.each_machine import with_copies
 from dispatcher.inputs.faults import Faults
@@ -18,6 +19,7 @@ from dispatcher.inputs.groups import check_groups
 from dispatcher.inputs.implied_lab import check_implied, implied_lab
 from dispatcher.inputs.lab_file import read_lab
 from dispatcher.inputs.lab_fit import check_lab_fit
+from dispatcher.inputs.placements import Placements
 from dispatcher.inputs.tree import Fields, Node
 from dispatcher.inputs.unexpanded import variables_of, warn_unexpanded
 from dispatcher.inputs.uploads import with_uploads
@@ -131,18 +133,17 @@ def _read_campaign(
     check_dependencies(draft, faults)
     warn_unexpanded(variables_of(draft), faults)
     campaign = with_uploads(draft, folder, faults, needed=runnable)
-    lab_is_known = lab is not None or no_lab
-    if lab is not None:
-        check_lab_fit(draft, lab, faults)
-    else:
-        lab = implied_lab(campaign)
-        if no_lab and campaign.tests:
-            check_implied(campaign, lab, faults, runnable=runnable)
-    check_groups(draft, lab, faults)
+    lab_is_known, placements = lab is not None or no_lab, Placements(lab or implied_lab(campaign))
+    if lab is None and no_lab and campaign.tests:
+        check_implied(campaign, placements.lab, faults, runnable=runnable)
+    if lab_is_known:
+        check_lab_fit(draft, placements, faults)
+        check_clashes(draft, placements, faults)
+        check_groups(draft, placements, faults)
     faults.check()
     if lab_is_known:
-        campaign = replace(campaign, tests=with_copies(draft, lab, faults))
-    return LoadedCampaign(campaign, lab, tuple(faults.warnings))
+        campaign = replace(campaign, tests=with_copies(draft, placements, faults))
+    return LoadedCampaign(campaign, placements.lab, tuple(faults.warnings))
 
 
 def _read_source(data: bytes, faults: Faults, time_scale: float) -> tuple[Node, str, Node | None]:

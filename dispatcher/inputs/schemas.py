@@ -6,16 +6,30 @@ hold further sections, or that fill no field, are declared here.
 
 import json
 
-from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES, MAX_TESTS
+from dispatcher.inputs.limits import MAX_MACHINES, MAX_RESOURCES, MAX_TESTS, MAX_UNITS
 from dispatcher.inputs.sections import EXTENSION_KEY, nested, schema_of, section_of
 from dispatcher.inputs.value_types import BY_NAME, value_type_of
-from dispatcher.model.campaign import Campaign, Deploy, Test
+from dispatcher.model.campaign import MAIN_ROLE, Campaign, Deploy, Role, Test
 from dispatcher.model.keys import Key
-from dispatcher.model.lab import Machine, Resource, Settings, SshTarget
+from dispatcher.model.lab import Machine, Resource, Settings, SshTarget, Unit
 
 MACHINE_SSH = section_of(SshTarget)
 SSH = section_of(SshTarget, without="address")
-RESOURCE = section_of(Resource)
+UNIT = section_of(Unit)
+_UNIT_NAME = {**BY_NAME["name"].schema, "pattern": "^[^,/]*$"}
+RESOURCE = {
+    **section_of(Resource),
+    "units": nested(
+        "Its units by name, in place of a capacity.",
+        {
+            "type": ["object", "array"],
+            "propertyNames": _UNIT_NAME,
+            "additionalProperties": {**schema_of(UNIT), "type": ["object", "null"]},
+            "items": _UNIT_NAME,
+            "maxProperties": MAX_UNITS,
+        },
+    ),
+}
 SETTINGS = section_of(Settings)
 MACHINE = {
     "ssh": nested(
@@ -48,8 +62,19 @@ LAB = {
     "settings": nested("Timing of leases, hooks and probes.", schema_of(SETTINGS)),
 }
 
-TEST = section_of(Test)
-DEFAULTS = section_of(Test, without="name")
+ROLE = section_of(Role)
+_PEERS = nested(
+    "Further machines that it holds, by the name of their role.",
+    {
+        "type": "object",
+        "propertyNames": {"not": {"const": MAIN_ROLE}},
+        "additionalProperties": {
+            "anyOf": [{**schema_of(ROLE), "type": ["object", "null"]}, ROLE["count"].schema]
+        },
+    },
+)
+TEST = {**section_of(Test), "peers": _PEERS}
+DEFAULTS = {**section_of(Test, without="name"), "peers": _PEERS}
 DEPLOY = section_of(Deploy)
 CAMPAIGN = {
     **section_of(Campaign),

@@ -11,6 +11,35 @@ OnReset = Literal["lab_fault", "fail"]
 
 MAX_RETRIES = 100
 MAX_REBOOTS = 1000
+MAX_PEERS = 1000
+MAIN_ROLE = "main"
+"""The role of a test's own machine."""
+
+
+@dataclass(frozen=True, slots=True)
+class Role:
+    """Further machines that a test holds for as long as it runs."""
+
+    machines: Annotated[
+        tuple[str, ...], Key("names", "The machines that can fill it. Without any, all can.")
+    ] = ()
+    requires: Annotated[
+        tuple[str, ...], Key("names", "Tags that each of its machines must have, all of them.")
+    ] = ()
+    count: Annotated[int, Key(range(1, MAX_PEERS + 1), "How many machines it takes.")] = 1
+    command: Annotated[
+        Command | None, Key("command", "Starts on each before the test, and is stopped after it.")
+    ] = None
+    ready: Annotated[
+        Command | None, Key("command", "Repeated on each until it succeeds; then the test starts.")
+    ] = None
+    artifacts: Annotated[
+        tuple[str, ...], Key("names", "Patterns of files to keep from each machine's folder.")
+    ] = ()
+
+    def eligible(self, lab: Lab) -> tuple[str, ...]:
+        """The lab's machines that can fill this role."""
+        return _suitable(self.machines, self.requires, lab)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,14 +102,30 @@ class Test:
         tuple[int, ...], Key("exit statuses", "Exit statuses by which it skips itself.")
     ] = ()
     tty: Annotated[bool, Key("boolean", "Its command gets a terminal.")] = False
+    peers: Mapping[str, Role] = field(default_factory=dict)
+    """Further machines that it holds, by the name of their role."""
 
     def eligible(self, lab: Lab) -> tuple[str, ...]:
-        """The lab's machines that can run this test."""
-        return tuple(
-            name
-            for name in self.machines or lab.machines
-            if name in lab.machines and all(tag in lab.machines[name].tags for tag in self.requires)
-        )
+        """The lab's machines that can run this test, and are wired to all its resources."""
+        machines, requires, wired = self.restrictions(lab)
+        names = _suitable(machines, requires, lab)
+        for resource in wired:
+            names = tuple(filter(set(lab.resources[resource].machines).__contains__, names))
+        return names
+
+    def restrictions(self, lab: Lab) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
+        """All that `eligible` depends on: its machines, tags, and resources that are wired."""
+        known = lab.resources
+        wired = tuple(name for name in self.resources if name in known and known[name].machines)
+        return self.machines, self.requires, wired
+
+
+def _suitable(machines: tuple[str, ...], requires: tuple[str, ...], lab: Lab) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name in machines or lab.machines
+        if name in lab.machines and all(tag in lab.machines[name].tags for tag in requires)
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """A lab: its machines, its resources and its settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, get_args
 
@@ -77,6 +77,15 @@ class Machine:
 
 
 @dataclass(frozen=True, slots=True)
+class Unit:
+    """One instrument of a pool."""
+
+    env: Annotated[
+        Mapping[str, str], Key("lab environment", "Variables for the test that holds it.")
+    ] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, slots=True)
 class Resource:
     """An instrument or licence that machines share."""
 
@@ -89,6 +98,25 @@ class Resource:
             "When its machine is lost: free it as the lease ends, or hold it until there is proof.",
         ),
     ] = "lease"
+    units: Mapping[str, Unit] = field(default_factory=dict, hash=False)
+    """By name. If there are any, `capacity` is their number."""
+    machines: Annotated[
+        tuple[str, ...], Key("names", "The machines that it is wired to. Without any, all are.")
+    ] = ()
+    health: Annotated[
+        Command | None, Key("command", "Checks a unit, on its holder's machine and with its env.")
+    ] = None
+    cleanup: Annotated[
+        Command | None, Key("command", "Resets a unit after every test, on its holder's machine.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.units:
+            object.__setattr__(self, "capacity", len(self.units))
+
+    def unit_names(self) -> Iterator[str]:
+        """In file order; `1`, `2` and so on for a plain capacity."""
+        return iter(self.units) if self.units else map(str, range(1, self.capacity + 1))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Reads the cells that hold more than one value: names, resources, variables, arguments."""
+"""Reads the cells that hold more than one value: names, resources, roles, variables, arguments."""
 
 import json
 import re
@@ -17,6 +17,7 @@ _ITEM = re.compile(
     r"|((?:\[[^\[\]]*+\]|\([^()]*+\)|[^,;|\n])++)"
 )
 _UNITS = re.compile(r"(.*[^\s:]) ?(?:[:=*\xd7]| x) ?([0-9]+)")
+_ROLE = re.compile(r"([^()]*+)(?:\(([^()]*+)\)([^()]*+))?")
 _NEXT_VARIABLE = r"[;,\s]++[A-Za-z_]\w*+="
 _VARIABLE = re.compile(
     r"""([A-Za-z_]\w*+) ?= ?(?:"([^"]*+)"|'([^']*+)'|((?:[^;,\s]++|[;,\s]++)*?))"""
@@ -43,6 +44,24 @@ def resource_in(name: str, line: int) -> Node:
     return Scalar(line, name)
 
 
+def roles_in(text: str, line: int) -> Node:
+    """`callee x2 (codec, hd), bridge`, or a JSON object. Anything else is a ValueError."""
+    if isinstance(parsed := _as_json(text), dict):
+        return _node_of(parsed, line, depth=3)
+    roles = Fields(line)
+    for item, _ in names_in(text):
+        found = _ROLE.fullmatch(item)
+        head = " ".join(f"{found[1]} {found[3] or ''}".split()) if found else ""
+        name, count = counted.groups() if (counted := _UNITS.fullmatch(head)) else (head, "1")
+        if not found or not re.fullmatch(r"[^\W\d][\w.-]*", name) or name in roles.values:
+            raise ValueError("must be different roles with counts and tags, like callee x2 (codec)")
+        tags = Items(line, [Scalar(line, tag) for tag, _ in names_in(found[2] or "")])
+        roles.put(
+            name, line, Fields.on_line(line, {"count": Scalar(line, count), "requires": tags})
+        )
+    return roles
+
+
 def variables_in(text: str, line: int) -> Node:
     """`A=1 B="two words"`, or a JSON object. Anything else is a ValueError."""
     fields = Fields(line)
@@ -65,6 +84,17 @@ def command_in(text: str, line: int) -> Node:
     if parsed and isinstance(parsed, list) and all(isinstance(each, str) for each in parsed):
         return Items(line, [Scalar(line, argument) for argument in parsed])
     return Scalar(line, text)
+
+
+def _node_of(value: object, line: int, depth: int) -> Node:
+    if isinstance(value, dict | list) and not depth:
+        raise ValueError("is nested too deeply")
+    if isinstance(value, dict):
+        nodes = {key: _node_of(each, line, depth - 1) for key, each in value.items()}
+        return Fields.on_line(line, nodes)
+    if isinstance(value, list):
+        return Items(line, [_node_of(each, line, depth - 1) for each in value])
+    return Scalar(line, value if isinstance(value, str) else json.dumps(value), value is None)
 
 
 def _as_json(text: str) -> object:

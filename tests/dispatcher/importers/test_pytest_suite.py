@@ -8,7 +8,7 @@ import pytest
 from dispatcher.importers.pytest_markers import with_markers
 from dispatcher.importers.pytest_suite import ALL_SKIPPED, import_pytest
 from dispatcher.inputs.loading import load
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
 from dispatcher.model.errors import InputError
 from tests.harness.cli import tcsched
 
@@ -100,3 +100,31 @@ def test_markers_that_cannot_be_carried_over_are_named():
     test, lost = with_markers(Test("t"), markers)
     assert test == Test("t", duration=120, timeout=90)
     assert [cause.split()[2] for cause in lost] == ["dependency", "machines"]
+
+
+CALLS = """
+import pytest
+
+@pytest.mark.peers("callee", count=2, requires="codec", command=["answer", "-v"])
+def test_a(): pass
+
+@pytest.mark.peers(callee={"requires": ["codec"], "command": ["answer", "-v"]}, recorder=1)
+def test_b(): pass
+
+@pytest.mark.peer("callee", cuont=2)
+def test_c(): pass
+"""
+
+
+def test_markers_ask_for_peers(project):
+    (project / "test_calls.py").write_text(CALLS)
+    one, two = (Role((), ("codec",), count, ("answer", "-v")) for count in (1, 2))
+    suite = imported("test_calls.py")
+    assert [test.peers for test in suite.tests] == [
+        {"callee": two},
+        {"callee": one, "recorder": Role()},
+        {},
+    ]
+    assert 'a role has no key "cuont"' in suite.warnings[0]
+    (whole,) = imported("test_calls.py", by_file=True).tests
+    assert whole.peers == {"callee": two, "recorder": Role()}

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from dispatcher.importers.writing import campaign_text
 from dispatcher.inputs.csv_formulas import csv_original, csv_safe
 from dispatcher.inputs.loading import parse_campaign
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=12)
 NAME = TEXT.filter(str.strip) | st.sampled_from(["no", "null", "007", "a: b", "#", "\\"])
@@ -18,6 +18,7 @@ def test_a_written_campaign_reads_back_as_the_same_tests(name, text, units, seco
         Test(name, ("x", text), seconds, resources={name: units}, env={"A": text}, cwd=name),
         Test(f"{name}2", name, timeout=seconds, after=(name,), tags=(name,), cwd=name),
         Test(f"{name}3", name, after=(name,), always=True, group=name, skip_exit=(units, 77)),
+        Test(f"{name}4", name, peers={"a b": Role((name,), count=1, ready=name), "c": Role()}),
     )
     written = campaign_text(tests, name, "A comment.")
     campaign = parse_campaign(written.encode(), "c.yaml", None).campaign
