@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     from dispatcher.runtime.local_api import LocalLabApi
 
 _DEMO_FILES = Path(__file__).parents[1] / "demo"
+_DEMOS = {
+    "paint-cell": (_DEMO_FILES, "robot paint cell", "The tests are sleeps"),
+    "conferencing": (
+        _DEMO_FILES / "conferencing",
+        "video-conferencing lab",
+        "A call sends frames between two to four boxes",
+    ),
+}
 _DEMO_ROUNDS = (
     "planned from the guesses in the campaign file",
     "planned from what the agents measured",
@@ -82,22 +90,22 @@ def _submit(lab_api: LabApi, submission: Submission, state: Path) -> str:
     return lab_api.submit(submission, build)
 
 
-def run_demo(state: Path, interrupted: threading.Event) -> CampaignView:
-    """Run the demo twice, say what the second plan has learnt, and give the last result."""
-    loaded = load(_DEMO_FILES / "campaign.yaml", _DEMO_FILES / "lab.yaml", runnable=True)
+def run_demo(name: str, state: Path, interrupted: threading.Event) -> CampaignView:
+    """Run a demo twice, say what the second plan has learnt, and give the last result."""
+    folder, setting, tests = _DEMOS[name]
+    loaded = load(folder / "campaign.yaml", folder / "lab.yaml", runnable=True)
     tell(
-        f"A made-up robot paint cell: {len(loaded.campaign.tests)} tests on "
+        f"A made-up {setting}: {len(loaded.campaign.tests)} tests on "
         f"{len(loaded.lab.machines)} simulated machines, "
         f"sharing {' and '.join(loaded.lab.resources)}."
-        "\nThe tests are sleeps. Redis, Celery, SSH and the agent are real."
+        f"\n{tests}. Redis, Celery, SSH and the agent are real."
     )
     views = []
     with open_lab(loaded.lab, state) as lab_api:
         for number, basis in enumerate(_DEMO_ROUNDS, start=1):
             tell(f"\nRun {number} of {len(_DEMO_ROUNDS)}, {basis}")
-            views.append(
-                follow(lab_api, lab_api.submit(Submission(loaded.campaign), None), interrupted)
-            )
+            campaign = _submit(lab_api, Submission(loaded.campaign), state)
+            views.append(follow(lab_api, campaign, interrupted))
             if views[-1].summary.exit_code:
                 return views[-1]
     tell("")

@@ -1,5 +1,6 @@
 """`tcsched demo`: a bundled campaign, run twice on simulated machines."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,15 @@ from dispatcher.terminal.stream import tell
 _REPORT = Path("tcsched-demo.html")
 
 
+class DemoLab(StrEnum):
+    """The bundled labs."""
+
+    PAINT_CELL = "paint-cell"
+    CONFERENCING = "conferencing"
+
+
 def demo(
+    lab: Annotated[DemoLab, typer.Option(help="Which made-up lab to run.")] = DemoLab.PAINT_CELL,
     html: HtmlReport = _REPORT,
     json: JsonReport = None,
     junit: JunitReport = None,
@@ -20,14 +29,15 @@ def demo(
         typer.Option(metavar="DIR", help="Keep durations and logs here; else they are dropped."),
     ] = None,
 ) -> None:
-    """Run a made-up robot paint cell, twice.
+    """Run a made-up robot paint cell or video-conferencing lab, twice.
 
     The first plan rests on guessed durations, and the second on measured ones. Nothing needs to be
     installed or running.
 
     \b
-    Example:
+    Examples:
       tcsched demo
+      tcsched demo --lab conferencing
     """
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
@@ -39,7 +49,7 @@ def demo(
     check_writable(json, junit, html)
     interrupted = catch_interruptions()
     with nullcontext(state) if state else TemporaryDirectory(prefix="tcsched-demo-") as folder:
-        view = run_demo(Path(folder), interrupted)
+        view = run_demo(lab, Path(folder), interrupted)
     write_reports(view, json=json, junit=junit, html=html)
     tell(f"\nThe report, with its Gantt chart, is in {(html or _REPORT).absolute()}")
     tell("`tcsched init` writes a lab and a campaign for you to start from.")

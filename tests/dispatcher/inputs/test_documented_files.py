@@ -74,7 +74,7 @@ def test_the_documented_settings_are_the_defaults():
 @pytest.mark.parametrize(
     ("page", "sections"),
     [
-        ("campaign-file", [schemas.CAMPAIGN, schemas.DEPLOY, schemas.TEST]),
+        ("campaign-file", [schemas.CAMPAIGN, schemas.DEPLOY, schemas.TEST, schemas.ROLE]),
         ("lab-file", [schemas.MACHINE, schemas.RESOURCE, schemas.SSH, schemas.SETTINGS]),
     ],
 )
@@ -96,3 +96,11 @@ def test_the_schema_takes_the_examples_and_refuses_a_typo(kind, key):
         jsonschema.validate(yaml.safe_load(text), schema)
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(yaml.safe_load(text.replace(key, key[:-1])), schema)
+
+
+def test_the_conferencing_demo_is_valid():
+    folder = files("dispatcher") / "demo" / "conferencing"
+    assert load(folder / "campaign.yaml", folder / "lab.yaml", runnable=True).warnings == ()
+    for kind in ("lab", "campaign"):
+        schema = yaml.safe_load(schemas.render_schema(kind))
+        jsonschema.validate(yaml.safe_load((folder / f"{kind}.yaml").read_text()), schema)
