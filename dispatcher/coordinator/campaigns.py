@@ -90,7 +90,7 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
         return
     wanted = {
         name
-        for test in _one_for_each_choice_of_machines(campaign)
+        for test in _one_for_each_choice_of_machines(campaign, state.lab)
         for name in test.eligible(state.lab)
     }
     young = state.now - campaign.record.submitted_at < _PROBE_WAIT
@@ -126,8 +126,8 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
     state.ports.orders.finished(campaign.id)
 
 
-def _one_for_each_choice_of_machines(campaign: ActiveCampaign) -> list[Test]:
-    return list({(test.machines, test.requires): test for test in campaign.tests.values()}.values())
+def _one_for_each_choice_of_machines(campaign: ActiveCampaign, lab: Lab) -> list[Test]:
+    return list({test.restrictions(lab): test for test in campaign.tests.values()}.values())
 
 
 def _unused(state: State, campaign: ActiveCampaign, machine: str) -> str:

@@ -64,7 +64,7 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
 
 def fits(test: Test, lab: Lab) -> bool:
     """Whether the lab, all well and empty, could run the test."""
-    restricted = test.machines or test.requires
+    restricted = any(test.restrictions(lab))
     return bool(test.eligible(lab) if restricted else lab.machines) and all(
         name in lab.resources and units <= lab.resources[name].capacity
         for name, units in test.resources.items()

@@ -12,12 +12,13 @@ def problem_of(campaign: Campaign, lab: Lab, estimates: Mapping[str, float]) -> 
     """The whole campaign on an empty lab. A test that no machine can run is an InputError."""
     tests, faults = [], []
     for test in campaign.tests:
-        machines = test.eligible(lab) if test.machines or test.requires else ()
+        restricted = any(test.restrictions(lab))
+        machines = test.eligible(lab) if restricted else ()
         # The scheduler reads an empty list as "any machine".
-        if (test.machines or test.requires) and not machines:
+        if restricted and not machines:
             faults.append(
                 f'test "{test.name}" can run on no machine of the lab; '
-                "check its `machines` and `requires`"
+                "check its `machines`, `requires` and `resources`"
             )
         tests.append(
             Test(
