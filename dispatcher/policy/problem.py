@@ -2,33 +2,51 @@
 
 from collections.abc import Mapping
 
-from dispatcher.model.campaign import Campaign
+from dispatcher.model import campaign as model
 from dispatcher.model.errors import InputError
 from dispatcher.model.lab import Lab
-from scheduler.problem import Machine, Problem, Resource, Test
+from scheduler.problem import Machine, Problem, Resource, Role, Test
 
 
-def problem_of(campaign: Campaign, lab: Lab, estimates: Mapping[str, float]) -> Problem:
-    """The whole campaign on an empty lab. A test that no machine can run is an InputError."""
-    tests, faults = [], []
-    for test in campaign.tests:
-        restricted = any(test.restrictions(lab))
-        machines = test.eligible(lab) if restricted else ()
+def problem_of(campaign: model.Campaign, lab: Lab, estimates: Mapping[str, float]) -> Problem:
+    """The whole campaign on an empty lab. A test or role that no machine suits is an InputError."""
+    faults = []
+
+    def main_machines(test: model.Test) -> tuple[str, ...]:
         # The scheduler reads an empty list as "any machine".
-        if restricted and not machines:
+        if not any(test.restrictions(lab)):
+            return ()
+        if not (eligible := test.eligible(lab)):
             faults.append(
                 f'test "{test.name}" can run on no machine of the lab; '
                 "check its `machines`, `requires` and `resources`"
             )
-        tests.append(
-            Test(
-                test.name, estimates[test.name], machines, test.resources, test.after, test.priority
+        return eligible
+
+    def peer(test: model.Test, name: str, role: model.Role) -> Role:
+        if not (role.machines or role.requires):
+            return Role(count=role.count)
+        if not (eligible := role.eligible(lab)):
+            faults.append(
+                f'role "{name}" of test "{test.name}" suits no machine of the lab; '
+                "check its `machines` and `requires`"
             )
+        return Role(eligible, role.count)
+
+    def stated(test: model.Test) -> Test:
+        return Test(
+            test.name,
+            estimates[test.name],
+            main_machines(test),
+            test.resources,
+            test.after,
+            test.priority,
+            group=test.group,
+            peers={name: peer(test, name, role) for name, role in test.peers.items()},
         )
+
+    tests = tuple(map(stated, campaign.tests))
     if faults:
         raise InputError(*faults)
-    return Problem(
-        tuple(tests),
-        tuple(Machine(name) for name in lab.machines),
-        tuple(Resource(name, resource.capacity) for name, resource in lab.resources.items()),
-    )
+    resources = (Resource(n, r.capacity, machines=r.machines) for n, r in lab.resources.items())
+    return Problem(tests, tuple(map(Machine, lab.machines)), tuple(resources))

@@ -60,3 +60,17 @@ def test_a_noise_that_is_no_number_is_refused(simulate):
     done = simulate("--noise", "nan")
     assert (done.returncode, done.stdout) == (2, "")
     assert "--noise: nan is not from 0 to 3" in done.stderr
+
+
+def test_peers_show_in_both_formats_and_a_clone_can_be_one(simulate, tmp_path):
+    (tmp_path / "lab.yaml").write_text(
+        "machines: {a: {simulated: true}, b: {simulated: true}, c: {simulated: true},"
+        " d: {simulated: true, tags: [codec]}}"
+    )
+    call = "duration: 10m, peers: {callee: {requires: [codec]}}"
+    (tmp_path / "campaign.yaml").write_text(f"tests: [{{name: x, {call}}}, {{name: y, {call}}}]")
+    run = json.loads(simulate("--format", "json").stdout)
+    assert [test["peers"] for test in run["tests"]] == [{"callee": ["d"]}] * 2
+    table = simulate("--add-machines", 1, "--like", "d").stdout
+    assert "callee: added-1" in table
+    assert "the change saves 10 min (50.0%)" in table
