@@ -13,6 +13,9 @@ Silence gives no result. Once `lease_ran_out`, its resources move on and its cam
 for it, but it keeps its machine until one of the above. One that hangs past all its limits is not
 waited for either (`check_time`), and keeps all its locks. With a result they are freed, unless it
 left the machine dirty: then they pass to a cleanup, again and again until one succeeds.
+
+A part of a test with peers frees nothing by itself. It is `judged` once all the parts have ended or
+are given up, and lets go when the `others_stopped`.
 """
 
 from collections.abc import Callable
@@ -45,9 +48,11 @@ TRANSITIONS: Transitions[S] = {
     "overran": [({S.PENDING, S.RUNNING}, S.UNWANTED)],
     "shut down": [({S.PENDING, S.RUNNING, S.SILENT}, S.REBOOTING)],
     "rebooted": [({S.REBOOTING}, S.PENDING)],
-    "ended": [(_UNRESOLVED, S.CLOSED)],
-    "ended dirty": [(_UNRESOLVED, S.DIRTY)],
-    "locks given up": [({S.DIRTY}, S.CLOSED)],
+    "ended": [(_UNRESOLVED | {S.BLOCKED}, S.CLOSED)],
+    "ended dirty": [(_UNRESOLVED | {S.BLOCKED}, S.DIRTY)],
+    "ended as a part": [(_UNRESOLVED, S.WAITING)],
+    "judged": [({S.WAITING}, S.BLOCKED)],
+    "locks given up": [({S.WAITING, S.BLOCKED, S.DIRTY}, S.CLOSED)],
 }
 
 _FIRST_RETRY = 0.2
@@ -66,7 +71,8 @@ _UPLOAD_BYTES_A_SECOND = 1 << 20
 def stopping_time(attempt: Attempt) -> float:
     """From a token's revocation until the supervisor has stopped the test and cleaned up."""
     settings = attempt.settings
-    cleanup = settings.hook_timeout + settings.grace if attempt.machine.cleanup else 0
+    hooks = bool(attempt.machine.cleanup) + len(attempt.units_with("cleanup"))
+    cleanup = hooks * (settings.hook_timeout + settings.grace)
     return (settings.lease + settings.grace + cleanup) * _CLOCK_DRIFT + _STOPPING_MARGIN
 
 
@@ -98,6 +104,8 @@ class OpenAttempt:
         self.silence = "contact was lost earlier" if data.state in _OUT_OF_CONTACT else ""
         """Why there is no contact with it, if there is none."""
         self.misses = 0
+        self._went_silent_at: float | None = None
+        """When it was last heard in its present boot, if it has fallen silent since."""
         self.unstored = ""
         """Why some of its output could not be stored."""
         self.next_order = Deadline(0)
@@ -150,12 +158,13 @@ class OpenAttempt:
             attempt=recorded.id,
             token=recorded.token,
             token_state=self.data.token_state,
-            holds=recorded.holds,
+            holds=recorded.locks,
             machine=recorded.machine.name,
             test=recorded.test,
             since_at=recorded.created_at,
             inherited=recorded.kind == "cleanup",
             stuck=recorded.stuck,
+            bundle=recorded.main_id if recorded.is_part else "",
         )
 
     # The record, Redis and orders.
@@ -204,6 +213,8 @@ class OpenAttempt:
         self.stopped_by.clear()
         self.unsynced = True
         data = self.data
+        if not data.boots or boot == data.boots[-1]:
+            self._went_silent_at = None
         if age is not None and not data.job_started:
             started_at = data.started_at or max(data.created_at, now - age)
             self._change(
@@ -211,7 +222,9 @@ class OpenAttempt:
             )
         started = self.data.job_started
         if self.data.state in _OUT_OF_CONTACT:
-            if not wanted:
+            if data.fenced:
+                self._change(fenced=False)
+            if not wanted or (data.is_part and data.given_up):
                 self.stop(now)
             if self.data.stopping and self.data.state is S.ABANDONED:
                 self._go("heard, too late")
@@ -223,7 +236,7 @@ class OpenAttempt:
             self._go("started")
 
     def became_ready(self) -> None:
-        """A service's `ready` has succeeded."""
+        """A service's or peer's `ready` has succeeded."""
         self._change(ready=True)
 
     def check_time(self, now: float, upload_bytes: int) -> bool:
@@ -232,7 +245,9 @@ class OpenAttempt:
         Its supervisor keeps all these limits, so this is for one that hangs in the kernel.
         """
         data, settings = self.data, self.data.settings
-        hooks = 3 * (settings.hook_timeout + settings.grace + _KILL_MARGIN)
+        hooks = (3 + 2 * len(data.unit_keys(data.definitions))) * (
+            settings.hook_timeout + settings.grace + _KILL_MARGIN
+        )
         if data.stopping and data.kind != "deploy":
             self.must_end_by.set_by(now + stopping_time(data) + _KILL_MARGIN)
         elif data.kind == "deploy" and not data.job_started:
@@ -240,7 +255,7 @@ class OpenAttempt:
             self.must_end_by.set(
                 (data.restarts[-1][1] if data.restarts else data.created_at) + allowed
             )
-        elif data.kind != "service" and data.started_at is not None:
+        elif data.kind not in ("service", "peer") and data.started_at is not None:
             restarts = data.reboots * 2 * settings.boot_timeout
             self.must_end_by.set(data.started_at + data.timeout + restarts + hooks + settings.lease)
         if data.given_up or not self.must_end_by.passed(now):
@@ -258,6 +273,7 @@ class OpenAttempt:
 
     def fell_silent(self, now: float, reason: str) -> None:
         """Revoke its token at once: that costs nothing if contact comes back."""
+        self._went_silent_at = self._went_silent_at or self.heard_at
         self.silence, self.misses, self._ordered = reason, self.misses + 1, True
         self.launch_end.clear()
         self.next_order.set(now + backoff(_FIRST_RETRY, self.misses, self._resend_time()))
@@ -267,7 +283,7 @@ class OpenAttempt:
     def lease_ran_out(self) -> list[str]:
         """The stopping time has passed. Gives the resources that this frees."""
         self._go("lease ran out", lost=True)
-        return self._free(lambda lock: lock not in self.data.kept)
+        return [] if self.data.is_part else self._free(lambda lock: lock not in self.data.kept)
 
     def fence_due(self, at: float) -> None:
         """When to run its machine's `fence` (again)."""
@@ -275,7 +291,8 @@ class OpenAttempt:
 
     def fenced(self) -> list[str]:
         """A machine without power uses no resource. Gives the resources that this frees."""
-        return self._free(lambda _: True)
+        self._change(fenced=True)
+        return [] if self.data.is_part else self._free(lambda _: True)
 
     def stop(self, now: float) -> None:
         """Have it stopped. Its locks stay until there is evidence that it has."""
@@ -284,8 +301,15 @@ class OpenAttempt:
             self.next_order.set_by(now)
 
     def resource_forced_free(self, now: float, name: str) -> None:
-        """An operator has taken a resource from it, without which a test must not go on."""
-        self._free(lambda lock: lock == name)
+        """An operator has taken a resource or unit from it, without which a test must not go on."""
+        data, (resource, _, unit) = self.data, name.rpartition("/")
+        if name in data.holds or data.holds[resource] == 1:
+            self._free(lambda lock: lock == (name if name in data.holds else resource))
+        else:
+            left = tuple(each for each in data.units[resource] if each != unit)
+            self._change(
+                holds={**data.holds, resource: len(left)}, units={**data.units, resource: left}
+            )
         if self.data.kind == "test":
             self.stop(now)
 
@@ -301,7 +325,9 @@ class OpenAttempt:
         if result.outcome == "cancelled" and not data.stopping:
             result = replace(result, outcome="error", reason="contact was lost before it started")
         if event.age is not None:
-            job_start = max(data.created_at, now - event.age)
+            # After a restart the age is of another boot's clock, and can be anything.
+            earliest = data.restarts[-1][1] if data.restarts else data.created_at
+            job_start = now - event.age if earliest <= now - event.age <= now else earliest
             started_at = min(job_start, data.started_at or now)
             job_start = job_start if data.restarts else started_at
             ended_at = min(job_start + max(event.span, result.duration or 0), now)
@@ -318,7 +344,7 @@ class OpenAttempt:
         if went_down and self._outlasts_a_restart(began):
             # After a restart that gave no warning, the agent already answers from the next boot.
             boots = data.boots or (event.boot if result.fault == "shutdown" else "unknown",)
-            down_at = ended_at if result.fault == "shutdown" else self.heard_at
+            down_at, self._went_silent_at = min(ended_at, self._went_silent_at or now), None
             resuming = data.resuming and not began
             self._go(
                 "shut down",
@@ -376,7 +402,7 @@ class OpenAttempt:
         elif data.restarts_left:
             outcome: Outcome = "failed" if data.kind == "deploy" else "error"
             result = replace(result, outcome=outcome, reason=no_new_boot(data))
-        if machine_is_down:
+        if machine_is_down and not data.is_part:
             # It can no more be cleaned up after than one whose lease has run out.
             self._free(lambda lock: lock not in data.kept)
         self._end(now, result)
@@ -398,8 +424,31 @@ class OpenAttempt:
         """The operator vouches that none of it runs. It may have had a result already."""
         if self.unresolved:
             self._end(now, AttemptResult("error", f"{by} forced its locks free"))
-        if self.data.state is S.DIRTY:
+        if self.data.open:
             self.locks_given_up()
+
+    def judged(self, joint: AttemptResult | None) -> None:
+        """Every part has ended or is given up. The test's own gets the result of them all."""
+        self._go("judged", result=joint or self.data.result)
+
+    def others_stopped(self, proved: bool) -> list[str]:
+        """No part runs: as is `proved` by agents and fences, or else by leases that have run out.
+
+        Gives the resources that this frees of a part that is itself abandoned.
+        """
+        data = self.data
+        kept = [] if proved else [lock for lock in data.holds if lock in data.kept]
+        if data.state is S.ABANDONED:
+            return self._free(lambda lock: lock not in kept)
+        if data.state is S.BLOCKED and data.result:
+            if kept:
+                # Only what has `on_lost: hold` stays, unless the machine is yet to be cleaned.
+                holds = {lock: data.holds[lock] for lock in kept}
+                if not data.result.dirty and holds != data.holds:
+                    self._change(holds=holds)
+            else:
+                self._close(data.result)
+        return []
 
     def checked(self, failure: str) -> Attempt:
         """Its failure stands, unless the health check that it waited for has a `failure` too."""
@@ -418,10 +467,16 @@ class OpenAttempt:
     def _end(self, at: float, result: AttemptResult) -> None:
         if self.data.interrupted:
             self._change(interrupted=None, resuming=False)
-        if result.dirty or (self.data.kind == "cleanup" and result.outcome != "passed"):
-            self._go("ended dirty", result=result, ended_at=at)
+        if self.data.is_part and result.fault != CONTENDED:
+            self._go("ended as a part", result=result, ended_at=at)
         else:
-            self._go("ended", result=result, ended_at=at, holds={})
+            self._close(result, ended_at=at)
+
+    def _close(self, result: AttemptResult, **fields: Any) -> None:
+        if result.dirty or (self.data.kind == "cleanup" and result.outcome != "passed"):
+            self._go("ended dirty", result=result, **fields)
+        else:
+            self._go("ended", result=result, holds={}, **fields)
 
     def _free(self, chosen: Callable[[str], bool]) -> list[str]:
         holds = self.data.holds

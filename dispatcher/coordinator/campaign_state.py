@@ -4,16 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from dispatcher.coordinator.deadlines import Deadline
-from dispatcher.model.campaign import Test
+from dispatcher.model.campaign import Role, Test
 from dispatcher.model.lab import Lab
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.views import Verdict
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.record.record import StoredCampaign
 
+T = TypeVar("T", Test, Role)
 _GUESSED_DEPLOY_SECONDS = 10.0
 
 
@@ -33,6 +34,7 @@ class CampaignState:
         self.demand: Counter[str] = Counter()
         """For each resource, the tests without a verdict that need it."""
         self._attempts: dict[str | None, dict[str, Attempt]] = {}
+        self._parts: dict[str, dict[str, Attempt]] = {}
         self.first_start: float | None = None
         self.last_end: float | None = None
         self.progress_at = stored.record.submitted_at
@@ -72,6 +74,10 @@ class CampaignState:
         """A test's attempts, oldest first; for None, the deploys and services."""
         return list(self._attempts.get(test, {}).values())
 
+    def parts_of(self, attempt: Attempt) -> list[Attempt]:
+        """All the parts of an attempt with peers, the test's own first."""
+        return list(self._parts.get(attempt.main_id, {}).values())
+
     def valid_attempts(self, test: str) -> list[Attempt]:
         """Those since it last had to start over."""
         void = self.record.void_through.get(test, 0)
@@ -90,10 +96,13 @@ class CampaignState:
         """Tests that name a machine follow it when it is renamed."""
         self.tests = {test.name: test for test in self.definition.tests}
         if new := self.record.new_names:
+
+            def renamed(part: T) -> T:
+                return replace(part, machines=tuple(new.get(name, name) for name in part.machines))
+
             for name, test in self.tests.items():
-                self.tests[name] = replace(
-                    test, machines=tuple(new.get(n, n) for n in test.machines)
-                )
+                peers = {role: renamed(each) for role, each in test.peers.items()}
+                self.tests[name] = replace(renamed(test), peers=peers)
 
     def set_verdict(self, test: str, given: TestVerdict | None) -> None:
         """Give a test its verdict, or take it back."""
@@ -108,7 +117,10 @@ class CampaignState:
 
     def set_attempt(self, attempt: Attempt) -> None:
         """Add an attempt, or its new state."""
-        self._attempts.setdefault(attempt.test, {})[attempt.id] = attempt
+        if attempt.role:
+            self._parts.setdefault(attempt.main_id, {})[attempt.id] = attempt
+        if attempt.kind != "peer":
+            self._attempts.setdefault(attempt.test, {})[attempt.id] = attempt
         self.progress_at = max(self.progress_at, attempt.ended_at or attempt.started_at or 0)
         if attempt.test is not None and attempt.started_at is not None:
             self.first_start = min(attempt.started_at, self.first_start or attempt.started_at)
@@ -117,6 +129,7 @@ class CampaignState:
     def drop_attempt(self, attempt: Attempt) -> None:
         """Forget an attempt that never got its locks."""
         self._attempts.get(attempt.test, {}).pop(attempt.id, None)
+        self._parts.pop(attempt.main_id, None)
 
 
 class PendingPlan(NamedTuple):
@@ -125,6 +138,21 @@ class PendingPlan(NamedTuple):
     tag: str
     request: PlanRequest
     timeout: Deadline
+
+
+class PendingChecks:
+    """The health checks, of machines and units, that a failed attempt's verdict waits for."""
+
+    def __init__(self, attempt: Attempt, owed: set[str], deadline: Deadline) -> None:
+        self.attempt = attempt
+        self.owed = owed
+        self.deadline = deadline
+        self._unasked = sorted(owed)
+
+    def take_unasked(self) -> list[str]:
+        """Each is given once."""
+        unasked, self._unasked = self._unasked, []
+        return unasked
 
 
 class Restriction(NamedTuple):
@@ -145,7 +173,7 @@ class ActiveCampaign(CampaignState):
         self.running: dict[str, str] = {}
         """The attempt that each running test is waiting for."""
         self.lab_faults: defaultdict[str, Fraction] = defaultdict(Fraction)
-        self.unchecked: dict[str, tuple[Attempt, Deadline]] = {}
+        self.unchecked: dict[str, PendingChecks] = {}
         """Tests whose last attempt has failed, and whose verdict waits for a health check."""
         self.retried: set[str] = set()
         """Tests that have had an attempt, and may get another."""
@@ -214,7 +242,9 @@ class ActiveCampaign(CampaignState):
         assert attempt.test is not None
         settings = attempt.settings
         allowed = settings.lab_wait + settings.lease + 2 * (settings.hook_timeout + settings.grace)
-        self.unchecked[attempt.test] = (attempt, Deadline(now + allowed))
+        machines = {a.machine.name for a in self.parts_of(attempt) or [attempt] if a.machine.health}
+        owed = {*machines, *attempt.units_with("health")} or {attempt.machine.name}
+        self.unchecked[attempt.test] = PendingChecks(attempt, owed, Deadline(now + allowed))
         self.retried.add(attempt.test)
 
     def restrict(self, test: str, restriction: Restriction) -> None:
@@ -234,7 +264,8 @@ class ActiveCampaign(CampaignState):
     def test_started(self, test: str, attempt: Attempt, at: float) -> None:
         """The test now waits for this attempt."""
         self.running[test] = attempt.id
-        self.policy.started(test, attempt.machine.name, at)
+        peers = [part.machine.name for part in self.parts_of(attempt)[1:]]
+        self.policy.started(test, attempt.machine.name, at, peers)
 
     def test_returned(self, test: str, now: float) -> None:
         """The test waits for a start again, if it was running."""

@@ -6,8 +6,8 @@ from dispatcher.coordinator.containment import CampaignError, blaming
 from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
-from dispatcher.model.campaign import Test
 from dispatcher.model.errors import UserError
+from dispatcher.model.lab import Lab
 from dispatcher.model.observations import Faulted
 from dispatcher.model.records import CampaignRecord, CampaignSpec, TestVerdict
 from dispatcher.model.submission import Submission
@@ -61,7 +61,7 @@ def resume(state: State, campaign_id: str) -> None:
         campaign = restore(state, stored)
     state.update_campaign(campaign, cancelled_by=None, finished_at=None, left_out={})
     unrun = [n for n, given in campaign.verdicts.items() if given.verdict in ("cancelled", "error")]
-    verdicts.take_back(state, campaign, unrun)
+    verdicts.take_back(state, campaign, unrun, announce=False)
     for name in campaign.undecided():  # A result may have come after the end.
         if name not in campaign.verdicts and name not in campaign.running:
             verdicts.settle(state, campaign, name)
@@ -88,11 +88,7 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
     deploys.stop_for_finished(state, campaign)
     if any(each.is_awaited(state.now) for each in state.open(campaign.id)):
         return
-    wanted = {
-        name
-        for test in _one_for_each_choice_of_machines(campaign, state.lab)
-        for name in test.eligible(state.lab)
-    }
+    wanted = _machines_of_use(campaign, state.lab)
     young = state.now - campaign.record.submitted_at < _PROBE_WAIT
     if (
         young
@@ -126,8 +122,11 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
     state.ports.orders.finished(campaign.id)
 
 
-def _one_for_each_choice_of_machines(campaign: ActiveCampaign, lab: Lab) -> list[Test]:
-    return list({test.restrictions(lab): test for test in campaign.tests.values()}.values())
+def _machines_of_use(campaign: ActiveCampaign, lab: Lab) -> set[str]:
+    tests = {test.restrictions(lab): test for test in campaign.tests.values()}.values()
+    roles = {role for test in campaign.tests.values() for role in test.peers.values()}
+    choices = [test.eligible(lab) for test in tests] + [role.eligible(lab) for role in roles]
+    return {name for choice in choices for name in choice}
 
 
 def _unused(state: State, campaign: ActiveCampaign, machine: str) -> str:

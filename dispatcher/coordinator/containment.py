@@ -1,7 +1,6 @@
 """Keeps a bug that one campaign brings out from ending the others, now or after a restart."""
 
 import logging
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +9,7 @@ from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise, summary_of_unreadable
 from dispatcher.model.errors import LabError
 from dispatcher.model.records import CampaignRecord, TestVerdict
+from dispatcher.record.record import RecordError
 
 
 class CampaignError(Exception):
@@ -25,7 +25,7 @@ def blaming(campaign: str | None) -> Iterator[None]:
     """What is raised inside is the campaign's doing, unless it is the disk's."""
     try:
         yield
-    except (CampaignError, LabError, sqlite3.Error):
+    except (CampaignError, LabError, RecordError):
         raise
     except Exception as error:
         if campaign is None:

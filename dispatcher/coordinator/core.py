@@ -5,12 +5,14 @@ from contextlib import contextmanager
 
 from dispatcher.coordinator import (
     campaigns,
+    checks,
     cross_checks,
     endings,
     groups,
     health,
     leases,
     operators,
+    parts,
     planning,
     probing,
     recovery,
@@ -19,6 +21,7 @@ from dispatcher.coordinator import (
     services,
     starting,
     sync,
+    units,
     verdicts,
     waiting,
 )
@@ -111,10 +114,13 @@ def _restore(state: State, failed: dict[str, str]) -> None:
 
 
 def _decide(state: State, after_an_end: bool) -> None:
+    parts.review(state)
+    checks.ask(state)
     cross_checks.review(state)
     services.stop_unneeded(state)
     if state.locks_rebuilt and not state.troubles:
         health.tend_machines(state)
+        units.check_broken(state)
         if state.campaigns:
             services.start_needed(state)
             starting.start_what_can_start(state, after_an_end)
@@ -134,7 +140,7 @@ def _tick(state: State) -> None:
                 leases.watch(state, attempt)
     for campaign in state.campaigns.values():
         with blaming(campaign.id):
-            health.give_up_overdue_checks(state, campaign)
+            checks.give_up_overdue(state, campaign)
             groups.leave_lost_machines(state, campaign)
             waiting.give_up_if_stranded(state, campaign)
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from dispatcher.coordinator import deploys, health, outcomes, probing, services, verdicts
+from dispatcher.coordinator import deploys, health, outcomes, probing, services, units, verdicts
 from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import LOG, Ended, Piece, artifact_file
 from dispatcher.model.observations import Restarted, Used
-from dispatcher.model.records import RESTART_FAULTS, Attempt, AttemptResult
+from dispatcher.model.records import RESTART_FAULTS, Attempt, AttemptResult, AttemptState
 
 
 def on_piece(state: State, attempt: OpenAttempt, piece: Piece) -> None:
@@ -35,7 +35,12 @@ def on_ended(state: State, attempt: OpenAttempt, event: Ended) -> None:
     if (event.age is not None or event.began) and data.started_at is None:
         verdicts.announce_start(state, data)
     attempt.reported(state.now, event, result)
-    if not attempt.unresolved:
+    act_if_judged(state, attempt)
+
+
+def act_if_judged(state: State, attempt: OpenAttempt) -> None:
+    """Its job has just ended. It may yet wait for a boot, or for its test's other parts."""
+    if not attempt.unresolved and attempt.data.state is not AttemptState.WAITING:
         act_on_result(state, attempt.data)
 
 
@@ -44,7 +49,7 @@ def act_on_result(state: State, attempt: Attempt) -> None:
     name, result = attempt.machine.name, attempt.result
     assert result is not None
     if result.fault == CONTENDED:
-        if attempt.test and (campaign := state.campaign_of(attempt)):
+        if attempt.kind == "test" and attempt.test and (campaign := state.campaign_of(attempt)):
             campaign.test_returned(attempt.test, state.now)
         return
     if attempt.kind != "service":
@@ -56,6 +61,12 @@ def act_on_result(state: State, attempt: Attempt) -> None:
     if result.fault == "restart" and not attempt.restarts and attempt.kind in ("test", "deploy"):
         state.ports.observe(Restarted(name, expected=False))
     handlers = {"test": _on_test_ended, "deploy": deploys.on_ended, "service": services.on_ended}
+    handlers |= {
+        "peer": _on_peer_ended,
+        "unit cleanup": units.on_check_ended,
+        "unit health": units.on_check_ended,
+    }
+    units.on_hooks_failed(state, attempt, result)
     handlers.get(attempt.kind, health.on_check_ended)(state, attempt, result)
     if result.dirty:
         health.on_left_dirty(state, attempt, result)
@@ -79,3 +90,10 @@ def _on_test_ended(state: State, attempt: Attempt, result: AttemptResult) -> Non
             campaign.service_deaths.pop(name, None)
     if campaign:
         outcomes.on_test_ended(state, campaign, attempt)
+
+
+def _on_peer_ended(state: State, attempt: Attempt, result: AttemptResult) -> None:
+    if result.outcome == "error":
+        health.blame_machine(state, attempt.machine.name, result)
+    elif attempt.ready:
+        state.machines[attempt.machine.name].ran_a_test()

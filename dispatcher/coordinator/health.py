@@ -1,13 +1,11 @@
 """Health checks, repeated cleanups, and the faults that put a machine in quarantine."""
 
-from dispatcher.coordinator import outcomes, probing
+from dispatcher.coordinator import checks, probing
 from dispatcher.coordinator.attempt import OpenAttempt
-from dispatcher.coordinator.campaign_state import ActiveCampaign
-from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.machine import Health
 from dispatcher.coordinator.state import State
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import Attempt, AttemptResult
+from dispatcher.model.records import Attempt, AttemptResult, AttemptState
 from dispatcher.model.text import last_line
 
 _GRAVE_FAULTS = ("health", "disk", "busy")
@@ -16,11 +14,19 @@ _GRAVE_FAULTS = ("health", "disk", "busy")
 
 def tend_machines(state: State) -> None:
     """Probe, clean and check the machines on which nothing runs."""
-    holders = {attempt.data.machine.name: attempt for attempt in state.open() if attempt.data.holds}
-    foreign = {each.grant.machine for each in state.neighbours.grants if each.grant.holds}
+    holders = {
+        attempt.data.machine.name: attempt
+        for attempt in state.open()
+        if attempt.data.machine.name in attempt.data.holds
+    }
+    foreign = {
+        each.grant.machine
+        for each in state.neighbours.grants
+        if each.grant.machine in each.grant.holds
+    }
     jobless = [n for n in state.lab.machines if n not in holders or not holders[n].has_job]
     probing.probe(state, [n for n in jobless if state.machines[n].next_probe.passed(state.now)])
-    unused = [n for n in jobless if n not in holders or not holders[n].unresolved]
+    unused = [n for n in jobless if n not in holders or holders[n].data.state is AttemptState.DIRTY]
     due = [n for n in unused if n in holders or state.machines[n].health is not Health.GOOD]
     if not due or state.closing:
         return
@@ -58,15 +64,8 @@ def on_check_ended(state: State, attempt: Attempt, result: AttemptResult) -> Non
         _count_fault(state, name, failure)
         state.ports.observe(Faulted("health" if attempt.kind == "health" else "cleanup"))
         if attempt.kind == "health":
-            _end_waits_for_check(state, name, failure)
+            checks.on_checked(state, name, failure)
     state.ports.outputs.discard(attempt)
-
-
-def give_up_overdue_checks(state: State, campaign: ActiveCampaign) -> None:
-    """A failure on a machine that can't be checked may well be the machine's."""
-    for attempt, deadline in list(campaign.unchecked.values()):
-        if deadline.passed(state.now):
-            _judge_checked(state, campaign, attempt, "its health check could not be run")
 
 
 def on_left_dirty(state: State, attempt: Attempt, result: AttemptResult) -> None:
@@ -74,14 +73,14 @@ def on_left_dirty(state: State, attempt: Attempt, result: AttemptResult) -> None
     name = attempt.machine.name
     state.ports.observe(Faulted("cleanup"))
     _count_fault(state, name, f"{result.dirty}; still locked: {', '.join(attempt.holds)}")
-    if attempt.kind == "test":
+    if attempt.kind in ("test", "peer"):
         state.machines[name].check_at_once()
 
 
 def blame_machine(state: State, name: str, result: AttemptResult) -> None:
     """A test or deploy has ended in a lab fault."""
     state.ports.observe(Faulted("disk" if result.fault == "disk" else "attempt"))
-    if result.fault not in ("build", "service"):
+    if result.fault not in ("build", "service", "peer", "unit"):
         state.machines[name].disturbed()
         _count_fault(state, name, result.reason, grave=result.fault in _GRAVE_FAULTS)
 
@@ -101,22 +100,7 @@ def _count_fault(state: State, name: str, reason: str, grave: bool = True) -> No
 def _found_well(state: State, name: str) -> None:
     if state.machines[name].found_well():
         state.note("info", f"{name} is out of quarantine")
-    _end_waits_for_check(state, name, "")
-
-
-def _end_waits_for_check(state: State, name: str, failure: str) -> None:
-    for campaign in state.campaigns.values():
-        for attempt, _ in list(campaign.unchecked.values()):
-            if attempt.machine.name == name:
-                with blaming(campaign.id):
-                    _judge_checked(state, campaign, attempt, failure)
-
-
-def _judge_checked(state: State, campaign: ActiveCampaign, attempt: Attempt, failure: str) -> None:
-    """With a `failure` of the check, the test's failure becomes the lab's."""
-    assert attempt.test is not None
-    if campaign.unchecked.pop(attempt.test, None):
-        outcomes.judge(state, campaign, state.mark_checked(campaign, attempt, failure))
+    checks.on_checked(state, name, "")
 
 
 def _clean_again(state: State, dirty: OpenAttempt) -> None:
@@ -134,6 +118,10 @@ def _clean_again(state: State, dirty: OpenAttempt) -> None:
         number=old.number,
         cleans_for=old.campaign or old.cleans_for,
         first_name=old.first_name,
+        units={name: units for name, units in old.units.items() if name in resources},
+        definitions={name: each for name, each in old.definitions.items() if name in resources},
+        role=old.role,
+        main=old.main_id if old.role else None,
         survivors=(*old.survivors, *old.result.survivors),
         timeout=state.lab.settings.hook_timeout,
     )

@@ -47,6 +47,8 @@ def on_fenced(state: State, attempt: OpenAttempt, event: Fenced) -> None:
         attempt.fence_due(state.now + retry_pause(state.lab.settings, attempt.misses))
     elif freed := attempt.fenced():
         state.note("warning", f"{name} is fenced, which frees {', '.join(freed)}")
+    elif attempt.data.is_part:
+        state.note("warning", f"{name} is fenced")
 
 
 def watch(state: State, attempt: OpenAttempt) -> None:
@@ -56,7 +58,9 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     if attempt.is_overdue(state.now) and untold and state.locks_rebuilt:
         on_unreachable(state, attempt, probing.no_worker(machine.network), "unknown")
     data = attempt.data
-    needs_fence = data.state is AttemptState.ABANDONED and machine.fence and len(data.holds) > 1
+    needs_fence = (
+        data.state is AttemptState.ABANDONED and machine.fence and _bars_a_resource(state, data)
+    )
     if data.state is AttemptState.SILENT and attempt.stopped_by.passed(state.now):
         _abandon(state, attempt)
     elif needs_fence and attempt.stopped_by and attempt.next_fence.passed(state.now):
@@ -68,6 +72,14 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
     """Why the attempt's hold on this lock is out of the ordinary, if it is."""
     data = attempt.data
     machine, unlock = data.machine.name, "or `tcsched unlock`"
+    if data.state is AttemptState.WAITING:
+        return ""
+    if data.state is AttemptState.BLOCKED:
+        others = (each.data for each in state.open() if each.data.main_id == data.main_id)
+        names = ", ".join(
+            each.machine.name for each in others if each.given_up or each.has_survivors
+        )
+        return f"its part on {names} is not known to have stopped; it waits for that, {unlock}"
     if data.result:
         why = data.result.dirty or f"cleanup failed: {data.result.reason}"
         if machine in state.facts.drained or machine in state.facts.reservations:
@@ -84,7 +96,7 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
     lost = f"no word from {machine} ({attempt.silence})"
     if lock == machine:
         return f"{lost}; it waits for the agent, {unlock}"
-    if lock in data.kept:
+    if lock in data.kept or lock in data.unit_keys(data.kept):
         return f"{lost}; with `on_lost: hold` it waits for the agent, `fence` {unlock}"
     left = attempt.stopped_by.at - state.now if attempt.stopped_by else stopping_time(data)
     return f"{lost}; it is freed in {spoken(max(0, round(left)))}, when the lease has run out"
@@ -97,7 +109,7 @@ def _abandon(state: State, attempt: OpenAttempt) -> None:
     state.ports.observe(Faulted("lost"))
     if freed:
         state.note("warning", f"the lease on {name} has run out, which frees {', '.join(freed)}")
-    for lock in data.holds.keys() - {name}:
+    for lock in data.holds.keys() & set(data.kept):
         state.note("warning", f"{lock} stays locked: {stuck_reason(state, attempt, lock)}")
     why = no_new_boot(data) if was_restarting else attempt.silence
     _give_up(state, data, f"{name} was lost: {why}", why if was_restarting else "")
@@ -115,6 +127,16 @@ def _give_up(state: State, data: Attempt, test_reason: str, deploy_failure: str)
         )
 
 
+def _bars_a_resource(state: State, data: Attempt) -> bool:
+    """Whether a resource stays locked for lack of proof that this attempt has stopped."""
+    main = state.attempts.get(data.main_id)
+    return (
+        not data.fenced
+        and main is not None
+        and any(lock in main.data.kept for lock in main.data.holds)
+    )
+
+
 def _is_wanted(state: State, data: Attempt) -> bool:
     if any(lock not in data.holds for lock in data.resources):
         return False
@@ -122,7 +144,7 @@ def _is_wanted(state: State, data: Attempt) -> bool:
         awaited = campaign.running.get(data.test)
         void = data.token <= campaign.record.void_through.get(data.test, 0)
         decided = data.test in campaign.verdicts or data.test in campaign.unchecked
-        return not void and not decided and awaited in (None, data.id)
+        return not void and not decided and awaited in (None, data.main_id)
     # A service that was given up may have been started again since.
     replaced = data.kind == "service" and data.given_up
     return not replaced and (data.campaign is None or campaign is not None)

@@ -9,10 +9,11 @@ from dispatcher.coordinator import services
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
-from dispatcher.model.campaign import Deploy, Test
-from dispatcher.model.lab import Machine, argv
+from dispatcher.model.campaign import MAIN_ROLE, Deploy, Role, Test
+from dispatcher.model.lab import Machine, Resource, argv, unit_key
 from dispatcher.model.messages import LOG, AttemptOrder
 from dispatcher.model.records import Attempt
+from dispatcher.model.variables import peer_variables, unit_variables
 
 _SECRET_NAME = re.compile(
     r"TOKEN|SECRET|PASSW|PASSPHRASE|CREDENTIAL|(API|ACCESS|PRIVATE)_?KEY", re.I
@@ -41,7 +42,7 @@ def order_for(state: State, attempt: OpenAttempt) -> AttemptOrder:
         received=received,
         upload=data.campaign if uploads else None,
         acks=state.machines[name].take_acks(),
-        service=service.data.id if service and data.kind == "test" else None,
+        service=service.data.id if service and data.kind in ("test", "peer") else None,
         accept_new_key=state.accepts_new_key(data.machine),
     )
 
@@ -55,6 +56,7 @@ def environment(attempt: Attempt) -> dict[str, str]:
         "TCSCHED_TRY": str(attempt.number),
         "TCSCHED_RESOURCES": ",".join(attempt.resources),
         "TCSCHED_REBOOTS": str(len(attempt.restarts)),
+        "TCSCHED_ROLE": attempt.role or MAIN_ROLE,
     }
 
 
@@ -103,16 +105,32 @@ def _job(attempt: Attempt, campaign: CampaignState | None, now: float) -> Job:
             particulars = {"command": machine.health}
         case "cleanup":
             particulars = {"command": machine.cleanup}
+        case "peer":
+            particulars = _of_peer(attempt, (test and test.peers.get(attempt.role or "")) or Role())
+        case "unit cleanup" | "unit health":
+            particulars = {"command": None}
+    parts = campaign.parts_of(attempt) if campaign and attempt.role else []
+    owner = parts[0] if attempt.kind == "peer" and parts else attempt
+    of_units = unit_variables(
+        {
+            name: (owner.definitions.get(name, Resource(name)), units)
+            for name, units in owner.units.items()
+        }
+    )
+    of_peers = _peer_variables(attempt, parts)
     test_env = dict(test.env) if test else {}
     return Job(
         attempt=attempt.job_id,
         machine=attempt.first_name or machine.name,
-        kind=attempt.kind,
+        kind=attempt.kind.removeprefix("unit "),
         command=argv(particulars.pop("command"), machine.shell),
         env={
             **machine.env,
+            **of_units,
+            **of_peers,
             **secrets,
             **environment(attempt),
+            "TCSCHED_RESOURCES": ",".join(owner.resources),
             "TCSCHED_CAMPAIGN": campaign.name if campaign else "",
         },
         test_env=test_env,
@@ -122,12 +140,21 @@ def _job(attempt: Attempt, campaign: CampaignState | None, now: float) -> Job:
         ready_timeout=settings.boot_timeout,
         leased=attempt.leased,
         workdir=machine.workdir,
-        secrets=[*secrets.values(), *secrets_in(test_env, machine.env)],
+        secrets=[
+            *secrets.values(),
+            *secrets_in(
+                test_env,
+                machine.env,
+                *(part.machine.env for part in parts),
+                *(hook["env"] for hook in _unit_hooks(owner)),
+            ),
+        ],
         build=campaign.spec.build if campaign else None,
         survivors=list(attempt.survivors),
         boot=attempt.boots[-1] if attempt.boots else None,
         reboot_wait=settings.boot_timeout if attempt.restarts_left else None,
         resumed=bool(attempt.restarts),
+        unit_hooks=_unit_hooks(attempt),
         **particulars,
     )
 
@@ -146,3 +173,37 @@ def _of_test(attempt: Attempt, test: Test, now: float) -> dict[str, Any]:
         "health": argv(machine.health, machine.shell),
         "cleanup": argv(machine.cleanup, machine.shell),
     }
+
+
+def _of_peer(attempt: Attempt, role: Role) -> dict[str, Any]:
+    machine = attempt.machine
+    return {
+        "command": role.command,
+        "ready": argv(role.ready, machine.shell),
+        "artifacts": list(role.artifacts),
+        "health": argv(machine.health, machine.shell),
+        "cleanup": argv(machine.cleanup, machine.shell),
+    }
+
+
+def _peer_variables(attempt: Attempt, parts: list[Attempt]) -> dict[str, str]:
+    """A peer also sees the test's own machine, as the role `main`."""
+    roles: dict[str, list[Machine]] = {}
+    for part in parts[attempt.role == MAIN_ROLE :]:
+        roles.setdefault(part.role or "", []).append(part.machine)
+    return peer_variables(roles)
+
+
+def _unit_hooks(attempt: Attempt) -> list[dict[str, Any]]:
+    """Each hook sees its own unit alone."""
+    shell = attempt.machine.shell
+    return [
+        {
+            "unit": unit_key(name, unit),
+            "env": unit_variables({name: (resource, [unit])}),
+            "cleanup": argv(resource.cleanup, shell),
+            "health": argv(resource.health, shell),
+        }
+        for name, resource in attempt.definitions.items()
+        for unit in attempt.units.get(name, ())
+    ]

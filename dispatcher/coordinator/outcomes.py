@@ -21,7 +21,6 @@ def on_test_ended(state: State, campaign: ActiveCampaign, attempt: Attempt) -> N
         state.note("info", text, campaign.id, test)
         campaign.test_returned(test, state.now)
         campaign.await_check(attempt, state.now)
-        state.machines[attempt.machine.name].disturbed()
     else:
         judge(state, campaign, attempt)
 
@@ -39,7 +38,8 @@ def judge(state: State, campaign: ActiveCampaign, attempt: Attempt) -> None:
     _learn(state, campaign, attempt)
     if attempt.failed or attempt.cross_check:
         campaign.test_returned(test, state.now)
-    cross_checks.on_test_ran(state, campaign, attempt)
+    if result.fault != "peer":
+        cross_checks.on_test_ran(state, campaign, attempt)
     if test in campaign.verdicts or verdicts.settle(state, campaign, test):
         return
     if attempt.failed and not attempt.cross_check:

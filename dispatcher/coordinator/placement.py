@@ -37,7 +37,11 @@ def _has_stopped(attempt: Attempt) -> bool:
     if attempt.result:
         return not attempt.result.survivors
     # A resource that it still holds has `on_lost: hold`: for that, a lease proves nothing.
-    return attempt.state is AttemptState.ABANDONED and attempt.leased and len(attempt.holds) == 1
+    return (
+        attempt.state is AttemptState.ABANDONED
+        and attempt.leased
+        and not set(attempt.kept) & set(attempt.holds)
+    )
 
 
 def _of_test(state: State, campaign: ActiveCampaign, test: str, usage: Usage) -> Restriction:

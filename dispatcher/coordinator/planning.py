@@ -7,11 +7,12 @@ from dispatcher.coordinator.campaign_state import ActiveCampaign, PendingPlan
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.deadlines import Deadline
 from dispatcher.coordinator.state import State
+from dispatcher.inputs.placements import Placements
 from dispatcher.model.campaign import Test
-from dispatcher.model.lab import Lab, Machine
+from dispatcher.model.lab import Machine
 from dispatcher.model.messages import Planned
 from dispatcher.model.observations import Faulted, Solved
-from dispatcher.model.records import FirstPlan
+from dispatcher.model.records import Attempt, AttemptState, FirstPlan
 from dispatcher.model.views import PlanView
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.policy.problem import problem_of
@@ -29,14 +30,16 @@ _OPEN_CONTRACT = 20.0
 def make_policy(state: State, campaign: ActiveCampaign) -> None:
     """For the tests that have no verdict yet, on the lab as it is now."""
     lab = state.lab
-    tests = []
+    tests, placements = [], Placements(lab)
     homeless = {group for group in campaign.groups if not campaign.machines_of_group(group, lab)}
     for name in campaign.undecided():
         test = campaign.tests[name]
         if campaign.verdicts:
             test = replace(test, after=tuple(n for n in test.after if n not in campaign.verdicts))
-        if test.group in homeless or not fits(test, state.lab):
-            test = replace(test, machines=(_NOWHERE,), requires=(), resources={}, group=None)
+        if test.group in homeless or not fits(test, placements):
+            test = replace(
+                test, machines=(_NOWHERE,), requires=(), resources={}, group=None, peers={}
+            )
             lab = replace(lab, machines={**state.lab.machines, _NOWHERE: Machine(_NOWHERE)})
         tests.append(test)
     problem = problem_of(
@@ -52,22 +55,26 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
     campaign.running, campaign.pending_plan = {}, None
     campaign.restrictions, campaign.group_restrictions, campaign.unchecked = {}, {}, {}
     for test in tests:
-        for attempt in campaign.valid_attempts(test.name):
+        if attempts := campaign.valid_attempts(test.name):
             campaign.retried.add(test.name)
-            if attempt.result is None and not (attempt.given_up or attempt.stopping):
+            if awaited := next(filter(_is_unjudged, reversed(attempts)), None):
                 campaign.test_started(
-                    test.name, attempt, min(attempt.started_at or state.now, state.now)
+                    test.name, awaited, min(awaited.started_at or state.now, state.now)
                 )
-            elif attempt.result and attempt.outcome is None:
-                campaign.await_check(attempt, state.now)
+            elif attempts[-1].result and attempts[-1].outcome is None:
+                campaign.await_check(attempts[-1], state.now)
 
 
-def fits(test: Test, lab: Lab) -> bool:
+def _is_unjudged(attempt: Attempt) -> bool:
+    unwanted = attempt.given_up or (attempt.lost and attempt.stopping)
+    return not unwanted and (attempt.result is None or attempt.state is AttemptState.WAITING)
+
+
+def fits(test: Test, placements: Placements) -> bool:
     """Whether the lab, all well and empty, could run the test."""
-    restricted = any(test.restrictions(lab))
-    return bool(test.eligible(lab) if restricted else lab.machines) and all(
-        name in lab.resources and units <= lab.resources[name].capacity
-        for name, units in test.resources.items()
+    known = placements.lab.resources
+    return bool(placements.machines_for(test)) and all(
+        name in known and units <= known[name].capacity for name, units in test.resources.items()
     )
 
 

@@ -28,8 +28,7 @@ def on_boot_seen(state: State, attempt: OpenAttempt, boot: str) -> None:
         down_at, up_at = attempt.data.restarts[-1]
         text = f"{name} has restarted for {data.test or 'its deploy'}, in {spoken(up_at - down_at)}"
         state.note("info", text, data.campaign, data.test)
-    if not attempt.unresolved:
-        endings.act_on_result(state, attempt.data)
+    endings.act_if_judged(state, attempt)
 
 
 def watch(state: State, attempt: OpenAttempt) -> None:
@@ -38,6 +37,6 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     cancelled = attempt.data.stopping and attempt.data.kind != "deploy"
     if cancelled or attempt.boot_due.passed(state.now):
         attempt.no_reboot_came(state.now, machine_is_down=status.is_down and not cancelled)
-        endings.act_on_result(state, attempt.data)
+        endings.act_if_judged(state, attempt)
     else:
         status.boot_expected(state.now)

@@ -111,4 +111,6 @@ def _owner(state: State, machine: str) -> ActiveCampaign | None:
 
 
 def _is_test(attempt: OpenAttempt) -> bool:
-    return attempt.data.kind == "test" and attempt.unresolved and not attempt.data.given_up
+    return (
+        attempt.data.kind in ("test", "peer") and attempt.unresolved and not attempt.data.given_up
+    )

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from dispatcher.coordinator import deploys, groups, placement, services
+from dispatcher.coordinator import deploys, groups, placement, services, units
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.hosts import folder_of
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.usage import Usage
+from dispatcher.model.campaign import MAIN_ROLE
 from dispatcher.policy.decide import Deploy, LabSnapshot, Start, decide
 
 _DEFAULT_TIMEOUT = 3600
@@ -16,8 +17,8 @@ _DEFAULT_TIMEOUT_IN_ESTIMATES = 5
 
 def start_what_can_start(state: State, after_an_end: bool) -> None:
     """Attempts are only recorded here; `sync` takes their locks and sends their orders."""
-    usage, resources = state.usage(), state.lab.resources.items()
-    capacities = {name: usage.units_left(name, r.capacity, usage.stuck) for name, r in resources}
+    usage, lab = state.usage(), state.lab
+    capacities = {name: usage.units_left(lab, name, usage.stuck) for name in lab.resources}
     usable = [name for name in state.lab.machines if state.machines[name].in_service(usage)]
     for campaign in state.campaigns.values():
         with blaming(campaign.id):
@@ -26,17 +27,28 @@ def start_what_can_start(state: State, after_an_end: bool) -> None:
             placement.update(state, campaign, usage)
     for action in _decide(state, _snapshot(state, usable, usage)):
         campaign = state.campaigns[action.campaign]
-        folder = folder_of(state.lab.machines[action.machine]) if campaign.spec.build else None
+        peers = action.peers.values() if isinstance(action, Start) else ()
+        names = [action.machine, *(name for machines in peers for name in machines)]
+        folders = {
+            folder: name
+            for name in names
+            if campaign.spec.build and (folder := folder_of(lab.machines[name]))
+        }
         with blaming(campaign.id):
-            if folder and _is_in_use_by_another(state, folder, campaign):
+            if any(_is_in_use_by_another(state, folder, campaign) for folder in folders):
                 continue
-            overwritten = folder and state.folder_builds.get(folder, campaign.id) != campaign.id
+            overwritten = [
+                n
+                for f, n in folders.items()
+                if state.folder_builds.get(f, campaign.id) != campaign.id
+            ]
             if isinstance(action, Start) and not overwritten:
-                attempt = _start_test(state, campaign, action)
+                attempt = _start_test(state, campaign, action, usage)
                 if after_an_end:
                     state.hand_overs.add(attempt)
             else:
-                deploys.begin(state, campaign, action.machine)
+                for name in overwritten or names:
+                    deploys.begin(state, campaign, name)
 
 
 def _decide(state: State, snapshot: LabSnapshot) -> Sequence[Start | Deploy]:
@@ -63,8 +75,7 @@ def _snapshot(state: State, usable: list[str], usage: Usage) -> LabSnapshot:
         for name, build in builds.items()
         if state.machines[name].can_start(usage) and name not in not_ready
     }
-    resources = state.lab.resources.items()
-    free = {name: usage.units_left(name, r.capacity, usage.held) for name, r in resources}
+    free = {name: usage.units_left(state.lab, name, usage.held) for name in state.lab.resources}
     return LabSnapshot(state.now, idle, free, builds)
 
 
@@ -72,31 +83,48 @@ def _is_in_use_by_another(state: State, folder: str, campaign: ActiveCampaign) -
     """Machines that share a working folder can have only one campaign's build at a time."""
     for attempt in state.open():
         data, other = attempt.data, state.campaign_of(attempt.data)
-        has_build = data.kind == "deploy" or (data.kind == "test" and other and other.spec.build)
+        has_build = data.kind == "deploy" or (
+            data.kind in ("test", "peer") and other and other.spec.build
+        )
         in_folder = has_build and other is not campaign and folder_of(data.machine) == folder
         if in_folder and attempt.is_awaited(state.now):
             return True
     return False
 
 
-def _start_test(state: State, campaign: ActiveCampaign, start: Start) -> str:
+def _start_test(state: State, campaign: ActiveCampaign, start: Start, usage: Usage) -> str:
     test = campaign.tests[start.test]
+    peers = [(role, machine) for role, machines in start.peers.items() for machine in machines]
     generous = _DEFAULT_TIMEOUT_IN_ESTIMATES * campaign.spec.estimates[test.name]
     attempt = state.begin(
         "test",
         start.machine,
         test.resources,
-        kept=tuple(name for name in test.resources if state.lab.resources[name].on_lost == "hold"),
         campaign=campaign.id,
         test=test.name,
         number=sum(each.failed for each in campaign.valid_attempts(test.name)) + 1,
         timeout=test.timeout or max(_DEFAULT_TIMEOUT, generous),
         # With a lease, a teardown can know that the test has stopped even if its machine is lost.
-        leased=bool(test.resources) or test.name in campaign.before_teardowns,
+        leased=bool(test.resources or peers) or test.name in campaign.before_teardowns,
         cross_check=bool(state.suspects_of(campaign.id, test.name)),
         reboots=test.reboots,
         fails_on_reset=test.on_reset == "fail",
+        role=MAIN_ROLE if peers else None,
+        parts=len(peers) + 1,
+        **units.take(state, test.resources, usage),
     )
+    for role, machine in peers:
+        shared = {"campaign": campaign.id, "test": test.name, "number": attempt.number}
+        state.begin(
+            "peer",
+            machine,
+            {},
+            role=role,
+            main=attempt.id,
+            parts=attempt.parts,
+            leased=True,
+            **shared,
+        )
     campaign.test_started(test.name, attempt, state.now)
     groups.on_test_begun(state, campaign, test.name, start.machine)
     return attempt.id

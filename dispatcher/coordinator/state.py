@@ -43,6 +43,8 @@ class State:
         self.ports = ports
         self.machines = _Statuses()
         self.plan_requests = 0
+        self.unit_checks: dict[str, Deadline] = {}
+        """When each quarantined unit is next tried."""
         self.closing = False
         self.read_record()
 
@@ -178,7 +180,7 @@ class State:
 
     def set_fact(
         self,
-        table: Literal["builds", "drained", "reservations", "suspects"],
+        table: Literal["builds", "drained", "reservations", "suspects", "broken_units"],
         name: str,
         value: object,
     ) -> None:

@@ -1,6 +1,6 @@
 """Carries the coordinator's decisions out, in the safe order: record, then locks, then orders."""
 
-from dispatcher.coordinator import endings, services
+from dispatcher.coordinator import endings, parts, services
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.orders import order_for
@@ -8,6 +8,7 @@ from dispatcher.coordinator.state import NEIGHBOURS, State, Trouble
 from dispatcher.model.errors import LabError
 from dispatcher.model.grants import Answer, RedisAwayError
 from dispatcher.model.observations import Faulted
+from dispatcher.model.records import Attempt
 from dispatcher.record.record import Changes
 
 _MOST_LAUNCHING = 4
@@ -53,7 +54,7 @@ def lock(state: State) -> bool:
         if (attempt := state.attempts[name]).unresolved:
             (attempt.refused if name in answer.refused else attempt.withdrawn)(state.now)
             with blaming(state.to_blame(attempt.data)):
-                endings.act_on_result(state, attempt.data)
+                endings.act_if_judged(state, attempt)
     return bool(answer.refused or answer.unclaimed)
 
 
@@ -89,10 +90,10 @@ def send_orders(state: State) -> None:
     now, granted = state.now, [each for each in state.open() if each.granted and each.has_job]
     launching = sum(1 for each in granted if each.launch_end and not each.launch_end.passed(now))
     due = [each for each in granted if state.locks_rebuilt and each.next_order.passed(now)]
-    for attempt in sorted(due, key=lambda each: not each.data.resources):
+    for attempt in sorted(due, key=lambda each: not _has_an_instrument(each)):
         if attempt.awaits_first_order:
-            crowded = launching >= _MOST_LAUNCHING and not attempt.data.resources
-            waits = crowded or state.absent_neighbours or services.holds_back(state, attempt.data)
+            crowded = launching >= _MOST_LAUNCHING and not _has_an_instrument(attempt)
+            waits = crowded or state.absent_neighbours or _is_held_back(state, attempt.data)
             if waits and attempt.data.token_state == "run":
                 attempt.order_again(now)
                 continue
@@ -101,6 +102,15 @@ def send_orders(state: State) -> None:
             order = order_for(state, attempt)
         attempt.ordered(now)
         state.ports.orders.attempt(order)
+
+
+def _has_an_instrument(attempt: OpenAttempt) -> bool:
+    """A peer is taken to, since its test waits for it."""
+    return bool(attempt.data.resources or attempt.data.role)
+
+
+def _is_held_back(state: State, attempt: Attempt) -> bool:
+    return parts.holds_back(state, attempt) or services.holds_back(state, attempt)
 
 
 def _set_trouble(state: State, cause: str, text: str) -> bool:

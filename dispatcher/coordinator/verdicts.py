@@ -101,16 +101,24 @@ def give(
             _announce(state, campaign, skipped)
 
 
-def take_back(state: State, campaign: ActiveCampaign, tests: Collection[str]) -> None:
+def take_back(
+    state: State, campaign: ActiveCampaign, tests: Collection[str], announce: bool = True
+) -> None:
     """These tests wait again, and so do those that were skipped only because of them."""
-    pending = list(tests)
+    pending, taken = list(tests), []
     while pending:
         if (name := pending.pop()) in campaign.verdicts:
             state.set_verdict(campaign, name, None)
+            taken.append(name)
             pending += [each for each in campaign.successors[name] if campaign.was_skipped(each)]
     planning.make_policy(state, campaign)
     for name in campaign.not_passed():
         _skip_successors(state, campaign, name)
+    for name in taken if announce else ():
+        if name not in campaign.verdicts:
+            state.note(
+                "verdict", f"{name} waits again: its verdict is taken back", campaign.id, name
+            )
 
 
 def run_again(state: State, campaign: ActiveCampaign, tests: Collection[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Literal
 
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.leases import stuck_reason
@@ -10,6 +11,7 @@ from dispatcher.coordinator.ports import Outputs
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.coordinator.waiting import Obstacles
+from dispatcher.model.lab import find_unit, unit_key
 from dispatcher.model.records import Attempt, AttemptResult, Trust
 from dispatcher.model.views import (
     AttemptView,
@@ -22,6 +24,7 @@ from dispatcher.model.views import (
     ResourceView,
     Restart,
     TestView,
+    UnitView,
 )
 
 _UNHEARD = AttemptResult("error", "contact with its machine was lost")
@@ -49,7 +52,15 @@ def lab_view(state: State) -> LabView:
             for active in state.campaigns.values()
         )
         held = tuple(holders[name])
-        return ResourceView(name, capacities[name], held, waiting, reservations.get(name))
+        return ResourceView(
+            name,
+            capacities[name],
+            held,
+            waiting,
+            reservations.get(name),
+            _units(state, name, held),
+            state.facts.drained.get(name),
+        )
 
     return LabView(
         now_at=state.now,
@@ -91,6 +102,7 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
                 resources=test.resources,
                 planned=slot and replace(slot, start=slot.start + shift, end=slot.end + shift),
                 attempts=tuple(_attempt_view(campaign, each) for each in attempts),
+                bad_machine=(given and given.bad_machine) or "",
             )
         )
     deploys, services = (
@@ -108,11 +120,18 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
 def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
     """Add the last output of each attempt that did not pass."""
 
+    def with_log(part: AttemptView) -> AttemptView:
+        return replace(part, output=outputs.last_output(view.summary.id, part.id))
+
     def filled(attempts: tuple[AttemptView, ...]) -> tuple[AttemptView, ...]:
         return tuple(
             each
             if each.verdict in ("passed", None)
-            else replace(each, output=outputs.last_output(view.summary.id, each.id))
+            else replace(
+                each,
+                output=outputs.last_output(view.summary.id, each.id),
+                parts=tuple(map(with_log, each.parts)),
+            )
             for each in attempts
         )
 
@@ -121,18 +140,42 @@ def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
 
 
 def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
+    parts = tuple(_part_view(campaign, part) for part in campaign.parts_of(attempt)[1:])
+    roles = dict.fromkeys(part.role or "" for part in parts)
+    peers = {role: tuple(part.machine for part in parts if part.role == role) for role in roles}
+    void = attempt.token <= campaign.record.void_through.get(attempt.test or "", 0)
+    view = _part_view(campaign, attempt)
+    if not (parts or void or attempt.cross_check):
+        return view
+    return replace(view, peers=peers, parts=parts, void=void, cross_check=attempt.cross_check)
+
+
+def _part_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
     origin, finished_at = campaign.record.submitted_at, campaign.record.finished_at
     start = (attempt.started_at or attempt.created_at) - origin
     result = attempt.result or (_UNHEARD if attempt.given_up or finished_at else None)
     restarts = tuple(Restart(down - origin, up - origin) for down, up in attempt.restarts)
     if result is None:
         return AttemptView(
-            attempt.id, attempt.machine.name, None, start, None, None, restarts=restarts
+            attempt.id,
+            attempt.machine.name,
+            None,
+            start,
+            None,
+            None,
+            restarts=restarts,
+            units=attempt.units,
+            role=attempt.role,
         )
     if attempt.outcome == "error" and result.outcome != "error":
         reason = f"{_UNHEARD.reason}; it reported later: {result.reason}"
         result = replace(result, outcome="error", reason=reason)
-    elif attempt.kind == "service" and attempt.ready and result.outcome == "cancelled":
+    elif (
+        attempt.kind in ("service", "peer")
+        and attempt.ready
+        and not attempt.lost
+        and result.outcome == "cancelled"
+    ):
         result = replace(result, outcome="passed", reason="")
     return AttemptView(
         id=attempt.id,
@@ -146,6 +189,8 @@ def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
         reason="; ".join(filter(None, (result.reason, result.dirty))),
         artifacts=tuple(name for name, _ in result.artifacts),
         restarts=restarts,
+        units=attempt.units,
+        role=attempt.role,
     )
 
 
@@ -169,6 +214,8 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
                     since_at=attempt.started_at or attempt.created_at,
                     estimate=estimate,
                     stuck=stuck_reason(state, opened, lock),
+                    role=attempt.role,
+                    unit_names=attempt.units.get(lock, ()),
                     ended=bool(
                         attempt.result and not (attempt.result.survivors or attempt.survivors)
                     ),
@@ -179,10 +226,48 @@ def _holders(state: State) -> defaultdict[str, list[Holder]]:
         dead = f"the run at {foreign.owner} has died; resume it there, or `tcsched unlock`"
         stuck = f"it is stuck in the run at {foreign.owner}; see there" if grant.stuck else ""
         stuck = stuck if foreign.owner_alive else dead
-        for lock, units in grant.holds.items():
-            where = (grant.test, grant.machine, units, grant.since_at)
-            found[lock].append(Holder(grant.attempt, "test", None, *where, None, stuck))
+        keys = [key.rpartition("/") for key in grant.holds if key.rpartition("/")[0] in grant.holds]
+        for lock in sorted(grant.holds.keys() - map("".join, keys)):
+            where = (grant.test, grant.machine, grant.holds[lock], grant.since_at)
+            names = tuple(unit for resource, _, unit in keys if resource == lock)
+            found[lock].append(
+                Holder(grant.attempt, "test", None, *where, None, stuck, unit_names=names)
+            )
     return found
+
+
+def _units(state: State, name: str, holders: tuple[Holder, ...]) -> tuple[UnitView, ...]:
+    facts, resource = state.facts, state.lab.resources.get(name)
+    out = (
+        find_unit(state.lab, key)
+        for key in {*facts.reservations, *facts.drained, *facts.broken_units}
+    )
+    numbered = sorted(
+        (found[1] for found in out if found and found[0] is resource), key=lambda n: (len(n), n)
+    )
+    busy = {unit for holder in holders for unit in holder.unit_names}
+    views = []
+    for unit in (resource and resource.units) or numbered:
+        key = unit_key(name, unit)
+        reservation, reason = facts.reservations.get(key), _taken_by(state, key)
+        if broken := facts.broken_units.get(key):
+            views.append(UnitView(unit, "quarantined", broken.reason, reservation))
+        elif unit in busy:
+            views.append(
+                UnitView(
+                    unit, "busy", reason and f"{reason}, once this attempt has ended", reservation
+                )
+            )
+        else:
+            taken: Literal["reserved", "drained"] = "reserved" if reservation else "drained"
+            views.append(UnitView(unit, taken if reason else "idle", reason, reservation))
+    return tuple(views)
+
+
+def _taken_by(state: State, name: str) -> str:
+    if reservation := state.facts.reservations.get(name):
+        return f"reserved by {reservation.by}"
+    return f"drained by {by}" if (by := state.facts.drained.get(name)) else ""
 
 
 def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
@@ -202,10 +287,7 @@ def _condition(state: State, name: str, held: bool) -> tuple[MachineState, str]:
         return "quarantined", status.suspicion.reason
     if status.health is Health.QUARANTINED:
         return "quarantined", status.quarantine_reason
-    drained = state.facts.drained.get(name)
-    reservation = state.facts.reservations.get(name)
-    reason = f"drained by {drained}" if drained else ""
-    reason = f"reserved by {reservation.by}" if reservation else reason
+    reservation, reason = state.facts.reservations.get(name), _taken_by(state, name)
     if status.trust is Trust.SUSPECT and not reason:
         return "suspect", f"its twins try {', '.join(test for _, test in status.suspicion.tests)}"
     if held:

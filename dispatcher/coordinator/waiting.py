@@ -1,18 +1,24 @@
 """Says why a test waits, and ends the wait of tests that the lab cannot run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from dispatcher.coordinator import recovery, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign, Restriction
+from dispatcher.coordinator.cross_checks import pass_elsewhere
 from dispatcher.coordinator.hosts import on_same_host
 from dispatcher.coordinator.placement import may_still_run
 from dispatcher.coordinator.planning import fits
 from dispatcher.coordinator.state import NEIGHBOURS, State
+from dispatcher.coordinator.twins import can_fill_roles
+from dispatcher.inputs.placements import Placements
 from dispatcher.model.campaign import Test
+from dispatcher.model.lab import find_unit
 from dispatcher.model.records import TestVerdict, Trust
 from scheduler.wording import spoken
 
+V = TypeVar("V")
 _NAMES_SHOWN = 3
 
 
@@ -34,6 +40,7 @@ class Obstacles:
         self._state = state
         self._campaign = campaign
         self._usage = state.usage()
+        self._placements = Placements(state.lab)
         self._by_machines: dict[object, Obstacle | None] = {}
 
     def before(self, test: Test) -> Obstacle:
@@ -42,12 +49,16 @@ class Obstacles:
             return Obstacle(f"it runs after {_some(earlier)}")
         if held := self._hold(test):
             return held
-        if not fits(test, self._state.lab):
+        if not fits(test, self._placements):
             return Obstacle("the lab no longer has a machine or resource that it needs", True)
         only = self._campaign.restrictions.get(test.name, Restriction(None)).machines
-        key = (test.machines, test.requires, test.group, only)
+        key = (self._placements.needs_of(test), test.group, only)
         if key not in self._by_machines:
-            self._by_machines[key] = self._machines(self._eligible(test, only))
+            mains = self._eligible(test, only)
+            obstacle = self._machines(mains)
+            if test.peers and not (obstacle and obstacle.lasting):
+                obstacle = self._roles(test, mains) or obstacle
+            self._by_machines[key] = obstacle
         resources = (self._resource(name, units) for name, units in test.resources.items())
         found = [each for each in (*resources, self._by_machines[key]) if each]
         in_turn = Obstacle(self._state.trouble or "other tests go first")
@@ -56,9 +67,11 @@ class Obstacles:
     def _hold(self, test: Test) -> Obstacle | None:
         state, campaign = self._state, self._campaign
         if waiting := campaign.unchecked.get(test.name):
-            return Obstacle(f"its verdict waits for the health check of {waiting[0].machine.name}")
-        if suspects := state.suspects_of(campaign.id, test.name):
-            return Obstacle(f"it is in the cross-check of {suspects[0]}")
+            return Obstacle(
+                f"its verdict waits for the health check of {', '.join(sorted(waiting.owed))}"
+            )
+        if suspect := _awaited_cross_check(state, campaign, test.name):
+            return Obstacle(f"its verdict waits for the cross-check of {suspect}")
         if test.always and (running := may_still_run(state, campaign, test.name)):
             names = _some([f"{each.test} on {each.machine.name}" for each in running])
             lasting = any(each.stuck for each in running)
@@ -75,15 +88,42 @@ class Obstacles:
         return [name for name in test.eligible(lab) if not only or name in only]
 
     def _resource(self, name: str, units: int) -> Obstacle | None:
-        state = self._state
+        state, usage = self._state, self._usage
         room = state.lab.resources[name].capacity - units
-        if self._usage.stuck[name] > room:
+        if usage.stuck[name] > room:
             return Obstacle(f"the lock on {name} is stuck with {self._holders(name)}", True)
-        if reservation := state.facts.reservations.get(name):
-            return Obstacle(f"{name} is reserved by {reservation.by}")
-        if self._usage.held[name] > room:
-            return Obstacle(f"{name} is held by {self._holders(name)}")
-        return None
+        broken = {
+            key: unit
+            for key, unit in self._units_of(name, state.facts.broken_units).items()
+            if key not in usage.stuck
+        }
+        lasting = {key: unit for key, unit in broken.items() if not usage.with_a_person(key)}
+        if usage.stuck[name] + len(lasting) > room and not usage.with_a_person(name):
+            listed = _some(
+                [f"{key} is quarantined ({unit.reason})" for key, unit in lasting.items()]
+            )
+            return Obstacle(listed, True)
+        if usage.units_left(state.lab, name, usage.held) >= units:
+            return None
+        taken = [name, *self._units_of(name, {**usage.reserved, **usage.drained})]
+        reasons = [f"{key} is {self._person(key)}" for key in taken if usage.with_a_person(key)]
+        reasons += [f"{name} is held by {self._holders(name)}"] * (
+            name in usage.held and not usage.with_a_person(name)
+        )
+        return Obstacle(_some(reasons + [f"{key} is quarantined" for key in lasting]))
+
+    def _units_of(self, resource: str, entries: Mapping[str, V]) -> dict[str, V]:
+        lab = self._state.lab
+        return {
+            k: v
+            for k, v in entries.items()
+            if k.rpartition("/")[0] == resource and find_unit(lab, k)
+        }
+
+    def _person(self, name: str) -> str:
+        if reservation := self._usage.reserved.get(name):
+            return f"reserved by {reservation.by}"
+        return f"drained by {self._usage.drained[name]}"
 
     def _machines(self, eligible: Sequence[str]) -> Obstacle | None:
         state, left_out = self._state, self._campaign.record.left_out
@@ -99,6 +139,25 @@ class Obstacles:
         if all(states.values()):
             return Obstacle(_some([f"{name} is {what}" for name, what in states.items()]))
         return None
+
+    def _roles(self, test: Test, mains: Sequence[str]) -> Obstacle | None:
+        lab, left_out = self._state.lab, self._campaign.record.left_out
+        needed = {*mains, *(name for role in test.peers.values() for name in role.eligible(lab))}
+        faults = {n: left_out.get(n) or self._lasting_fault(n) for n in lab.machines if n in needed}
+        well = [name for name, fault in faults.items() if not fault]
+        if not can_fill_roles(test, lab, mains, well):
+            listed = _some([f"{name} ({fault})" for name, fault in faults.items() if fault])
+            hoped_for = [n for n in faults if n not in left_out and not self._was_never_let_in(n)]
+            hopeless = not can_fill_roles(test, lab, mains, hoped_for)
+            return Obstacle(
+                f"too few machines are left for it and its peers: {listed}", True, hopeless
+            )
+        states = {name: self._occupation(name) for name in well}
+        if can_fill_roles(test, lab, mains, [name for name in well if not states[name]]):
+            return None
+        count = 1 + sum(role.count for role in test.peers.values())
+        taken = _some([f"{name} is {what}" for name, what in states.items() if what])
+        return Obstacle(f"it needs {count} machines at once, and {taken}")
 
     def _lasting_fault(self, name: str) -> str:
         """A person, a restart and a recovery each have their own end, and are waited for."""
@@ -116,10 +175,8 @@ class Obstacles:
 
     def _occupation(self, machine: str) -> str:
         status = self._state.machines[machine]
-        if reservation := self._usage.reserved.get(machine):
-            return f"reserved by {reservation.by}"
-        if by := self._usage.drained.get(machine):
-            return f"drained by {by}"
+        if self._usage.with_a_person(machine):
+            return self._person(machine)
         if status.is_down and not status.needs_probe:
             return (
                 "being recovered" if recovery.is_under_way(self._state, machine) else "restarting"
@@ -178,15 +235,23 @@ def _hindered_for(state: State, campaign: ActiveCampaign) -> float:
 
 def _stranded(state: State, campaign: ActiveCampaign) -> dict[str, Obstacle]:
     """The tests that are next, if every one of them faces something lasting."""
-    if state.awaits_an_attempt(campaign):
+    if campaign.running or state.awaits_an_attempt(campaign):
         return {}
     obstacles, stranded = Obstacles(state, campaign), {}
     for name, test in campaign.tests.items():
         if name not in campaign.verdicts and not campaign.waits_for(test):
+            if _awaited_cross_check(state, campaign, name):
+                continue
             stranded[name] = obstacles.before(test)
             if not stranded[name].lasting:
                 return {}
     return stranded
+
+
+def _awaited_cross_check(state: State, campaign: ActiveCampaign, test: str) -> str | None:
+    """The suspect machine, if the test has passed on a twin and waits for the other tests."""
+    suspects = state.suspects_of(campaign.id, test)
+    return next((name for name in suspects if pass_elsewhere(campaign, test, name)), None)
 
 
 def _some(items: list[str]) -> str:

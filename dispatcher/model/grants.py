@@ -21,6 +21,8 @@ class Grant:
     """It takes over the locks of an attempt that closes in the same step, so it always fits."""
     stuck: bool = False
     """No test's end and no lease's end will free it."""
+    bundle: str = ""
+    """Grants with the same one are taken together, or not at all."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """A lab: its machines, its resources and its settings."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, get_args
@@ -165,3 +166,17 @@ def argv(command: Command | None, shell: Sequence[str] = ("sh", "-c")) -> list[s
     if not command:
         return None
     return [*shell, command] if isinstance(command, str) else list(command)
+
+
+def unit_key(resource: str, unit: str) -> str:
+    """What a unit is called among the lab's locks, and in operators' commands."""
+    return f"{resource}/{unit}"
+
+
+def find_unit(lab: Lab, key: str) -> tuple[Resource, str] | None:
+    """The resource and the unit's own name, if the lab has such a unit."""
+    name, _, unit = key.rpartition("/")
+    if not (resource := lab.resources.get(name)) or key in lab.resources or key in lab.machines:
+        return None
+    numbered = re.fullmatch("[1-9][0-9]{0,17}", unit) and int(unit) <= resource.capacity
+    return (resource, unit) if (unit in resource.units if resource.units else numbered) else None

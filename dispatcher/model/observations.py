@@ -17,6 +17,7 @@ FaultKind = Literal[
     "scheduler",
     "disk",
     "defect",
+    "unit",
     "service",
 ]
 

@@ -1,11 +1,11 @@
 """What the coordinator must not forget. These shapes are stored, so a new field needs a default."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Literal
 
-from dispatcher.model.lab import Machine, Settings
+from dispatcher.model.lab import Machine, Resource, Settings, unit_key
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import Kind, Notice, Outcome, PlanView, Reservation, Verdict
 from scheduler.plan import Slot
@@ -32,6 +32,10 @@ class AttemptState(StrEnum):
     """It is heard, but its campaign has stopped waiting for it. It is being stopped."""
     REBOOTING = auto()
     """Its job has ended in a shutdown. It keeps its locks, and waits for the next boot."""
+    WAITING = auto()
+    """It is a part of a test with peers, and has ended. It keeps its locks while others run."""
+    BLOCKED = auto()
+    """The test is judged, but it keeps locks since another part is not known to have stopped."""
     DIRTY = auto()
     """It has ended, and keeps its locks until a cleanup takes them over."""
     CLOSED = auto()
@@ -53,6 +57,7 @@ class AttemptResult:
     leftovers: int = 0
     unchecked: bool = False
     """It is a failure, but the health check that could blame the machine has yet to be run."""
+    broken_units: tuple[tuple[str, str, str], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +102,7 @@ class Attempt:
     first_name: str | None = None
     """Its machine's name at its start, if that was another. The working folder may bear it."""
     ready: bool = False
-    """Of a service: its `ready` has succeeded."""
+    """Of a service or a peer: its `ready` has succeeded."""
     reboots: int = 0
     """How many restarts of its machine it expects."""
     fails_on_reset: bool = False
@@ -112,6 +117,46 @@ class Attempt:
     interrupted_at: float = 0
     log_offset: int = 0
     """Where its present job's output begins in its log."""
+    units: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The units that it was given, by resource. It holds those of the resources in `holds`."""
+    definitions: Mapping[str, Resource] = field(default_factory=dict)
+    """Of those of its resources that have named units or hooks, as they were at its start."""
+    role: str | None = None
+    """In a test with peers, which has one attempt, or part, on each of its machines."""
+    parts: int = 1
+    main: str | None = None
+    """The id of the test's own part, unless this is it."""
+    fenced: bool = False
+
+    @property
+    def main_id(self) -> str:
+        """The same for all the parts of a test."""
+        return self.main or self.id
+
+    @property
+    def is_part(self) -> bool:
+        """A repeated cleanup has the `role` of a part, but is none."""
+        return self.role is not None and self.kind in ("test", "peer")
+
+    @property
+    def has_survivors(self) -> bool:
+        """Whether processes of it, or of the attempt that it cleans up after, outlived KILL."""
+        return bool(self.survivors or (self.result and self.result.survivors))
+
+    @property
+    def locks(self) -> dict[str, int]:
+        """What it `holds`, and the units among that."""
+        return {**self.holds, **dict.fromkeys(self.unit_keys(self.holds), 1)}
+
+    def unit_keys(self, resources: Iterable[str]) -> list[str]:
+        """Of its units of these resources."""
+        return [unit_key(name, unit) for name in resources for unit in self.units.get(name, ())]
+
+    def units_with(self, hook: Literal["cleanup", "health"]) -> list[str]:
+        """The keys of its units whose resource has this hook."""
+        return self.unit_keys(
+            name for name, each in self.definitions.items() if getattr(each, hook)
+        )
 
     @property
     def job_id(self) -> str:
@@ -176,7 +221,8 @@ class Attempt:
     @property
     def stuck(self) -> bool:
         """Whether its locks wait for something other than its test's end or its lease's."""
-        return self.given_up or self.state is AttemptState.DIRTY or self.kind == "cleanup"
+        ended = self.state in (AttemptState.DIRTY, AttemptState.BLOCKED)
+        return self.given_up or ended or self.kind == "cleanup"
 
     @property
     def token_state(self) -> TokenState:
@@ -281,14 +327,28 @@ class Suspicion:
 
 
 @dataclass(frozen=True, slots=True)
+class BrokenUnit:
+    """Why a unit of a resource is quarantined, and what it takes to check it."""
+
+    reason: str
+    needs_cleanup: bool
+    machine: str
+    campaign: str | None
+    """Whose secrets its hooks were given."""
+    failures: int
+    """In a row. With none, it only waits for a check that the lab had cut off."""
+
+
+@dataclass(frozen=True, slots=True)
 class LabFacts:
     """The state of the lab that outlives a coordinator."""
 
     builds: Mapping[str, str] = field(default_factory=dict)
     """The campaign whose build each machine has."""
     drained: Mapping[str, str] = field(default_factory=dict)
-    """Who drained each drained machine."""
+    """Who drained each drained machine, resource or unit."""
     reservations: Mapping[str, Reservation] = field(default_factory=dict)
     suspects: Mapping[str, Suspicion] = field(default_factory=dict)
+    broken_units: Mapping[str, BrokenUnit] = field(default_factory=dict)
     identities: Mapping[str, str] = field(default_factory=dict)
     """For each machine of the lab last in force, what tells it again under another name."""

@@ -5,7 +5,7 @@ count from the campaign's submission.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from scheduler.plan import Slot, Status
@@ -13,7 +13,9 @@ from scheduler.plan import Slot, Status
 Verdict = Literal["passed", "flaky", "failed", "timeout", "skipped", "cancelled", "error"]
 Outcome = Literal["passed", "skipped", "failed", "timeout", "cancelled", "error"]
 """How one attempt ended. `error` is the lab's fault."""
-Kind = Literal["test", "deploy", "health", "cleanup", "service"]
+Kind = Literal[
+    "test", "deploy", "health", "cleanup", "service", "peer", "unit cleanup", "unit health"
+]
 NoticeKind = Literal["started", "verdict", "plan", "info", "warning", "operator"]
 MachineState = Literal[
     "unknown",
@@ -64,6 +66,17 @@ class AttemptView:
     output: str = ""
     """The end of its log, raw, if it did not pass and output was asked for."""
     restarts: tuple[Restart, ...] = ()
+    peers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each role's machines."""
+    units: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each resource's units."""
+    cross_check: bool = False
+    """It tried on a twin what had failed on a suspect machine."""
+    void: bool = False
+    """It does not count, since its test had to start over."""
+    role: str | None = None
+    parts: tuple["AttemptView", ...] = ()
+    """What ran on its peers. One that was there until it was stopped has `passed`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +95,8 @@ class TestView:
     planned: Slot | None
     """Its place in the campaign's first plan."""
     attempts: tuple[AttemptView, ...]
+    bad_machine: str = ""
+    """The machine that a cross-check has blamed for its failure."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,6 +179,9 @@ class Holder:
     """Empty while it runs normally; else why the lock is not free yet."""
     ended: bool = False
     """Its processes are dead, and only a cleanup is missing."""
+    role: str | None = None
+    """Its machine's role, in a test with peers."""
+    unit_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,6 +206,16 @@ class MachineView:
 
 
 @dataclass(frozen=True, slots=True)
+class UnitView:
+    """A unit of a resource now."""
+
+    name: str
+    state: Literal["idle", "busy", "quarantined", "drained", "reserved"]
+    reason: str
+    reservation: Reservation | None
+
+
+@dataclass(frozen=True, slots=True)
 class ResourceView:
     """A resource now."""
 
@@ -197,6 +225,9 @@ class ResourceView:
     waiting: int
     """Unstarted tests that need it."""
     reservation: Reservation | None
+    units: tuple[UnitView, ...] = ()
+    """All that have names. Of a plain capacity, only those that are out of service."""
+    drained_by: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,7 +36,8 @@ def prune(database: sqlite3.Connection, before: float, in_use: Collection[str]) 
 def _strip(database: sqlite3.Connection, campaign: str) -> None:
     database.execute("UPDATE campaigns SET pruned = ? WHERE id = ?", (_PRUNED, campaign))
     database.execute(
-        "UPDATE attempts SET body = json_set(body, '$.settings', json('{}'), '$.machine',"
+        "UPDATE attempts SET body = json_set(json_remove(body, '$.definitions'),"
+        " '$.settings', json('{}'), '$.machine',"
         " json_object('name', json_extract(body, '$.machine.name'))) WHERE campaign = ?",
         (campaign,),
     )

@@ -21,6 +21,8 @@ from dispatcher.record.history import History
 from dispatcher.record.pruning import prune
 
 NOTICES_A_PAGE = 1000
+RecordError = sqlite3.Error
+"""What a read can raise."""
 
 
 @dataclass
@@ -178,7 +180,7 @@ class Record:
 
     def is_pruned(self, campaign: str) -> bool:
         """Whether its build, secrets and commands are gone."""
-        return bool(self._of_campaign("pruned", campaign))
+        return self._of_campaign("pruned", campaign) != "0"
 
     def _write(self, changes: Changes) -> None:
         run = self._database.execute

@@ -191,6 +191,9 @@ class Follower:
             artifacts=tuple(artifacts),
             leftovers=reported["leftovers"],
             unchecked=reported["unchecked"],
+            broken_units=tuple(
+                (unit, hook, printable(why)) for unit, hook, why in reported["broken_units"] or ()
+            ),
         )
         if self._service_is_down and result.outcome == "cancelled" and reported["started"] is None:
             result = AttemptResult("error", "the deploy's service was not up", "service")

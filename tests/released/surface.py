@@ -86,7 +86,7 @@ def file_keys(_folder):
 
 def _schema(path, schema, root):
     """The keys and fixed values that a JSON Schema allows, however it is laid out."""
-    if not isinstance(schema, dict):
+    if not isinstance(schema, dict) or path.count(".parts") > 1:  # An attempt's parts are attempts.
         return
     if "$ref" in schema:
         target = root
