@@ -44,7 +44,9 @@ def is_under_way(state: State, name: str) -> bool:
     if not state.machines[name].is_down or state.closing:
         return False
     hosted = on_same_host(state.lab, state.lab.machines[name])
-    if _used_by_neighbours(state, hosted) or not all(state.machines[n].is_down for n in hosted):
+    # A reservation will end, but a drain may forbid the recovery for ever.
+    forbidden = _used_by_neighbours(state, hosted) or state.facts.drained.keys() & set(hosted)
+    if forbidden or not all(state.machines[n].is_down for n in hosted):
         return False
     return any(
         state.lab.machines[each].recover

@@ -111,9 +111,10 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
         )
         for kind in ("deploy", "service")
     )
+    named = {name: tuple(each.units) for name, each in state.lab.resources.items() if each.units}
     recoveries = tuple(RecoveryView(name, at - origin) for name, at in campaign.record.recoveries)
     return CampaignView(
-        summarise(active or campaign, state.now), tuple(tests), deploys, services, recoveries
+        summarise(active or campaign, state.now), tuple(tests), deploys, services, recoveries, named
     )
 
 

@@ -147,6 +147,8 @@ class CampaignView:
     services: tuple[AttemptView, ...] = ()
     """One that was up until it was no longer needed has `passed`."""
     recoveries: tuple[RecoveryView, ...] = ()
+    named_units: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Of the lab's resources that name theirs."""
 
 
 @dataclass(frozen=True, slots=True)
