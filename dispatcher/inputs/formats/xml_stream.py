@@ -20,11 +20,17 @@ class Element:
     parent: "Element | None"
     children: list["Element"] = field(default_factory=list)
     pieces: list[str] = field(default_factory=list)
+    pieces_before: int = 0
+    """How many pieces of its parent's text came before it."""
 
     @property
     def text(self) -> str:
         """The text directly inside it."""
         return "".join(self.pieces)
+
+    def local_attributes(self) -> dict[str, str]:
+        """Its attributes without their namespace prefixes."""
+        return {key.rpartition(":")[2]: text for key, text in self.attributes.items()}
 
     def child(self, tag: str) -> "Element | None":
         """Its first child of a kind."""
@@ -83,6 +89,7 @@ class _Reader:
         element = Element(name.rpartition(":")[2], attributes, line, parent)
         if self._wanted and parent:
             parent.children.append(element)
+            element.pieces_before = len(parent.pieces)
         elif element.tag in self._tags:
             self._wanted = element
         self._open.append(element)

@@ -9,7 +9,7 @@ from typing import NoReturn
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.delimited import DELIMITERS, split_rows
 from dispatcher.inputs.formats.encoding import decode
-from dispatcher.inputs.formats.grid import Cell, Row
+from dispatcher.inputs.formats.grid import Cell, Row, with_merged_headings
 from dispatcher.inputs.limits import MAX_COLUMNS, MAX_VALUES
 from dispatcher.inputs.tables.headings import KnownHeadings
 from dispatcher.model.text import listed, quoted
@@ -82,7 +82,11 @@ def _table_in(rows: list[Row], headings: KnownHeadings, delimiter: str | None) -
     score, index = _best_header(rows, headings)
     if score < 2 and (transposed := _transposed(rows)) and _score(transposed[0], headings) > 1:
         return RawTable(transposed[0], transposed[1:], delimiter)
-    return RawTable(rows[index], rows[index + 1 :], delimiter) if score else None
+    return (
+        RawTable(*with_merged_headings(rows[index], rows[index + 1 :]), delimiter)
+        if score
+        else None
+    )
 
 
 def _transposed(rows: list[Row]) -> list[Row]:

@@ -1,6 +1,7 @@
 """Campaigns in xlsx workbooks."""
 
 import io
+import zipfile
 from datetime import date, time, timedelta
 
 import openpyxl
@@ -17,6 +18,18 @@ def book_of(*rows):
 def saved(book):
     data = io.BytesIO()
     book.save(data)
+    return data.getvalue()
+
+
+def rewritten(book, changes):
+    """The saved workbook, with text replaced in the names and contents of its parts."""
+    data = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(saved(book))) as old, zipfile.ZipFile(data, "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for before, after in changes.items():
+                name, text = name.replace(before, after), text.replace(before, after)
+            new.writestr(name, text)
     return data.getvalue()
 
 
@@ -83,3 +96,60 @@ def test_the_sheet_with_the_tests_is_found_and_told(read):
 def test_a_damaged_or_old_workbook_is_refused(faults):
     assert "damaged" in faults(saved(book_of(["Test"]))[:-30], "c.xlsx")[0]
     assert "save it as xlsx" in faults(b"\xd0\xcf\x11\xe0" + bytes(99), "c.xls")[0]
+
+
+def test_a_heading_merged_across_columns_heads_them_all(read):
+    header = ["Test", None, "Resources"]
+    book = book_of(["Plan"], header, ["a", None, "x", "y"], header, ["b", None, None, None, "z"])
+    for block in ("A1:E1", "A2:B2", "C2:E2", "A3:B3", "A4:B4", "C4:E4"):
+        book.active.merge_cells(block)
+    loaded = read(saved(book), "c.xlsx")
+    tests = loaded.campaign.tests
+    assert {test.name: list(test.resources) for test in tests} == {"a": ["x", "y"], "b": ["z"]}
+    assert not any("ignoring" in warning for warning in loaded.warnings)
+
+
+def test_two_values_under_a_merged_heading_that_takes_one_are_refused(faults):
+    book = book_of(["Test", "Duration"], ["a", 5, "min"])
+    book.active.merge_cells("B1:C1")
+    assert "both give the duration" in faults(saved(book), "c.xlsx")[0]
+
+
+@pytest.mark.parametrize(("stored", "calculated"), [(0, True), (2, True), (2, False), (0, False)])
+def test_a_stored_0_counts_only_in_a_calculated_workbook(read, faults, stored, calculated):
+    book = book_of(["Test", "Duration"], ["a", "=Z1"], ["b", 1])
+    book.calculation.fullCalcOnLoad = not calculated
+    data = rewritten(book, dict.fromkeys(("<v />", "<v/>", "<v></v>"), f"<v>{stored}</v>"))
+    if stored or calculated:
+        assert read(data, "c.xlsx").campaign.tests[0].duration == stored
+    else:
+        assert "recalculate" in faults(data, "c.xlsx")[0]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"workbook.xml": "book2.xml"},
+        {"xl/": "data/deep/"},
+        {"xl/": ""},
+        {'sheet1.xml"': 'Sheet1.XML"'},
+        {'sheet1.xml"': 'my%20sheet.xml"', "sheet1.xml": "my sheet.xml"},
+        {"/xl/worksheets/": "worksheets\\"},
+        {"xl/worksheets/sheet1": "xl\\worksheets\\sheet1"},
+    ],
+)
+def test_parts_are_found_whatever_their_names(read, changes):
+    data = rewritten(book_of(["Test"], ["a"]), changes)
+    assert read(data, "c.xlsx").campaign.tests[0].name == "a"
+
+
+@pytest.mark.parametrize(
+    ("changes", "kind"),
+    [
+        ({"workbook.xml": "workbook.bin"}, ".xlsb"),
+        ({"xl/workbook": "word/document"}, "Word"),
+        ({".rels": ".txt", "xl/": "files/"}, "zip archive"),
+    ],
+)
+def test_another_kind_of_archive_is_named(faults, changes, kind):
+    assert kind in faults(rewritten(book_of(["Test"]), changes), "c.xlsx")[0]
