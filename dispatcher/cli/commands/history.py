@@ -70,6 +70,12 @@ def import_results(
     ],
     campaign: CampaignOption = None,
     name: CampaignName = None,
+    passed_is: Annotated[
+        int | None,
+        typer.Option(
+            "--passed-is", metavar="0|1", min=0, max=1, help="Which digit is a pass in a table."
+        ),
+    ] = None,
     state: StateFolder = DEFAULT_STATE,
 ) -> None:
     """Learn durations and verdicts from earlier runs.
@@ -84,7 +90,7 @@ def import_results(
     """
     from dispatcher.importers.history.importing import read_files, store
 
-    found = read_files(files)
+    found = read_files(files, passed_is)
     show_warnings(warning for file in found for warning in file.warnings)
     results = [result for file in found for result in file.results]
     if not_run := sum(file.not_run for file in found):

@@ -8,6 +8,9 @@ _DATE_FORMATS = (
     *("%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%d-%m-%Y", "%d-%b-%Y", "%d %b %Y"),
     *("%d.%m.%y", "%d/%m/%y", "%m/%d/%y", "%d-%b-%y", "%b %d, %Y", "%B %d, %Y", "%d %B %Y"),
 )
+_CLOCK = re.compile(
+    r"(?i)([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9])(?:[.,][0-9]+)?)?\s?(?:([ap])m|z|utc)?"
+)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _TIME_FORMATS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 
@@ -24,6 +27,29 @@ def parse_timestamp(text: str) -> float | None:
         return _in_range(datetime.fromisoformat(text.replace(" UTC", "Z")))
     except ValueError:
         return None
+
+
+def clock_seconds(text: str) -> int | None:
+    """The seconds since midnight, if a clock could show the text: `14:32:10`, `2:32 PM`."""
+    if not (clock := _CLOCK.fullmatch(text)):
+        return None
+    hours, minutes, seconds = map(int, clock.groups("0")[:3])
+    if clock[4]:
+        hours = hours % 12 + 12 * (clock[4].lower() == "p")
+    return (hours * 60 + minutes) * 60 + seconds
+
+
+def with_clock(date: str, clock: str) -> str:
+    """The date with the time of day after it, unless it has one already."""
+    seconds = clock_seconds(clock)
+    if seconds is None or ":" in date or not re.search("[0-9]", date):
+        return date
+    if timestamp := parse_timestamp(date):
+        local = datetime.fromtimestamp(timestamp)
+        if local.hour or local.minute or local.second:
+            return date
+        date = local.date().isoformat()
+    return f"{date} {seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def write_timestamp(timestamp: float) -> str:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from dispatcher.importers.history.junit import read_junit
-from dispatcher.importers.history.matching import NameMatcher, likely_name
+from dispatcher.importers.history.grouped_faults import GroupedFaults
+from dispatcher.importers.history.junit import is_junit, read_junit
+from dispatcher.importers.history.matching import NameMatcher, likely_name, one_for_each_name
 from dispatcher.importers.history.merging import new_samples
 from dispatcher.importers.history.past_result import PastResult, ResultsFile
 from dispatcher.importers.history.run_table import read_run_table
 from dispatcher.importers.history.split_durations import read_split_durations
-from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.files import read_file
 from dispatcher.inputs.formats.detection import format_of
 from dispatcher.inputs.tree import Scalar
@@ -36,16 +36,25 @@ class ImportCounts:
     added: int = 0
 
 
-def read_files(paths: Sequence[Path]) -> list[ResultsFile]:
-    """Read every file, and every XML file in a folder. The faults of all are raised together."""
+def read_files(paths: Sequence[Path], passed_is: int | None = None) -> list[ResultsFile]:
+    """Read every file, and every XML file in a folder. The faults of all are raised together.
+
+    XML that is not JUnit is a fault only if it is the one file that was named.
+    """
     found, faults = [], list[str]()
     for path in paths:
-        files = sorted(path.rglob("*.xml")) if path.is_dir() else [path]
+        files = sorted(filter(Path.is_file, path.rglob("*.xml"))) if path.is_dir() else [path]
+        among_others = len(paths) > 1 or path.is_dir()
         if not files:
             faults.append(f"{path}: this folder has no XML file")
         for file in files:
             try:
-                read = read_results(read_file(file), str(file))
+                data, name = read_file(file), str(file)
+                if among_others and format_of(data, name) == "xml" and not is_junit(data):
+                    warning = f"{file}: passing over this file, which is not JUnit XML"
+                    found.append(ResultsFile([], one_run=True, warnings=(warning,)))
+                    continue
+                read = read_results(data, name, passed_is)
                 found.append(replace(read, written_at=min(file.stat().st_mtime, time.time())))
             except InputError as error:
                 faults += error.faults
@@ -54,11 +63,16 @@ def read_files(paths: Sequence[Path]) -> list[ResultsFile]:
     return found
 
 
-def read_results(data: bytes, name: str) -> ResultsFile:
+def read_results(data: bytes, name: str, passed_is: int | None = None) -> ResultsFile:
     """The results in JUnit XML, pytest-split's JSON or a table."""
-    faults = Faults(name)
-    readers = {"xml": read_junit, "json": read_split_durations}
-    found = readers.get(format_of(data, name), read_run_table)(data, faults)
+    faults = GroupedFaults(name)
+    match format_of(data, name):
+        case "xml":
+            found = read_junit(data, faults)
+        case "json":
+            found = read_split_durations(data, faults)
+        case _:
+            found = read_run_table(data, faults, passed_is)
     for text in {result.name for result in found.results}:
         try:
             read_name(Scalar(0, text))
@@ -122,6 +136,8 @@ def _with_stored_names(
         counts.unmatched |= dict.fromkeys(map(likely_name, unmatched))
     else:
         results = results + [replace(result, name=likely_name(result)) for result in unmatched]
+    if found.one_run:
+        results = one_for_each_name(results)
     counts.names |= set(map(likely_name, found.results))
     counts.tests |= {result.name for result in results}
     counts.samples += len(results)

@@ -6,11 +6,14 @@ Not junitparser: it gives no line numbers, expands entities, and reads the time 
 import re
 
 from dispatcher.importers.history.dates import parse_timestamp
+from dispatcher.importers.history.grouped_faults import GroupedFaults
 from dispatcher.importers.history.past_result import PastResult, PastVerdict, ResultsFile
-from dispatcher.inputs.durations import parse_duration
+from dispatcher.importers.history.verdict_words import VERDICTS, verdict_word
+from dispatcher.inputs.durations import DecimalMark, parse_duration
 from dispatcher.inputs.faults import Faults
 from dispatcher.inputs.formats.encoding import decode
 from dispatcher.inputs.formats.xml_stream import Element, xml_elements
+from dispatcher.inputs.limits import MAX_NAME_CHARACTERS
 from dispatcher.model.text import quoted
 
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
@@ -20,32 +23,41 @@ _FORBIDDEN_CHARACTERS = re.compile(
     r"|&#(?:0*(?:[0-8]|1[124-9]|2[0-9]|3[01])|x0*(?:[0-8bcefBCEF]|1[0-9a-fA-F]));"
 )
 _SPACE_BEFORE_DECLARATION = re.compile(r"\A(\s+)(<\?xml[^>]*>)")
-_NOT_RUN_STATUSES = {"notrun", "disabled", "skipped", "skip"}
 _TIMED_OUT = re.compile(r"(?i)(?:failed: )?(?:test )?(?:timeout|timed out)\b")
 
 
-def read_junit(data: bytes, faults: Faults) -> ResultsFile:
-    """Every test case that ran."""
+def is_junit(data: bytes) -> bool:
+    """Whether XML has a testsuite or a testcase, in any encoding and whether sound or not."""
+    return bool(re.search(rb"<(?:\w+:)?test(?:suite|case)", data.replace(b"\0", b"")))
+
+
+def read_junit(data: bytes, faults: GroupedFaults) -> ResultsFile:
+    """Every test case that ran. One that cannot be used is passed over with a warning."""
     text = _FORBIDDEN_CHARACTERS.sub("\ufffd", _decoded(data, faults))
     text = _SPACE_BEFORE_DECLARATION.sub(r"\2\1", text)
     if not text.strip():
         faults.stop(1, "the file is empty")
     results, not_run = [], 0
     from_tcsched = False
+    # Java tools write times in their locale. A time like 0,012 shows that 1,234 is not thousands.
+    mark: DecimalMark = "," if re.search(r" time=.0,[0-9]", text) else "."
     for case in xml_elements(text, ("testcase", "property"), faults):
         name, time = case.attributes.get("name", ""), case.attributes.get("time", "").strip()
         if case.tag == "property":
             from_tcsched = from_tcsched or name == "planned_makespan"
         elif not name.strip():
-            faults.add(case.line, "a testcase has no name")
+            faults.pass_over(case.line, "a testcase that has no name")
+        elif len(name) > MAX_NAME_CHARACTERS:
+            faults.pass_over(case.line, f"the testcase {quoted(name)}: its name is too long")
         elif (verdict := _verdict(case)) is None or not time:
             not_run += 1
         else:
             try:
-                results.append(_result(case, parse_duration(time), verdict, from_tcsched))
+                seconds = parse_duration(time, mark=mark)
+                results.append(_result(case, seconds, verdict, from_tcsched))
             except ValueError as error:
-                faults.add(case.line, f"testcase {quoted(name)}: time {error}")
-    if not results and not not_run and "<testsuite" not in text:
+                faults.pass_over(case.line, f"the testcase {quoted(name)}: time {error}")
+    if not results and not is_junit(data):
         remedy = "; convert it with rebot --xunit" if "<robot" in text else ""
         faults.stop(1, f"this is not JUnit XML: it has no testsuite or testcase{remedy}")
     return ResultsFile(results, one_run=True, not_run=not_run)
@@ -72,15 +84,15 @@ def _decoded(data: bytes, faults: Faults) -> str:
 
 
 def _verdict(case: Element) -> PastVerdict | None:
-    status = case.attributes.get("status", "").lower()
     if fault := case.child("failure") or case.child("error"):
         kind, message = fault.attributes.get("type", ""), fault.attributes.get("message", "")
         if kind == "lab":  # tcsched's mark for a fault of the lab, not of the test.
             return None
         return "timeout" if kind.lower() == "timeout" or _TIMED_OUT.match(message) else "failed"
-    if case.child("skipped") or status in _NOT_RUN_STATUSES:
+    if case.child("skipped"):
         return None
-    return "failed" if status in ("fail", "failed") else "passed"
+    status = case.attributes.get("status")
+    return VERDICTS.get(verdict_word(status), "passed") if status else "passed"
 
 
 def _started(element: Element | None) -> float | None:

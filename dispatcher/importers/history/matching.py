@@ -85,6 +85,14 @@ def likely_name(result: PastResult) -> str:
     return f"{result.classname}.{result.name}"
 
 
+def one_for_each_name(results: list[PastResult]) -> list[PastResult]:
+    """Cases of one name in one report, such as a data provider's, are summed into one run."""
+    cases: dict[str, list[PastResult]] = {}
+    for result in results:
+        cases.setdefault(result.name, []).append(result)
+    return [_summed(name, same) if len(same) > 1 else same[0] for name, same in cases.items()]
+
+
 def _key(name: str) -> _Key:
     stem, bracket, parameters = name.partition("[")
     parts = [part for part in _SEPARATORS.split(stem.removesuffix("()")) if part] or [""]

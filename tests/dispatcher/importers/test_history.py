@@ -133,7 +133,7 @@ def test_an_export_imports_as_it_was(take):
         ("<a>" * 40, "r.xml", "limit of 32 levels"),
         (PYTEST[:-20], "r.xml", "r.xml:7: not valid XML: the file is cut short"),
         ("<robot/>", "output.xml", "rebot --xunit"),
-        ('<testsuite>\n<testcase name="a" time="-1"/></testsuite>', "r.xml", "r.xml:2: .*negative"),
+        ("test,time\na,1\nb,-1", "h.csv", "h.csv:3: .*negative"),
         ('{"a": {"b": 1}}', "d.json", "pytest-split"),
         ("test,time,result\na,1,pased", "h.csv", 'h.csv:2: .*did you mean "passed"'),
         ("test,result\na,pass", "h.csv", 'no column "duration"'),
