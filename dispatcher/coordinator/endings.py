@@ -5,7 +5,7 @@ from dataclasses import replace
 from dispatcher.coordinator import deploys, health, outcomes, probing, services, units, verdicts
 from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
 from dispatcher.coordinator.state import State
-from dispatcher.model.messages import LOG, Ended, Piece, artifact_file
+from dispatcher.model.messages import CASES, LOG, Ended, Piece, artifact_file
 from dispatcher.model.observations import Restarted, Used
 from dispatcher.model.records import RESTART_FAULTS, Attempt, AttemptResult, AttemptState
 
@@ -28,7 +28,7 @@ def on_ended(state: State, attempt: OpenAttempt, event: Ended) -> None:
     probing.on_answer(state, data.machine.name, event.boot)
     if attempt.unstored:
         reason = "; ".join(filter(None, (result.reason, attempt.unstored)))
-        result = replace(result, reason=reason, artifacts=())
+        result = replace(result, reason=reason, artifacts=(), cases_size=0)
     elif not _has_all_files(state, data, event):
         attempt.order_again(state.now)
         return
@@ -76,12 +76,16 @@ def _has_all_files(state: State, attempt: Attempt, event: Ended) -> bool:
     wanted = {artifact_file(i): size for i, (_, size) in enumerate(event.result.artifacts)}
     if event.log_size:
         wanted[LOG] = attempt.log_offset + event.log_size
+    if event.result.cases_size:
+        wanted[CASES] = event.result.cases_size
     sizes = state.ports.outputs.sizes(attempt) if wanted else {}
     return all(sizes.get(file, -1) >= size for file, size in wanted.items())
 
 
 def _on_test_ended(state: State, attempt: Attempt, result: AttemptResult) -> None:
     campaign, name = state.campaign_of(attempt), attempt.machine.name
+    for warning in result.warnings:
+        state.note("warning", f"{attempt.test}: {warning}", attempt.campaign, attempt.test)
     if result.outcome == "error":
         health.blame_machine(state, name, result)
     elif result.outcome != "cancelled":

@@ -9,6 +9,7 @@ from dispatcher.model.lab import Machine, Settings
 from dispatcher.model.messages import AttemptOrder, Piece, ProbeOrder
 from dispatcher.model.observations import Observation
 from dispatcher.model.records import Attempt
+from dispatcher.model.views import Case
 from dispatcher.record.record import Record
 from scheduler.problem import Problem
 
@@ -66,6 +67,9 @@ class Outputs(Protocol):
 
     def last_output(self, campaign: str | None, attempt: str) -> str:
         """The end of a log."""
+
+    def cases(self, campaign: str, attempt: str) -> tuple[Case, ...]:
+        """None once they are pruned."""
 
     def build_size(self, campaign: str) -> int:
         """The bytes that its deploy uploads."""

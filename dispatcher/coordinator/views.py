@@ -102,6 +102,7 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
                 resources=test.resources,
                 planned=slot and replace(slot, start=slot.start + shift, end=slot.end + shift),
                 attempts=tuple(_attempt_view(campaign, each) for each in attempts),
+                cases_of=shown.id if shown and shown.result and shown.result.cases_size else None,
                 bad_machine=(given and given.bad_machine) or "",
             )
         )
@@ -119,7 +120,7 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
 
 
 def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
-    """Add the last output of each attempt that did not pass."""
+    """Add the last output of each attempt that did not pass, and each test's cases."""
 
     def with_log(part: AttemptView) -> AttemptView:
         return replace(part, output=outputs.last_output(view.summary.id, part.id))
@@ -136,7 +137,14 @@ def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
             for each in attempts
         )
 
-    tests = tuple(replace(test, attempts=filled(test.attempts)) for test in view.tests)
+    tests = tuple(
+        replace(
+            test,
+            attempts=filled(test.attempts),
+            cases=outputs.cases(view.summary.id, test.cases_of) if test.cases_of else (),
+        )
+        for test in view.tests
+    )
     return replace(view, tests=tests, deploys=filled(view.deploys), services=filled(view.services))
 
 
@@ -187,7 +195,7 @@ def _part_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
         duration=result.duration,
         exit_code=result.exit_code,
         signal=result.signal,
-        reason="; ".join(filter(None, (result.reason, result.dirty))),
+        reason="; ".join(filter(None, (result.reason, result.dirty, *result.warnings))),
         artifacts=tuple(name for name, _ in result.artifacts),
         restarts=restarts,
         units=attempt.units,

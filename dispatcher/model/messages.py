@@ -14,6 +14,7 @@ from dispatcher.model.records import AttemptResult
 from scheduler.plan import Plan
 
 LOG = "log"
+CASES = "cases"
 Cause = Literal["dead", "refused", "unknown"]
 """Why a machine can't be reached: nothing answers at its address; its host answers, but the login
 or the agent fails; or there is no telling, as when a connection breaks or no worker reports."""
@@ -77,10 +78,10 @@ class Alive:
 @with_config(ConfigDict(ser_json_bytes="base64", val_json_bytes="base64"))
 @dataclass(frozen=True, slots=True)
 class Piece:
-    """A piece of an attempt's log or of an artifact."""
+    """A piece of an attempt's log, of its cases or of an artifact."""
 
     attempt: str
-    file: Annotated[str, Field(pattern=r"^(log|artifact-\d{1,4})$")]
+    file: Annotated[str, Field(pattern=r"^(log|cases|artifact-\d{1,4})$")]
     offset: int
     data: bytes
     type: Literal["piece"] = "piece"

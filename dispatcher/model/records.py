@@ -58,6 +58,10 @@ class AttemptResult:
     unchecked: bool = False
     """It is a failure, but the health check that could blame the machine has yet to be run."""
     broken_units: tuple[tuple[str, str, str], ...] = ()
+    cases_size: int = 0
+    """The bytes of its file of cases, if it wrote JUnit files."""
+    warnings: tuple[str, ...] = ()
+    """About JUnit files that could not be read."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -80,6 +80,16 @@ class AttemptView:
 
 
 @dataclass(frozen=True, slots=True)
+class Case:
+    """One `testcase` of the JUnit files that a test has written."""
+
+    name: str
+    verdict: Literal["passed", "failed", "skipped"]
+    duration: float | None
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
 class TestView:
     """A test and all its attempts."""
 
@@ -97,6 +107,10 @@ class TestView:
     attempts: tuple[AttemptView, ...]
     bad_machine: str = ""
     """The machine that a cross-check has blamed for its failure."""
+    cases: tuple[Case, ...] = ()
+    """Those of the attempt `cases_of`, if output was asked for."""
+    cases_of: str | None = None
+    """The attempt that decided its verdict, or else its latest, if that has cases."""
 
 
 @dataclass(frozen=True, slots=True)

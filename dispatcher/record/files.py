@@ -4,8 +4,10 @@ import os
 import shutil
 from pathlib import Path
 
-from dispatcher.model.messages import LOG, Piece
+from dispatcher.model.codec import from_json
+from dispatcher.model.messages import CASES, LOG, Piece
 from dispatcher.model.records import Attempt
+from dispatcher.model.views import Case
 
 _LAST_OUTPUT_BYTES = 16 * 1024
 
@@ -59,6 +61,15 @@ class Files:
         if start and b"\n" in tail.rstrip():
             tail = tail.partition(b"\n")[2]
         return tail.decode(errors="replace")
+
+    def cases(self, campaign: str, attempt: str) -> tuple[Case, ...]:
+        """The agent writes them as a JSON list."""
+        try:
+            return from_json(
+                tuple[Case, ...], (self.folder(campaign, attempt) / CASES).read_bytes()
+            )
+        except (OSError, ValueError):
+            return ()
 
     def discard(self, attempt: Attempt) -> None:
         """Delete an attempt's files."""
