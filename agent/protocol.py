@@ -8,7 +8,7 @@ come in any order.
 | --- | --- | --- |
 | hello | | tells the agent's version and folders |
 | start | job, deadline, lost | starts the job unless the journal knows it; gives its `state` |
-| follow | attempt, offset, wait, ready | waits for news; gives `state`, `result` and log from `offset` |
+| follow | attempt, offset, wait | waits for news; gives `state`, `result` and log from `offset` |
 | renew | attempt, deadline | moves the end of the lease |
 | stop | attempt | stops the job, unless it is a running deploy, or makes sure it never starts |
 | has_files | job | tells whether the working folder `has` the files of the job's build |
