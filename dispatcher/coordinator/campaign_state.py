@@ -87,6 +87,16 @@ class CampaignState:
         """The test's own failures. The lab's faults and cross-checks don't count."""
         return [each for each in self.valid_attempts(test) if each.failed and not each.cross_check]
 
+    def runs(self, test: str) -> list[Attempt]:
+        """The attempts in which it came to an end of its own."""
+        attempts = self.valid_attempts(test)
+        return [each for each in attempts if each.failed or each.outcome in ("passed", "skipped")]
+
+    def is_known_issue(self, test: str) -> bool:
+        """Whether it has failed as its author expects. A timeout is never expected."""
+        given = self.verdicts.get(test)
+        return bool(given and given.verdict == "failed" and self.tests[test].known_issue)
+
     def was_skipped(self, test: str) -> bool:
         """Whether it did not run because of a test before it."""
         given = self.verdicts.get(test)

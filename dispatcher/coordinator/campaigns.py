@@ -1,14 +1,15 @@
 """A campaign's life: submitted, restored after a restart, reopened, cancelled, finished."""
 
-from dispatcher.coordinator import deploys, planning, probing, verdicts
+from dispatcher.coordinator import accounting, deploys, planning, probing, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.containment import CampaignError, blaming
 from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.model.errors import UserError
+from dispatcher.model.history import BRANCH
 from dispatcher.model.lab import Lab
-from dispatcher.model.observations import Faulted
+from dispatcher.model.observations import Faulted, Finished
 from dispatcher.model.records import CampaignRecord, CampaignSpec, TestVerdict
 from dispatcher.model.submission import Submission
 from dispatcher.model.text import counted
@@ -44,6 +45,10 @@ def submit(state: State, campaign_id: str, submission: Submission, key: str | No
     state.note("info", f"{text}, {measured or 'none'} with measured durations", campaign_id)
     planning.set_first_plan(state, campaign, campaign.policy.first_plan, "heuristic")
     probing.probe_for_new_campaign(state)
+    for older in list(state.campaigns.values())[:-1] if submission.supersede else ():
+        branch = older.spec.submission.labels.get(BRANCH)
+        if older.name == campaign.name and branch == submission.labels.get(BRANCH):
+            cancel(state, older, f"campaign {campaign_id}, which supersedes it", keep_teardown=True)
 
 
 def restore(state: State, stored: StoredCampaign) -> ActiveCampaign:
@@ -111,7 +116,12 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
         and (fault := state.machines[name].fault(usage) or _unused(state, campaign, name))
     }
     left_out = {**faults, **campaign.record.left_out}
-    state.update_campaign(campaign, finished_at=state.now, left_out=left_out)
+    state.update_campaign(
+        campaign,
+        finished_at=state.now,
+        left_out=left_out,
+        trends=dict(accounting.store_results(state, campaign)),
+    )
     del state.campaigns[campaign.id]
     state.unsaved[campaign.id] = campaign
     summary = summarise(campaign, state.now)
@@ -120,6 +130,7 @@ def finish_if_done(state: State, campaign: ActiveCampaign) -> None:
     text = f"campaign {campaign.id} has finished after {spoken(summary.elapsed)}: {counts}"
     state.note("info", text, campaign.id)
     state.ports.orders.finished(campaign.id)
+    state.ports.observe(Finished(summary))
 
 
 def _machines_of_use(campaign: ActiveCampaign, lab: Lab) -> set[str]:

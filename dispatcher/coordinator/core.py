@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from dispatcher.coordinator import (
+    accounting,
     campaigns,
     checks,
     cross_checks,
@@ -132,6 +133,7 @@ def _decide(state: State, after_an_end: bool) -> None:
 def _tick(state: State) -> None:
     sync.check_redis(state)
     operators.expire_reservations(state)
+    accounting.sample_waits(state)
     for attempt in state.open():
         with blaming(state.to_blame(attempt.data)):
             if attempt.data.state is AttemptState.REBOOTING:

@@ -132,7 +132,7 @@ def _confirm(state: State, status: MachineStatus, checks: list[Check]) -> None:
     reason = f"{counted(len(checks), 'test')} failed there and passed on its twins; {cause}"
     status.found_defective(state.now, reason, state.lab.settings)
     _save(state, status)
-    state.note("warning", f"{name} is quarantined: {reason}")
+    state.note_quarantine(name, reason)
     state.ports.observe(Faulted("defect"))
     for campaign, test in checks:
         passed = pass_elsewhere(campaign, test, name)

@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
-from dispatcher.coordinator import deploys, health, outcomes, probing, services, units, verdicts
+from dispatcher.coordinator import (
+    accounting,
+    deploys,
+    health,
+    outcomes,
+    probing,
+    services,
+    units,
+    verdicts,
+)
 from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import CASES, LOG, Ended, Piece, artifact_file
@@ -52,6 +61,7 @@ def act_on_result(state: State, attempt: Attempt) -> None:
         if attempt.kind == "test" and attempt.test and (campaign := state.campaign_of(attempt)):
             campaign.test_returned(attempt.test, state.now)
         return
+    accounting.count_attempt(state, attempt)
     if attempt.kind != "service":
         state.ports.observe(Used(name, attempt.resources, state.now - attempt.created_at))
     if result.fault == "build" or (

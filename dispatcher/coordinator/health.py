@@ -94,7 +94,7 @@ def with_last_line(state: State, attempt: Attempt, result: AttemptResult) -> str
 def _count_fault(state: State, name: str, reason: str, grave: bool = True) -> None:
     status = state.machines[name]
     if status.faulted(state.now, reason, state.lab.settings, grave):
-        state.note("warning", f"{name} is quarantined: {status.quarantine_reason}")
+        state.note_quarantine(name, status.quarantine_reason)
 
 
 def _found_well(state: State, name: str) -> None:

@@ -4,7 +4,7 @@ from dispatcher.coordinator import cross_checks, groups, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.state import State
 from dispatcher.model.history import Sample
-from dispatcher.model.observations import Measured
+from dispatcher.model.observations import Failed, Measured
 from dispatcher.model.records import RESTART_FAULTS, Attempt
 
 
@@ -38,10 +38,15 @@ def judge(state: State, campaign: ActiveCampaign, attempt: Attempt) -> None:
     _learn(state, campaign, attempt)
     if attempt.failed or attempt.cross_check:
         campaign.test_returned(test, state.now)
-    if result.fault != "peer":
+    if attempt.failed:
+        state.ports.observe(Failed(name))
+    # A failure says nothing of the machine if it was a peer's, or was expected or looked for.
+    expected = campaign.tests[test].known_issue or campaign.spec.submission.repeat > 1
+    if not (attempt.failed and (expected or result.fault == "peer")):
         cross_checks.on_test_ran(state, campaign, attempt)
     if test in campaign.verdicts or verdicts.settle(state, campaign, test):
         return
+    campaign.test_returned(test, state.now)
     if attempt.failed and not attempt.cross_check:
         text = f"{test} failed on {name} ({result.reason}) and is tried again"
         state.note("info", text, campaign.id, test)

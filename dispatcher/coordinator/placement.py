@@ -65,7 +65,8 @@ def _of_test(state: State, campaign: ActiveCampaign, test: str, usage: Usage) ->
             tuple(sound_twins(state, campaign, test, suspects[0], usage)), first=True
         )
     failures = [each for each in campaign.valid_attempts(test) if each.failed]
-    others = failures and twins(state, campaign, test, failures[-1].machine.name, usage)
+    retries = failures and campaign.spec.submission.repeat == 1
+    others = retries and twins(state, campaign, test, failures[-1].machine.name, usage)
     return Restriction(tuple(others)) if others else _ANYWHERE
 
 

@@ -24,7 +24,7 @@ def on_no_answer(state: State, name: str) -> None:
         return
     if status.recovery_tries >= MOST_RECOVERIES:
         status.recovery_given_up()
-        state.note("warning", f"{name} is quarantined: {status.quarantine_reason}")
+        state.note_quarantine(name, status.quarantine_reason)
     elif all(each.is_down for each in statuses) and _is_harmless(state, name, hosted):
         _recover(state, name, hosted)
 

@@ -1,6 +1,6 @@
 """The coordinator's working memory. Each change to what must last also goes into `changes`."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
@@ -12,7 +12,9 @@ from dispatcher.coordinator.machine import MachineStatus, Recovery
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.usage import Usage
 from dispatcher.model.grants import Neighbours
+from dispatcher.model.history import Measure
 from dispatcher.model.lab import Lab, Machine
+from dispatcher.model.observations import Quarantined
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.text import printable
 from dispatcher.model.views import Kind, Notice, NoticeKind, Verdict
@@ -45,6 +47,7 @@ class State:
         self.plan_requests = 0
         self.unit_checks: dict[str, Deadline] = {}
         """When each quarantined unit is next tried."""
+        self.refused_lab = ""
         self.closing = False
         self.read_record()
 
@@ -74,6 +77,9 @@ class State:
         self.locks_rebuilt = False
         self.troubles: dict[str, Trouble] = {}
         """By what is at fault: the disk, Redis or the neighbours."""
+        self.totals: Counter[tuple[int, Measure, str]] = Counter()
+        """Sums by the hour that the record has yet to be given."""
+        self.next_totals, self.next_wait_sample = Deadline(0), Deadline(0)
         self.folder_builds: dict[str, str] = {}
         """The campaign that last deployed to each working folder that the lab file names."""
         self.hand_overs: set[str] = set()
@@ -190,6 +196,11 @@ class State:
         entries = {key: old for key, old in getattr(self.facts, table).items() if key != name}
         changed: dict[str, Any] = {table: entries if value is None else {**entries, name: value}}
         self.facts = self.changes.facts = replace(self.facts, **changed)
+
+    def note_quarantine(self, name: str, reason: str) -> None:
+        """Tell of a machine or unit that has just been quarantined."""
+        self.note("warning", f"{name} is quarantined: {reason}")
+        self.ports.observe(Quarantined(name, printable(reason)))
 
     def note(
         self,

@@ -30,6 +30,9 @@ def summarise(campaign: CampaignState, now: float) -> CampaignSummary:
         verdicts=dict(+campaign.counts),
         left_out=record.left_out,
         exit_code=_exit_code(campaign) if finished else None,
+        trends=record.trends,
+        labels=campaign.spec.submission.labels,
+        known_issues=_known_issues(campaign) if finished else 0,
     )
 
 
@@ -57,6 +60,10 @@ def summary_of_unreadable(record: CampaignRecord) -> CampaignSummary:
     )
 
 
+def _known_issues(campaign: CampaignState) -> int:
+    return sum(map(campaign.is_known_issue, campaign.verdicts)) if campaign.counts["failed"] else 0
+
+
 def _exit_code(campaign: CampaignState) -> int:
     """An incomplete verdict outranks a failure."""
     verdicts = campaign.counts
@@ -64,7 +71,7 @@ def _exit_code(campaign: CampaignState) -> int:
         return _INTERRUPTED
     if verdicts["error"]:
         return 3
-    if verdicts["failed"] + verdicts["timeout"]:
+    if verdicts["failed"] + verdicts["timeout"] > _known_issues(campaign):
         return 1
     # --fail-fast cancels tests only after a failure, but a cross-check may have taken that back.
     return 3 if verdicts["cancelled"] else 0

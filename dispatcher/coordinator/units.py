@@ -48,7 +48,7 @@ def on_hooks_failed(state: State, attempt: Attempt, result: AttemptResult) -> No
         state.unit_checks[key] = Deadline(state.now + retry_pause(state.lab.settings, failures))
         state.ports.observe(Faulted("unit"))
         if not (old and old.failures):
-            state.note("warning", f"{key} is quarantined: {reason}")
+            state.note_quarantine(key, reason)
         if hook == "health":
             checks.on_checked(state, key, f"the health check of {key} failed: {why}")
 

@@ -24,6 +24,8 @@ def announce_start(state: State, attempt: Attempt) -> None:
 
 def earned(campaign: ActiveCampaign, test: str) -> tuple[TestVerdict, Attempt] | None:
     """The verdict that the test's attempts settle, if they do, and the attempt that decides."""
+    if campaign.spec.submission.repeat > 1:
+        return _earned_by_repeats(campaign, test)
     attempts, tries = campaign.valid_attempts(test), campaign.used_tries(test)
     passes = [each for each in attempts if each.outcome in ("passed", "skipped")]
     if len(tries) > campaign.tests[test].retries:
@@ -49,7 +51,7 @@ def settle(state: State, campaign: ActiveCampaign, test: str) -> bool:
     if attempt.failed and state.suspects_of(campaign.id, test):
         return False
     give(state, campaign, test, verdict, where(attempt))
-    if attempt.failed and campaign.spec.submission.fail_fast:
+    if attempt.failed and campaign.spec.submission.fail_fast and not campaign.is_known_issue(test):
         cancel_the_rest(state, campaign, f"--fail-fast, after {test} failed")
     return True
 
@@ -159,6 +161,20 @@ def where(attempt: Attempt) -> str:
     """For the notice of a verdict."""
     duration = attempt.result and attempt.result.duration
     return f" on {attempt.machine.name}" + (f" in {spoken(duration)}" if duration else "")
+
+
+def _earned_by_repeats(campaign: ActiveCampaign, test: str) -> tuple[TestVerdict, Attempt] | None:
+    runs, submission = campaign.runs(test), campaign.spec.submission
+    # A timeout comes last, since no known issue covers it.
+    failures = sorted((each for each in runs if each.failed), key=lambda each: each.outcome or "")
+    if len(runs) < submission.repeat and not (failures and submission.fail_fast):
+        return None
+    passes = [each for each in runs if each.outcome == "passed"]
+    deciding = (failures or passes or runs)[-1]
+    assert deciding.result is not None
+    rate = f"it passed {len(passes)} of {len(runs)} runs ({len(passes) / len(runs):.0%})"
+    reason = "; ".join(filter(None, (deciding.result.reason, rate if passes or failures else "")))
+    return TestVerdict(deciding.result.outcome, reason, deciding.id), deciding
 
 
 def _skip_successors(state: State, campaign: ActiveCampaign, test: str) -> list[str]:

@@ -68,6 +68,7 @@ def lab_view(state: State) -> LabView:
         resources=tuple(map(resource, capacities)),
         campaigns=tuple(summarise(active, state.now) for active in state.campaigns.values()),
         trouble=state.trouble,
+        refused_lab=state.refused_lab,
     )
 
 
@@ -102,6 +103,8 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
                 resources=test.resources,
                 planned=slot and replace(slot, start=slot.start + shift, end=slot.end + shift),
                 attempts=tuple(_attempt_view(campaign, each) for each in attempts),
+                known_issue=test.known_issue,
+                pass_rate=_pass_rate(campaign, name),
                 cases_of=shown.id if shown and shown.result and shown.result.cases_size else None,
                 bad_machine=(given and given.bad_machine) or "",
             )
@@ -115,7 +118,15 @@ def campaign_view(state: State, campaign: CampaignState) -> CampaignView:
     named = {name: tuple(each.units) for name, each in state.lab.resources.items() if each.units}
     recoveries = tuple(RecoveryView(name, at - origin) for name, at in campaign.record.recoveries)
     return CampaignView(
-        summarise(active or campaign, state.now), tuple(tests), deploys, services, recoveries, named
+        replace(
+            summarise(active or campaign, state.now),
+            pruned=state.ports.record.is_pruned(campaign.id),
+        ),
+        tuple(tests),
+        deploys,
+        services,
+        recoveries,
+        named,
     )
 
 
@@ -146,6 +157,11 @@ def with_output(view: CampaignView, outputs: Outputs) -> CampaignView:
         for test in view.tests
     )
     return replace(view, tests=tests, deploys=filled(view.deploys), services=filled(view.services))
+
+
+def _pass_rate(campaign: CampaignState, test: str) -> float | None:
+    runs = campaign.runs(test) if campaign.spec.submission.repeat > 1 else []
+    return sum(each.outcome == "passed" for each in runs) / len(runs) if runs else None
 
 
 def _attempt_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:

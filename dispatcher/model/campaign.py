@@ -102,6 +102,10 @@ class Test:
         tuple[int, ...], Key("exit statuses", "Exit statuses by which it skips itself.")
     ] = ()
     tty: Annotated[bool, Key("boolean", "Its command gets a terminal.")] = False
+    known_issue: Annotated[
+        str | None,
+        Key("name", "Why it is expected to fail. Its failure then leaves the exit code alone."),
+    ] = None
     peers: Mapping[str, Role] = field(default_factory=dict)
     """Further machines that it holds, by the name of their role."""
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from dispatcher.model.views import CampaignSummary
 from scheduler.plan import Status
 
 FaultKind = Literal[
@@ -79,4 +80,46 @@ class RecoveryTried:
     succeeded: bool
 
 
-Observation = Used | Measured | HandedOver | Solved | Faulted | Restarted | RecoveryTried
+@dataclass(frozen=True, slots=True)
+class Waited:
+    """Tests that could have started have waited this long together, for a resource or machines."""
+
+    resource: str | None
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Failed:
+    """An attempt of a test has failed."""
+
+    machine: str
+
+
+@dataclass(frozen=True, slots=True)
+class Quarantined:
+    """A machine or a unit has been."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """A campaign has. The record may not have it as such yet."""
+
+    summary: CampaignSummary
+
+
+Observation = (
+    Waited
+    | Failed
+    | Quarantined
+    | Finished
+    | Used
+    | Measured
+    | HandedOver
+    | Solved
+    | Faulted
+    | Restarted
+    | RecoveryTried
+)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from dispatcher.model.lab import Machine, Resource, Settings, unit_key
 from dispatcher.model.submission import Submission
-from dispatcher.model.views import Kind, Notice, Outcome, PlanView, Reservation, Verdict
+from dispatcher.model.views import Kind, Notice, Outcome, PlanView, Reservation, Trend, Verdict
 from scheduler.plan import Slot
 
 TokenState = Literal["run", "revoked", "stop"]
@@ -288,6 +288,8 @@ class CampaignRecord:
     """Of machines that were renamed after its submission."""
     recoveries: tuple[tuple[str, float], ...] = ()
     """When a machine's `recover` was run during its life."""
+    trends: Mapping[Trend, int] = field(default_factory=dict)
+    """Of its failures, at its end."""
 
     def concerns(self, notice: Notice) -> bool:
         """Whether the notice is this campaign's, or the lab's during its life."""

@@ -14,3 +14,8 @@ class Submission:
     secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
     """The value of each of the campaign's secrets."""
     fail_fast: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)
+    repeat: int = 1
+    """How often each test is run. Above 1, no retries are made and any failure fails it."""
+    supersede: bool = False
+    """It cancels the unfinished campaigns of its name and branch."""

@@ -16,6 +16,7 @@ Outcome = Literal["passed", "skipped", "failed", "timeout", "cancelled", "error"
 Kind = Literal[
     "test", "deploy", "health", "cleanup", "service", "peer", "unit cleanup", "unit health"
 ]
+Trend = Literal["new", "known", "flaky", "fixed"]
 NoticeKind = Literal["started", "verdict", "plan", "info", "warning", "operator"]
 MachineState = Literal[
     "unknown",
@@ -87,6 +88,16 @@ class Case:
     verdict: Literal["passed", "failed", "skipped"]
     duration: float | None
     message: str
+    new: bool | None = None
+    """Of a failed case: whether it did not fail in its test's last run. None if that is unknown."""
+
+
+@dataclass(frozen=True, slots=True)
+class Build:
+    """A campaign, as a point in a test's history."""
+
+    id: str
+    labels: Mapping[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +122,16 @@ class TestView:
     """Those of the attempt `cases_of`, if output was asked for."""
     cases_of: str | None = None
     """The attempt that decided its verdict, or else its latest, if that has cases."""
+    known_issue: str | None = None
+    trend: Trend | None = None
+    failing_since: Build | None = None
+    """The first campaign of its present run of failures."""
+    last_passed: Build | None = None
+    """The last one before that in which it passed."""
+    fails_only_on: str | None = None
+    """The machine on which all its latest failures fell, if it has passed on another."""
+    pass_rate: float | None = None
+    """Of its runs so far, in a campaign that repeats its tests."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +170,13 @@ class CampaignSummary:
     left_out: Mapping[str, str]
     """Machines that the campaign could not use, with the reason."""
     exit_code: int | None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    trends: Mapping[Trend, int] = field(default_factory=dict)
+    """At its end: how many of its failures were new, known or flaky. Known issues are left out."""
+    known_issues: int = 0
+    """At its end: how many of its `failed` tests have a `known_issue`."""
+    pruned: bool = False
+    """Its logs, artifacts, cases and build are gone."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -256,3 +284,5 @@ class LabView:
     campaigns: tuple[CampaignSummary, ...]
     trouble: str = ""
     """Why nothing can start at all: Redis is away, or the disk is full."""
+    refused_lab: str = ""
+    """Why the lab file as it now stands was refused, so that an older one is in force."""

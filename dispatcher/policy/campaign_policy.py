@@ -158,6 +158,15 @@ class CampaignPolicy:
             self._spare_answer = (request, plan)
             self._take(request, plan, now)
 
+    def waiting_for(self, free: Mapping[str, int]) -> dict[str, int]:
+        """How many ready tests lack each resource. The rest lack a machine, and count as ""."""
+        catalog, ready = self.backlog.catalog, self.backlog.ready
+        plenty, counts = dict(self.backlog.capacities), {}
+        for name in catalog.users:
+            lacking = ready & ~catalog.fitting({**plenty, name: free.get(name, 0)})
+            counts[name], ready = lacking.bit_count(), ready & ~lacking
+        return {name: count for name, count in {**counts, "": ready.bit_count()}.items() if count}
+
     def remaining(self, now: float) -> float:
         """The expected seconds until the last test ends, if no other campaign is in the way."""
         return self.backlog.workload(now).bound * self._stretch * self.backlog.calibration.scale

@@ -33,6 +33,13 @@ def open_database(state: Path) -> sqlite3.Connection:
     return database
 
 
+def open_to_read(state: Path) -> sqlite3.Connection:
+    """A further connection to a database that is open, and so has this release's version."""
+    database = sqlite3.connect(state / FILE_NAME, timeout=30)
+    database.execute("PRAGMA query_only = ON")
+    return database
+
+
 def _migrate(database: sqlite3.Connection, path: Path) -> None:
     scripts = sorted((files(__package__) / "migrations").iterdir(), key=lambda file: file.name)
     if _version(database) == len(scripts):

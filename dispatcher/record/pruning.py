@@ -47,8 +47,16 @@ def _strip(database: sqlite3.Connection, campaign: str) -> None:
     except ValueError:
         spec = CampaignSpec(Submission(Campaign("(unreadable)", ())), {}, None)
     whole = spec.submission.campaign
-    tests = tuple(Test(test.name, resources=test.resources) for test in whole.tests)
+    tests = tuple(
+        Test(test.name, resources=test.resources, known_issue=test.known_issue)
+        for test in whole.tests
+    )
     bare = replace(
-        spec, submission=Submission(Campaign(whole.name, tests, priority=whole.priority))
+        spec,
+        submission=Submission(
+            Campaign(whole.name, tests, priority=whole.priority),
+            labels=spec.submission.labels,
+            repeat=spec.submission.repeat,
+        ),
     )
     database.execute("UPDATE briefs SET body = ? WHERE campaign = ?", (to_json(bare), campaign))

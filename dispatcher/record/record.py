@@ -2,12 +2,15 @@
 
 import secrets
 import sqlite3
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from dispatcher.model.codec import from_json, to_json
 from dispatcher.model.errors import LabError, NotFoundError
-from dispatcher.model.history import Sample
+from dispatcher.model.history import Measure, Sample, TestResult
 from dispatcher.model.records import (
     Attempt,
     CampaignRecord,
@@ -17,8 +20,10 @@ from dispatcher.model.records import (
     TestVerdict,
 )
 from dispatcher.model.views import CampaignSummary, Notice
+from dispatcher.record.database import open_to_read
 from dispatcher.record.history import History
 from dispatcher.record.pruning import prune
+from dispatcher.record.results import Results
 
 NOTICES_A_PAGE = 1000
 RecordError = sqlite3.Error
@@ -39,6 +44,10 @@ class Changes:
     samples: list[tuple[str, str, Sample]] = field(default_factory=list)
     forgotten_samples: list[tuple[str, str, float]] = field(default_factory=list)
     """Failures that were a machine's doing: campaign name, test and end."""
+    results: dict[tuple[str, int], tuple[list[str], list[TestResult]]] = field(default_factory=dict)
+    """By a campaign's name and number: all its tests, and the results of those that have one."""
+    totals: Counter[tuple[int, Measure, str]] = field(default_factory=Counter)
+    """To add, by hour."""
     notices: list[Notice] = field(default_factory=list)
     facts: LabFacts | None = None
     token: int | None = None
@@ -87,6 +96,10 @@ class Record:
             raise LabError(f"cannot write the record in the state folder: {error}") from error
         return made
 
+    def results(self, name: str) -> Results:
+        """Those of the campaigns of this name."""
+        return Results(self._database, name)
+
     def facts(self) -> LabFacts:
         """Builds, drains and reservations."""
         return from_json(LabFacts, self._fact("lab") or "{}")
@@ -109,10 +122,7 @@ class Record:
 
     def latest_named(self, name: str) -> str | None:
         """The newest campaign of this name."""
-        query = (
-            "SELECT campaign FROM briefs WHERE json_valid(body)"
-            " AND json_extract(body, '$.submission.campaign.name') = ? ORDER BY rowid DESC LIMIT 1"
-        )
+        query = "SELECT id FROM campaigns WHERE name = ? ORDER BY number DESC LIMIT 1"
         return next(iter(self._column(query, name)), None)
 
     def unfinished(self) -> list[str]:
@@ -157,7 +167,8 @@ class Record:
 
     def summary(self, campaign: str) -> CampaignSummary:
         """Of a finished campaign."""
-        return from_json(CampaignSummary, self._of_campaign("summary", campaign))
+        summary = from_json(CampaignSummary, self._of_campaign("summary", campaign))
+        return replace(summary, pruned=True) if self.is_pruned(campaign) else summary
 
     def summaries(self, limit: int) -> list[CampaignSummary]:
         """Of the campaigns that finished last."""
@@ -186,8 +197,8 @@ class Record:
         run = self._database.execute
         for record, summary in changes.campaigns.values():
             run(
-                "INSERT INTO campaigns (id, key, finished_at, body, summary)"
-                " VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET"
+                "INSERT INTO campaigns (id, number, key, finished_at, body, summary)"
+                " VALUES (?1, ?1, ?2, ?3, ?4, ?5) ON CONFLICT (id) DO UPDATE SET"
                 " finished_at = excluded.finished_at, body = excluded.body,"
                 " summary = excluded.summary",
                 (
@@ -200,6 +211,16 @@ class Record:
             )
         for campaign, spec in changes.specs.items():
             run("INSERT INTO briefs VALUES (?, ?)", (campaign, to_json(spec)))
+            name = spec.submission.campaign.name
+            run("UPDATE campaigns SET name = ? WHERE id = ?", (name, campaign))
+        for (name, number), (tests, results) in changes.results.items():
+            self.results(name).replace(number, tests, results)
+        for what, value in changes.totals.items():
+            run(
+                "INSERT INTO totals VALUES (?, ?, ?, ?) ON CONFLICT (hour, measure, name)"
+                " DO UPDATE SET value = value + excluded.value",
+                (*what, value),
+            )
         for campaign, plan in changes.plans.items():
             run("REPLACE INTO first_plans VALUES (?, ?)", (campaign, to_json(plan)))
         for key, verdict in changes.verdicts.items():
@@ -238,3 +259,10 @@ class Record:
 
     def _column(self, query: str, *values: object) -> list[str]:
         return [str(value) for (value,) in self._database.execute(query, values)]
+
+
+@contextmanager
+def reading_record(state: Path) -> Iterator[Record]:
+    """The record through a connection of its own, so that a long read holds up no hand-over."""
+    with closing(open_to_read(state)) as database:
+        yield Record(database)

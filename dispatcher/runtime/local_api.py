@@ -17,7 +17,8 @@ from dispatcher.model.messages import LOG, artifact_file
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
 from dispatcher.record.files import Files
-from dispatcher.record.record import NOTICES_A_PAGE
+from dispatcher.record.record import NOTICES_A_PAGE, reading_record
+from dispatcher.record.trends import with_trends
 from dispatcher.runtime import folder
 from dispatcher.runtime.loop import Loop
 
@@ -60,7 +61,9 @@ class LocalLabApi:
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
             view = views.campaign_view(state, state.find_campaign(campaign))
-        return views.with_output(view, self._files) if output else view
+        view = views.with_output(view, self._files) if output else view
+        with reading_record(self._path) as record:
+            return with_trends(view, record, self._files)
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
         if wait:

@@ -16,6 +16,7 @@ from dispatcher.model.views import CampaignView, LabView
 from dispatcher.record.database import has_database, open_database
 from dispatcher.record.files import Files
 from dispatcher.record.record import Record
+from dispatcher.record.trends import with_trends
 from dispatcher.runtime import folder
 
 _UNUSED: Any = None
@@ -35,7 +36,8 @@ def offline_lab_view(state: Path) -> LabView:
 def offline_campaign_view(state: Path, campaign: str) -> CampaignView:
     """A campaign as the record has it."""
     with _loaded(state) as loaded:
-        return views.campaign_view(loaded, CampaignState(loaded.ports.record.campaign(campaign)))
+        view = views.campaign_view(loaded, CampaignState(loaded.ports.record.campaign(campaign)))
+        return with_trends(view, loaded.ports.record, Files(state))
 
 
 def request_unlock(state: Path, name: str, note: str, by: str) -> None:

@@ -136,9 +136,7 @@ class Follower:
             self.channel.send("renew", attempt=self._job, deadline=deadline)
 
     def _look(self, offset: int, wait: float) -> tuple[Message, bytes]:
-        reply, data = self.channel.ask(
-            "follow", attempt=self._job, offset=offset, wait=wait, ready=self._ready
-        )
+        reply, data = self.channel.ask("follow", attempt=self._job, offset=offset, wait=wait)
         if reply["ready"] and not self._ready:
             self._renew_at = 0  # Others wait for this.
         self._boot, self._ready = reply["boot"], reply["ready"]
