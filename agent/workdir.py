@@ -99,7 +99,9 @@ class Workdir:
         """Whether all of this build's files are still there."""
         if build is None or build != self.folder_build():
             return False
-        return all(os.path.lexists(os.path.join(self.path, name)) for name in self.files())
+        # Between two restarts a deploy stamps the folder, though it brings no files.
+        names = self.files()
+        return bool(names) and all(os.path.lexists(os.path.join(self.path, n)) for n in names)
 
     def sync(self) -> None:
         """Make the build's files and the stamps outlast an abrupt restart."""

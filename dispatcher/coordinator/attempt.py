@@ -142,7 +142,7 @@ class OpenAttempt:
     def is_awaited(self, now: float) -> bool:
         """Whether its campaign still has a reason to wait for its result."""
         data = self.data
-        flashing = data.kind == "deploy" and data.is_restarting
+        flashing = data.kind == "deploy" and (data.is_restarting or data.resuming)
         hopeless = data.stopping and not flashing and now - self.heard_at > _STOP_PATIENCE
         return self.unresolved and not data.given_up and not hopeless
 
@@ -397,7 +397,7 @@ class OpenAttempt:
         """Or it was stopped meanwhile. A deploy that leaves its machine dead has failed."""
         data, result = self.data, self.data.interrupted
         assert result is not None
-        if data.stopping:
+        if data.stopping and data.kind != "deploy":
             result = replace(result, outcome="cancelled", reason="it was stopped")
         elif data.restarts_left:
             outcome: Outcome = "failed" if data.kind == "deploy" else "error"

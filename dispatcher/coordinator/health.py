@@ -5,7 +5,7 @@ from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.machine import Health
 from dispatcher.coordinator.state import State
 from dispatcher.model.observations import Faulted
-from dispatcher.model.records import Attempt, AttemptResult, AttemptState
+from dispatcher.model.records import NOT_CLEANED, Attempt, AttemptResult, AttemptState
 from dispatcher.model.text import last_line
 
 _GRAVE_FAULTS = ("health", "disk", "busy")
@@ -71,9 +71,12 @@ def on_check_ended(state: State, attempt: Attempt, result: AttemptResult) -> Non
 def on_left_dirty(state: State, attempt: Attempt, result: AttemptResult) -> None:
     """The attempt's cleanup has failed or has not run, or a process of it lives on."""
     name = attempt.machine.name
-    state.ports.observe(Faulted("cleanup"))
-    _count_fault(state, name, f"{result.dirty}; still locked: {', '.join(attempt.holds)}")
-    if attempt.kind in ("test", "peer"):
+    if result.dirty == NOT_CLEANED and attempt.kind != "cleanup":
+        state.machines[name].disturbed()
+    else:
+        state.ports.observe(Faulted("cleanup"))
+        _count_fault(state, name, f"{result.dirty}; still locked: {', '.join(attempt.holds)}")
+    if attempt.kind != "cleanup":
         state.machines[name].check_at_once()
 
 

@@ -94,6 +94,8 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
     if not attempt.silence:
         return f"its attempt on {machine} is being stopped" if data.given_up else ""
     lost = f"no word from {machine} ({attempt.silence})"
+    if data.fails_on_reset and not data.given_up and not data.stopping:
+        return f"{lost}; if it has crashed, it has {spoken(data.settings.boot_timeout)} to be back"
     if lock == machine:
         return f"{lost}; it waits for the agent, {unlock}"
     if lock in data.kept or lock in data.unit_keys(data.kept):

@@ -52,7 +52,7 @@ def environment(attempt: Attempt) -> dict[str, str]:
     return {
         "TCSCHED_TEST": attempt.test or "",
         "TCSCHED_MACHINE": attempt.machine.name,
-        "TCSCHED_ATTEMPT": attempt.id,
+        "TCSCHED_ATTEMPT": attempt.main_id if attempt.is_part else attempt.id,
         "TCSCHED_TRY": str(attempt.number),
         "TCSCHED_RESOURCES": ",".join(attempt.resources),
         "TCSCHED_REBOOTS": str(len(attempt.restarts)),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from dispatcher.coordinator.hosts import host_of
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import Answered, Cause, ProbeOrder
 from dispatcher.model.observations import Faulted
@@ -56,7 +57,7 @@ def on_no_answer(state: State, name: str, reason: str, cause: Cause) -> None:
     """The machine's agent cannot be heard. In a restart that is expected, that is no fault."""
     if not state.machines[name].did_not_answer(state.now, reason, cause, state.lab.settings):
         return
-    if state.is_restarting(name):
+    if name in state.lab.machines and host_of(state.lab.machines[name]) in state.restarting_hosts():
         state.note("info", f"{name} is restarting")
     else:
         state.note("warning", f"{name} does not answer: {reason}")

@@ -17,9 +17,11 @@ _MOST_DEATHS = 3
 
 
 def running(state: State) -> dict[str, OpenAttempt]:
-    """By machine. One that was given up is left aside, so that it holds nothing up."""
+    """By machine. One that hangs past all its limits is left aside, so that it holds nothing up."""
     attempts = (each for each in state.open() if each.data.kind == "service")
-    return {each.data.machine.name: each for each in attempts if not each.data.given_up}
+    return {
+        each.data.machine.name: each for each in attempts if not each.must_end_by.passed(state.now)
+    }
 
 
 def stop_unneeded(state: State) -> None:
@@ -90,7 +92,12 @@ def on_ended(state: State, attempt: Attempt, result: AttemptResult) -> None:
         return
     reason = health.with_last_line(state, attempt, result)
     if result.outcome == "failed" and not attempt.ready:
-        deploys.leave_out(state, campaign, name, f"it did not become ready: {reason}")
+        deploys.leave_out(
+            state,
+            campaign,
+            name,
+            f"its deploy failed: {result.reason}; its service's log has the last output",
+        )
     elif result.fault not in ("restart", "shutdown", "build"):
         campaign.service_deaths[name] += 1
         state.ports.observe(Faulted("service"))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dispatcher.coordinator import deploys, groups, placement, services, units
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.containment import blaming
-from dispatcher.coordinator.hosts import folder_of
+from dispatcher.coordinator.hosts import folder_of, host_of
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.usage import Usage
 from dispatcher.model.campaign import MAIN_ROLE
@@ -25,10 +25,9 @@ def start_what_can_start(state: State, after_an_end: bool) -> None:
             machines = [name for name in usable if name not in campaign.record.left_out]
             campaign.policy.set_lab(machines, capacities, state.now)
             placement.update(state, campaign, usage)
-    for action in _decide(state, _snapshot(state, usable, usage)):
+    for action in _clear_of_restarts(state, _decide(state, _snapshot(state, usable, usage))):
         campaign = state.campaigns[action.campaign]
-        peers = action.peers.values() if isinstance(action, Start) else ()
-        names = [action.machine, *(name for machines in peers for name in machines)]
+        names = _machines_of(action)
         folders = {
             folder: name
             for name in names
@@ -62,6 +61,36 @@ def _decide(state: State, snapshot: LabSnapshot) -> Sequence[Start | Deploy]:
                 decide([policy], snapshot)
         with blaming(policies[-1].campaign_id if policies else None):
             raise
+
+
+def _machines_of(action: Start | Deploy) -> list[str]:
+    peers = action.peers.values() if isinstance(action, Start) else ()
+    return [action.machine, *(name for machines in peers for name in machines)]
+
+
+def _clear_of_restarts(state: State, actions: Sequence[Start | Deploy]) -> Sequence[Start | Deploy]:
+    """What restarts a host has all its machines to itself, so as to cut no other work short."""
+
+    def restarts(action: Start | Deploy) -> bool:
+        campaign = state.campaigns[action.campaign]
+        step = (
+            campaign.tests[action.test] if isinstance(action, Start) else campaign.definition.deploy
+        )
+        return bool(step and step.reboots)
+
+    taken, wanting = state.restarting_hosts() if actions else set(), list(filter(restarts, actions))
+    if not taken and not wanting:
+        return actions
+    attempts = (each for each in state.open() if each.data.holds and each.is_awaited(state.now))
+    busy, cleared = {host_of(each.data.machine) for each in attempts}, []
+    for action in (*wanting, *(each for each in actions if each not in wanting)):
+        hosts = [host_of(state.lab.machines[name]) for name in _machines_of(action)]
+        if taken.isdisjoint(hosts) and not (action in wanting and hosts[0] in busy):
+            cleared.append(action)
+            busy.update(hosts)
+        if action in wanting:
+            taken.add(hosts[0])
+    return cleared
 
 
 def _snapshot(state: State, usable: list[str], usage: Usage) -> LabSnapshot:

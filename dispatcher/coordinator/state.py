@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from dispatcher.coordinator.attempt import CONTENDED, OpenAttempt
 from dispatcher.coordinator.campaign_state import ActiveCampaign, CampaignState
 from dispatcher.coordinator.deadlines import Deadline
+from dispatcher.coordinator.hosts import host_of
 from dispatcher.coordinator.machine import MachineStatus, Recovery
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.usage import Usage
@@ -117,6 +118,11 @@ class State:
     def is_restarting(self, machine: str) -> bool:
         """Whether it is away for a restart that an attempt expects."""
         return any(a.data.is_restarting and a.data.machine.name == machine for a in self.open())
+
+    def restarting_hosts(self) -> set[str]:
+        """Those that an attempt is to restart, or has restarted and is yet to go on with."""
+        attempts = (each.data for each in self.open() if each.unresolved and not each.data.given_up)
+        return {host_of(each.machine) for each in attempts if each.restarts_left or each.resuming}
 
     def accepts_new_key(self, machine: Machine) -> bool:
         """Only in a restart that an attempt on this very machine expects, or of `recover`."""

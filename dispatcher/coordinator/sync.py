@@ -3,6 +3,7 @@
 from dispatcher.coordinator import endings, parts, services
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.containment import blaming
+from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.orders import order_for
 from dispatcher.coordinator.state import NEIGHBOURS, State, Trouble
 from dispatcher.model.errors import LabError
@@ -95,7 +96,11 @@ def send_orders(state: State) -> None:
             crowded = launching >= _MOST_LAUNCHING and not _has_an_instrument(attempt)
             waits = crowded or state.absent_neighbours or _is_held_back(state, attempt.data)
             if waits and attempt.data.token_state == "run":
-                attempt.order_again(now)
+                status = state.machines[attempt.data.machine.name]
+                if status.contact is Contact.DOWN:  # What it waits for may never come.
+                    attempt.fell_silent(now, status.down_reason)
+                else:
+                    attempt.order_again(now)
                 continue
             launching += 1
         with blaming(state.to_blame(attempt.data)):

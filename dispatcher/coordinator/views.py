@@ -12,7 +12,7 @@ from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.coordinator.waiting import Obstacles
 from dispatcher.model.lab import find_unit, unit_key
-from dispatcher.model.records import Attempt, AttemptResult, Trust
+from dispatcher.model.records import NOT_CLEANED, Attempt, AttemptResult, Trust
 from dispatcher.model.views import (
     AttemptView,
     CampaignView,
@@ -202,6 +202,7 @@ def _part_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
         and result.outcome == "cancelled"
     ):
         result = replace(result, outcome="passed", reason="")
+    dirty = "" if result.dirty == NOT_CLEANED and not attempt.open else result.dirty
     return AttemptView(
         id=attempt.id,
         machine=attempt.machine.name,
@@ -211,7 +212,7 @@ def _part_view(campaign: CampaignState, attempt: Attempt) -> AttemptView:
         duration=result.duration,
         exit_code=result.exit_code,
         signal=result.signal,
-        reason="; ".join(filter(None, (result.reason, result.dirty, *result.warnings))),
+        reason="; ".join(filter(None, (result.reason, dirty, *result.warnings))),
         artifacts=tuple(name for name, _ in result.artifacts),
         restarts=restarts,
         units=attempt.units,

@@ -14,6 +14,8 @@ TokenState = Literal["run", "revoked", "stop"]
 """What a worker may do for an attempt: start it and renew its lease; only watch it; or stop it."""
 
 
+NOT_CLEANED = "cleanup has not run"
+"""An agent's `dirty` after a restart, when no cleanup has failed yet."""
 RESTART_FAULTS = ("shutdown", "restart")
 """Of a job that its machine's going down has ended: with a warning, or with none."""
 
@@ -231,7 +233,8 @@ class Attempt:
     @property
     def token_state(self) -> TokenState:
         """What a worker may do for it."""
-        if self.stopping:
+        # A deploy that has begun is left to finish, also after its restart.
+        if self.stopping and not (self.kind == "deploy" and self.restarts and not self.lost):
             return "stop"
         away = (AttemptState.SILENT, AttemptState.ABANDONED, AttemptState.REBOOTING)
         return "revoked" if self.state in away else "run"
