@@ -110,6 +110,7 @@ def at_a_glance():
     finish = "1000 * tcsched_campaign_finish_timestamp_seconds"
     lab = {
         "machines out": 'sum(tcsched_machine_state{state=~"down|quarantined|recovering"})',
+        "units out": 'sum(tcsched_resource_units_out{state="quarantined"}) or vector(0)',
         "stuck locks": 'sum({__name__=~"tcsched_(machine|resource)_stuck_holders"})',
         "service trouble": 'max(tcsched_lab_trouble or 1 - up{job="tcsched"})',
     }
@@ -147,17 +148,20 @@ def machines():
         .legend(legend())
         .show_value(options.VisibilityMode.NEVER),
         shares("Busy", 6, {"{{machine}}": busy}, height=12),
-        graph("Restarts in the last hour", 12, restarts).no_value("none"),
-        graph("Recoveries in the last hour", 12, recoveries).no_value("none"),
+        graph("Machines serving as peers", 8, {"peers": "sum(tcsched_machine_peer)"}),
+        graph("Restarts in the last hour", 8, restarts).no_value("none"),
+        graph("Recoveries in the last hour", 8, recoveries).no_value("none"),
     ]
 
 
 def instruments():
     use = "tcsched_resource_in_use / tcsched_resource_capacity"
+    out = "tcsched_resource_units_out > 0"
     return [
-        graph("In use", 8, {"{{resource}}": use}, "percentunit").max(1),
-        graph("Tests waiting", 8, {"{{resource}}": "tcsched_resource_waiting_tests"}),
-        graph("Hand-over", 8, quantiles("handover_seconds", "10m"), "s"),
+        graph("In use", 6, {"{{resource}}": use}, "percentunit").max(1),
+        graph("Tests waiting", 6, {"{{resource}}": "tcsched_resource_waiting_tests"}),
+        graph("Units out of service", 6, {"{{resource}} {{state}}": out}).no_value("none"),
+        graph("Hand-over", 6, quantiles("handover_seconds", "10m"), "s"),
     ]
 
 

@@ -116,6 +116,23 @@ tests:
               summary: A deploy's service has died
               description: The campaign's report has its last output.
 
+  - name: a unit that stays quarantined alerts; one that a person has taken does not
+    interval: 1m
+    input_series:
+      - series: tcsched_resource_units_out{resource="scope", state="quarantined"}
+        values: 1x7
+      - series: tcsched_resource_units_out{resource="encoder", state="drained"}
+        values: 2x7
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TcschedUnitQuarantined, exp_alerts: []}
+      - eval_time: 6m
+        alertname: TcschedUnitQuarantined
+        exp_alerts:
+          - exp_labels: {resource: scope, state: quarantined, severity: warning}
+            exp_annotations:
+              summary: A unit of scope is quarantined
+              description: "`tcsched status` names it, and gives the cause."
+
   - name: a lock alerts when it outlasts the wait for a lease
     interval: 1m
     input_series:

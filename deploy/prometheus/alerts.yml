@@ -58,6 +58,15 @@ groups:
           summary: "A deploy's service has died"
           description: "The campaign's report has its last output."
 
+      - alert: TcschedUnitQuarantined
+        expr: tcsched_resource_units_out{state="quarantined"} > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "A unit of {{ $labels.resource }} is quarantined"
+          description: "`tcsched status` names it, and gives the cause."
+
       - alert: TcschedLockStuck
         expr: tcsched_resource_stuck_holders > 0 or tcsched_machine_stuck_holders > 0
         for: 5m

@@ -1,5 +1,6 @@
 """Metrics of the machines and resources that the lab has now."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar, get_args
@@ -27,6 +28,11 @@ def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
         "overrun_seconds",
         "How far the machine's test is past its estimate.",
         lambda each: _overrun(each, lab.now_at),
+    )
+    yield gauge(
+        "peer",
+        "1 while the machine is a peer in another machine's test.",
+        lambda each: any(holder.kind == "peer" for holder in each.holders),
     )
     yield from _holding("machine", lab.machines, counters)
     for name, meaning, label, event in (
@@ -57,6 +63,20 @@ def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
         "1 while a person has reserved the resource.",
         lambda each: each.reservation is not None,
     )
+    yield gauge(
+        "drained", "1 while the whole resource is drained.", lambda each: bool(each.drained_by)
+    )
+    # Counted and not named, since a capacity can be vast.
+    out = GaugeMetricFamily(
+        "tcsched_resource_units_out",
+        "Units that are out of service by themselves, by cause.",
+        labels=["resource", "state"],
+    )
+    for resource in lab.resources:
+        counts = Counter(unit.state for unit in resource.units)
+        for state in ("quarantined", "drained", "reserved"):
+            out.add_metric([resource.name, state], counts[state])
+    yield out
     yield from _holding("resource", lab.resources, counters)
 
 
@@ -64,7 +84,7 @@ def _overrun(machine: MachineView, now: float) -> float:
     overruns = [
         now - holder.since_at - holder.estimate
         for holder in machine.holders
-        if holder.estimate is not None and not holder.stuck
+        if holder.estimate is not None and not holder.stuck and holder.kind != "peer"
     ]
     return max([0, *overruns])
 

@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import sys
+from collections.abc import Sequence
 from typing import Literal
 
 from dispatcher.api.client import Client
@@ -12,7 +13,7 @@ from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import printable
 from dispatcher.model.views import AttemptView, CampaignView
 from dispatcher.operating.output import print_json
-from dispatcher.reports.wording import remarks
+from dispatcher.reports.wording import list_by_name, remarks
 from dispatcher.terminal.stream import tell
 
 Form = Literal["text", "json", "raw"]
@@ -38,28 +39,38 @@ def print_notices(client: Client, campaign: str | None, *, follow: bool, as_json
             return
 
 
-def print_output(client: Client, campaign: str, name: str, *, follow: bool, form: Form) -> None:
-    """The output of a test's latest attempt; when following, also of every later one."""
+def print_output(
+    client: Client, campaign: str, name: str, peer: str | None, *, follow: bool, form: Form
+) -> None:
+    """The output of a test's latest attempt; when following, also of every later one.
+
+    With `peer`, that of the attempt's peers which have this role, or are this machine.
+    """
     attempts, over = _attempts_of(client.campaign_view(campaign), name)
     if not attempts:
         tell(f'--- "{name}" {"never started" if over else "has not started"}')
-    index = max(0, len(attempts) - 1)
+    first = _latest_with(attempts, name, peer)
     printers: dict[str, _Printer] = {}
-    after = 0
+    finished: set[str] = set()
+    shown, after = "", 0
     for look in itertools.count(1):
-        for attempt in attempts[index:]:
-            if attempt.id not in printers:
-                tell(f"--- attempt {attempt.id} on {attempt.machine}")
-                printers[attempt.id] = _Printer(attempt.id, form)
-            printer = printers[attempt.id]
-            ended = attempt.verdict is not None
-            printer.print(client.log(campaign, attempt.id, printer.offset), ended or not follow)
+        for part in (part for each in attempts[first:] for part in _parts(each, peer)):
+            if part.id in finished:
+                continue
+            is_new, ended = part.id not in printers, part.verdict is not None
+            printer = printers.setdefault(part.id, _Printer(part.id, form))
+            data = client.log(campaign, part.id, printer.offset)
+            # A role's machines take turns, so each turn is headed anew.
+            if shown != part.id and (is_new or data or ended):
+                shown = part.id
+                tell(_heading(part))
+            printer.print(data, ended or not follow)
             if ended:
-                index += 1
-                reason = f": {attempt.reason}" if attempt.reason else ""
+                finished.add(part.id)
+                reason = f": {part.reason}" if part.reason else ""
+                notes = "".join(f"; {note}" for note in remarks(part))
                 empty = "" if printer.offset else " (no output, or it was pruned)"
-                notes = "".join(f"; {note}" for note in remarks(attempt))
-                tell(f"--- {attempt.verdict}{reason}{notes}{empty}")
+                tell(f"--- {part.verdict}{reason}{notes}{empty}")
         if over or not follow:
             return
         # The view of a whole campaign is costly, so it is seldom fetched without a notice.
@@ -70,12 +81,38 @@ def print_output(client: Client, campaign: str, name: str, *, follow: bool, form
             attempts, over = _attempts_of(client.campaign_view(campaign), name)
 
 
+def _heading(part: AttemptView) -> str:
+    text = f"--- attempt {part.id} on {part.machine}"
+    if part.peers:
+        return f"{text}; --peer has the output of {list_by_name(part.peers)}"
+    return f"{text}, as {part.role}" if part.role else text
+
+
+def _parts(attempt: AttemptView, peer: str | None) -> Sequence[AttemptView]:
+    if peer is None:
+        return [attempt]
+    in_role = [part for part in (attempt, *attempt.parts) if part.role == peer]
+    return in_role or [part for part in (attempt, *attempt.parts) if part.machine == peer]
+
+
+def _latest_with(attempts: Sequence[AttemptView], name: str, peer: str | None) -> int:
+    """The index of the last attempt that had this peer."""
+    found = [index for index, attempt in enumerate(attempts) if _parts(attempt, peer)]
+    if attempts and not found:
+        peers = list_by_name(attempts[-1].peers)
+        remedy = f"its peers are {peers}" if peers else "it has none, so leave out --peer"
+        raise NotFoundError(f'"{name}" has no peer "{peer}"; {remedy}')
+    return max(found, default=0)
+
+
 def _attempts_of(view: CampaignView, name: str) -> tuple[tuple[AttemptView, ...], bool]:
     """The attempts that a test's name or an attempt's id stands for, and whether all is over."""
     for test in view.tests:
         if test.name == name:
             return test.attempts, test.verdict is not None
-    of_tests = (each for test in view.tests for each in test.attempts)
+    of_tests = (
+        each for test in view.tests for main in test.attempts for each in (main, *main.parts)
+    )
     for attempt in (*view.deploys, *view.services, *of_tests):
         if attempt.id == name:
             return (attempt,), attempt.verdict is not None

@@ -2,11 +2,11 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from dispatcher.api.answers import LockView
+from dispatcher.api.answers import LockView, unit_lock
 from dispatcher.model.text import printable
 from dispatcher.model.views import (
     AttemptView,
@@ -19,7 +19,17 @@ from dispatcher.model.views import (
     ResourceView,
     TestView,
 )
-from dispatcher.reports.wording import first_few, recoveries, remarks, service_state, state_of
+from dispatcher.reports.wording import (
+    bad_machines,
+    company,
+    first_few,
+    recoveries,
+    remarks,
+    service_state,
+    shown_attempt,
+    state_of,
+    work,
+)
 from scheduler.wording import spoken
 
 _WIDEST_COLUMN = 48
@@ -70,9 +80,7 @@ def lab_text(status: LabStatus) -> str:
         _table(("CAMPAIGN", "NAME", "STATE", "TESTS"), map(_campaign_row, status.campaigns))
         or "No campaign is running.",
         _table(("MACHINE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.machines)),
-        _table(
-            ("RESOURCE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.resources)
-        ),
+        _table(("RESOURCE", "STATE", "HELD BY"), _resource_rows(status.resources, now)),
         _waiting_text(status.waiting),
     ]
     return "\n\n".join(filter(None, sections))
@@ -86,12 +94,13 @@ def campaign_text(view: CampaignView, now: float) -> str:
     sections = [
         campaign_line(view.summary),
         _table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
+        _table(("BAD MACHINE", "WHY"), bad_machines(view).items()),
         _table(("RECOVERY", "WHAT"), recoveries(view).items()),
         _table(("DEPLOY", "STATE", "MACHINE", "WHY"), deploys),
         _table(("SERVICE", "STATE", "MACHINE", "WHY"), services),
         _table(
             ("TEST", "STATE", "MACHINE", "TIME", "WHY"),
-            (_test_row(each, age) for each in view.tests),
+            (_test_row(each, age, view.named_units) for each in view.tests),
         ),
     ]
     return "\n\n".join(filter(None, sections))
@@ -103,7 +112,7 @@ def campaign_line(summary: CampaignSummary) -> str:
 
 
 def lock_line(view: LockView, now: float) -> str:
-    """One machine or resource on one line."""
+    """One machine, resource or unit on one line."""
     name, *rest = _lock_row(view, now)
     return _line(f"{name}: {'; '.join(filter(None, rest))}")
 
@@ -121,9 +130,17 @@ def _campaign_row(summary: CampaignSummary) -> tuple[str, ...]:
     return summary.id, summary.name, state, tests
 
 
-def _lock_row(view: LockView, now: float) -> tuple[str, ...]:
-    details = [_holding(holder, view.name, now) for holder in view.holders]
-    if isinstance(view, MachineView):
+def _resource_rows(resources: Iterable[ResourceView], now: float) -> Iterator[tuple[str, ...]]:
+    """A holder is shown beside its units, if these have rows."""
+    for resource in resources:
+        units = [unit_lock(resource, unit) for unit in resource.units]
+        yield _lock_row(resource, now, {holder for unit in units for holder in unit.holders})
+        yield from (_lock_row(unit, now) for unit in units)
+
+
+def _lock_row(view: LockView, now: float, omitted: Container[Holder] = ()) -> tuple[str, ...]:
+    details = [_holding(each, view.name, now) for each in view.holders if each not in omitted]
+    if not isinstance(view, ResourceView):
         state: str = view.state
         # A reservation or a stuck holder says more than the reason that repeats it.
         told = view.reservation is not None and view.state in ("reserved", "busy")
@@ -133,13 +150,13 @@ def _lock_row(view: LockView, now: float) -> tuple[str, ...]:
         used = sum(holder.units for holder in view.holders)
         state = f"{used} of {view.capacity} in use"
         state += f", {view.waiting} waiting" if view.waiting else ""
+        details += [f"drained by {view.drained_by}"] if view.drained_by else []
     details += [_reserving(view.reservation)] if view.reservation else []
     return view.name, state, "; ".join(details)
 
 
 def _holding(holder: Holder, lock: str, now: float) -> str:
-    text = holder.test if holder.kind == "test" else holder.kind
-    text = f"{text} [{holder.campaign}]" if holder.campaign else f"{text}"
+    text = f"{work(holder)} [{holder.campaign}]" if holder.campaign else work(holder)
     text += "" if holder.machine == lock else f" on {holder.machine}"
     text += f" for {spoken(max(0, round(now - holder.since_at)))}"
     if holder.stuck:
@@ -165,11 +182,14 @@ def _waiting_text(waiting: Sequence[Waiting]) -> str:
     return text
 
 
-def _test_row(test: TestView, age: float) -> tuple[str, ...]:
+def _test_row(test: TestView, age: float, named: Container[str]) -> tuple[str, ...]:
     state = state_of(test)
     seconds = max(0, round(age - test.attempts[-1].start)) if state == "running" else test.duration
     took = "" if seconds is None else spoken(seconds)
-    notes = [test.reason, *(remarks(test.attempts[-1]) if test.attempts else ())]
+    notes = [test.reason]
+    if attempt := shown_attempt(test):
+        held = company(attempt, named)
+        notes += [*remarks(attempt), held and f"with {held}"]
     return test.name, state, test.machine or "", took, "; ".join(filter(None, notes))
 
 

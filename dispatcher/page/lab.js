@@ -13,7 +13,7 @@ const OUT_OF_SERVICE = ["down", "quarantined", "drained", "suspect", "recovering
 
 export function showLab(lab) {
   announce("trouble", lab.trouble && `Nothing can start: ${lab.trouble}`);
-  const concerns = [...lab.resources, ...lab.machines].flatMap(attention);
+  const concerns = [...lab.resources.flatMap(withUnits), ...lab.machines].flatMap(attention);
   byId("attention-card").hidden = !concerns.length;
   fill(byId("attention"), concerns);
   byId("resources-card").hidden = !lab.resources.length;
@@ -31,7 +31,8 @@ export function showLab(lab) {
 
 const isStuck = ({ holders }) => holders.some((holder) => holder.stuck);
 const stateOf = (machine) => (isStuck(machine) ? "stuck" : machine.state);
-const work = (holder) => holder.test ?? `(${holder.kind})`;
+const role = (holder) => (holder.kind === "peer" ? ` (${holder.role})` : "");
+const work = (holder) => (holder.test === null ? `(${holder.kind})` : holder.test + role(holder));
 const holding = (holder) => `${work(holder)} on ${holder.machine}`;
 
 function item(name, style, state, ...notes) {
@@ -39,7 +40,16 @@ function item(name, style, state, ...notes) {
   return element("li", {}, line(style, name, state), ...details);
 }
 
-/** Stuck locks, reservations, and machines that are out of service. */
+/** A resource and each of its units, in the shape of a machine. */
+function withUnits(resource) {
+  const { name, drained_by, units } = resource;
+  return [
+    { ...resource, state: drained_by && "drained", reason: `drained by ${drained_by}` },
+    ...units.map((unit) => ({ ...unit, name: `${name}/${unit.name}`, holders: [] })),
+  ];
+}
+
+/** Stuck locks, reservations, and whatever is out of service. */
 function attention({ name, state, reason, holders, reservation }) {
   const concern = (kind, note) => item(name, kind, `${SIGNS[kind]} ${kind}`, note);
   const concerns = holders
@@ -56,11 +66,25 @@ function attention({ name, state, reason, holders, reservation }) {
 function resourceItem(resource) {
   const { name, capacity, holders, waiting, reservation } = resource;
   const units = holders.reduce((sum, holder) => sum + holder.units, 0);
-  let [style, state] = reservation ? ["reserved", "reserved"] : ["idle", "free"];
+  const out = resource.units.filter((unit) => !["idle", "busy"].includes(unit.state));
+  let [style, state] = out.length < capacity ? ["idle", "free"] : ["drained", "none in service"];
+  if (resource.drained_by) [style, state] = ["drained", "drained"];
+  if (reservation) [style, state] = ["reserved", "reserved"];
   if (isStuck(resource)) [style, state] = ["stuck", "stuck"];
   else if (units) [style, state] = ["busy", capacity > 1 ? `${units} of ${capacity} held` : "held"];
   const queue = waiting ? `, ${waiting} waiting` : "";
-  return item(name, style, `${SIGNS[style]} ${state}${queue}`, ...holders.map(holding));
+  return item(name, style, `${SIGNS[style]} ${state}${queue}`, ...unitNotes(resource));
+}
+
+/** A line for each listed unit, and for each holder of other units. */
+function unitNotes({ units, holders }) {
+  const holds = (holder, unit) => holder.unit_names.includes(unit.name);
+  const lines = units.map((unit) => {
+    const holder = holders.find((each) => holds(each, unit));
+    return `${unit.name}: ${holder ? holding(holder) : unit.state}`;
+  });
+  const others = holders.filter((holder) => !units.some((unit) => holds(holder, unit)));
+  return [...lines, ...others.map(holding)];
 }
 
 function machineItem(machine, now, tile) {

@@ -1,15 +1,26 @@
-"""Lays out a campaign's Gantt chart: a row for each machine and resource, plan under actual."""
+"""Lays out a campaign's Gantt chart: a row for each machine, resource and named unit."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal
 
+from dispatcher.model.lab import unit_key
 from dispatcher.model.views import AttemptView, CampaignView, TestView
 from dispatcher.reports.axis import ZOOMS, Tick, ticks
 from dispatcher.reports.lanes import Use, assign_lanes
-from dispatcher.reports.wording import FAILURES, MARKS, dead_services, describe, one_line
+from dispatcher.reports.planned_units import Units, planned_units
+from dispatcher.reports.wording import (
+    FAILURES,
+    MARKS,
+    dead_services,
+    describe,
+    describe_peer,
+    list_by_name,
+    one_line,
+)
 from scheduler.wording import spoken
 
 ROOMY_ROWS = 30
@@ -45,6 +56,8 @@ class Bar:
     attempt: str = ""
     restarts: tuple["Bar", ...] = ()
     """Drawn over it."""
+    peer: bool = False
+    """Its machine served a test that ran on another."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +81,7 @@ class Box:
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """A machine or a resource."""
+    """A machine, a resource or a named unit."""
 
     name: str
     height: int
@@ -124,11 +137,16 @@ def lay_out(view: CampaignView) -> Chart | None:
 
     machines: dict[str, list[tuple[Bar, int]]] = defaultdict(list)
     resources: dict[str, list[tuple[Bar, int]]] = defaultdict(list)
+    units_in_plan = planned_units(view) if view.named_units else {}
     for test in view.tests:
-        for machine, bar in _bars(test, frame):
+        for machine, bar, units in _bars(test, units_in_plan.get(test.name, {}), frame):
             machines[machine].append((bar, 1))
-            for resource, units in test.resources.items():
-                resources[resource].append((bar, units))
+            for resource, count in () if bar.peer else test.resources.items():
+                if resource in view.named_units and units.get(resource):
+                    for unit in units[resource]:
+                        resources[unit_key(resource, unit)].append((bar, 1))
+                else:
+                    resources[resource].append((bar, count))
     for deploy in view.deploys:
         if attempts and (deploy.end is None or deploy.end > origin):
             machines[deploy.machine].append((_bar(deploy, "deploy", "deploy", "", frame), 1))
@@ -138,6 +156,7 @@ def lay_out(view: CampaignView) -> Chart | None:
         machines.setdefault(machine, [])
     drawn = [bar for bars in machines.values() for bar, _ in bars]
     kinds = {each.kind for bar in drawn for each in (bar, *bar.restarts)}
+    kinds |= {"peer" for bar in drawn if bar.peer and bar.kind != "planned"}
 
     roomy = len(machines) + len(resources) <= ROOMY_ROWS
     so_far = now if live else end
@@ -155,19 +174,31 @@ def lay_out(view: CampaignView) -> Chart | None:
     )
 
 
-def _bars(test: TestView, frame: _Frame) -> Iterator[tuple[str, Bar]]:
+def _bars(test: TestView, planned: Units, frame: _Frame) -> Iterator[tuple[str, Bar, Units]]:
+    """Each with its machine, and the units that it holds."""
     name = one_line(test.name)
     plan = ""
     if slot := test.planned:
         start, end = slot.start - frame.plan_origin, slot.end - frame.plan_origin
         plan = f"\nplanned on {one_line(slot.machine)} at {spoken(start)} for {spoken(end - start)}"
+        plan += f", with {list_by_name(slot.peers)}" if slot.peers else ""
         if start < frame.span:
-            yield slot.machine, Bar("planned", start, min(end, frame.span), name + plan)
+            bar = Bar("planned", start, min(end, frame.span), name + plan)
+            yield slot.machine, bar, planned
+            for machine in chain(*slot.peers.values()):
+                yield machine, replace(bar, peer=True), {}
     for attempt in test.attempts:
-        yield attempt.machine, _bar(attempt, attempt.verdict or "running", name, plan, frame)
+        kind = attempt.verdict or "running"
+        notes = "".join(f"\n{describe_peer(part)}" for part in attempt.parts) + plan
+        yield attempt.machine, _bar(attempt, kind, name, notes, frame), attempt.units
+        for part in attempt.parts:
+            # A peer is held for the whole test, whenever its own command ends.
+            held = replace(attempt, id=part.id, restarts=part.restarts)
+            bar = _bar(held, kind, f"{name} ({one_line(part.role or '')})", notes, frame)
+            yield part.machine, replace(bar, peer=True), {}
 
 
-def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -> Bar:
+def _bar(attempt: AttemptView, kind: str, name: str, notes: str, frame: _Frame) -> Bar:
     start = max(0, attempt.start - frame.origin)
     end = max(start, frame.now if attempt.end is None else attempt.end - frame.origin)
     letters = (end - start) / frame.span * WINDOW_LETTERS
@@ -178,7 +209,7 @@ def _bar(attempt: AttemptView, kind: str, name: str, plan: str, frame: _Frame) -
         label = mark + (_SEPARATOR.split(name)[-1] or name)
     room = min(len(label) + 1, SHORTEST_LABEL)
     zoom = next((zoom for zoom in ZOOMS if letters * zoom >= room), None)
-    title = f"{name}\n{describe(attempt)}\nstarted at {spoken(start)}{plan}"
+    title = f"{name}\n{describe(attempt)}\nstarted at {spoken(start)}{notes}"
     restarts = tuple(
         Bar(
             "restart",
@@ -231,7 +262,7 @@ def _row(
         height=bottom + gap,
         boxes=lower + upper,
         busy=used / lanes / makespan if makespan > 0 else 0,
-        failures=sum(bar.kind in FAILURES for bar, _ in actual),
+        failures=sum(bar.kind in FAILURES and not bar.peer for bar, _ in actual),
         events=events,
     )
 

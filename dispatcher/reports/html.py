@@ -32,6 +32,8 @@ def render_html(view: CampaignView) -> str:
         verdict_counts=wording.count_verdicts(summary),
         failing=sorted(failing, key=lambda test: test.verdict not in wording.FAILURES),
         failed_deploys=wording.failed_deploys(view),
+        named_units=view.named_units,
+        bad_machines=wording.by_reason(wording.bad_machines(view).items()),
         services=view.services,
         dead_services=wording.dead_services(view),
         incidents=wording.incidents(view),
@@ -41,7 +43,7 @@ def render_html(view: CampaignView) -> str:
         unrun=[(kind, words, wording.reasons(view, kind)) for kind, words in wording.UNRUN.items()],
         left_out=wording.by_reason(summary.left_out.items()),
         chart=lay_out(view),
-        tests=[(test, wording.state_of(test)) for test in view.tests],
+        tests=[(test, wording.state_of(test), wording.shown_attempt(test)) for test in view.tests],
     )
 
 
@@ -76,6 +78,11 @@ def _template() -> "Template":
         quoted=partial(quote, errors="replace"),
         line=wording.one_line,
         describe=wording.describe,
+        describe_peer=wording.describe_peer,
+        last_failure=wording.last_failure,
+        company=wording.company,
+        list_by_name=wording.list_by_name,
+        list_resources=wording.list_resources,
         remarks=wording.remarks,
         service_state=wording.service_state,
         last_output=wording.last_output,

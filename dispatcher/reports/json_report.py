@@ -6,18 +6,26 @@ from dataclasses import fields
 from typing import Any
 
 from dispatcher.model.views import CampaignView, TestView
+from dispatcher.reports.planned_units import Units, planned_units
 
 
 def render_json(view: CampaignView) -> str:
     """The summary's fields at the top level, beside the view's others. Text is left raw."""
-    document = {**_plain(view.summary), **_plain(view), "tests": list(map(_test, view.tests))}
+    units = planned_units(view)
+    tests = [_test(test, units) for test in view.tests]
+    document = {**_plain(view.summary), **_plain(view), "tests": tests}
     del document["summary"]
     return json.dumps(document, indent=2, default=_plain) + "\n"
 
 
-def _test(test: TestView) -> dict[str, Any]:
+def _test(test: TestView, units: Mapping[str, Units]) -> dict[str, Any]:
     last = test.attempts[-1] if test.attempts else None
-    return {**_plain(test), "start": last and last.start, "end": last and last.end}
+    return {
+        **_plain(test),
+        "planned": test.planned and {**_plain(test.planned), "units": units[test.name]},
+        "start": last and last.start,
+        "end": last and last.end,
+    }
 
 
 def _plain(value: Any) -> dict[str, Any]:

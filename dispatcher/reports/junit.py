@@ -1,6 +1,7 @@
 """JUnit XML for CI servers, with Maven Surefire's elements for retries."""
 
 from collections import Counter
+from collections.abc import Container
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -13,7 +14,7 @@ def render_junit(view: CampaignView) -> str:
     """One suite for the campaign, one case for each test."""
     summary = view.summary
     name = one_line(summary.name)
-    cases = [_case(test, name) for test in view.tests]
+    cases = [_case(test, name, view.named_units) for test in view.tests]
     results = Counter(child.tag for case in cases for child in case)
     totals = {
         "name": name,
@@ -44,6 +45,7 @@ def _properties(view: CampaignView) -> Element:
         values["planned_makespan"] = f"{summary.planned_makespan:.3f}"
     of_machines = {
         "left_out": summary.left_out,
+        "bad_machine": wording.bad_machines(view),
         "recovery": wording.recoveries(view),
         "service_died": {each.machine: wording.cause(each) for each in wording.dead_services(view)},
     }
@@ -55,33 +57,48 @@ def _properties(view: CampaignView) -> Element:
     return properties
 
 
-def _case(test: TestView, suite: str) -> Element:
+def _case(test: TestView, suite: str, named: Container[str]) -> Element:
     seconds = f"{test.duration or 0:.3f}"
     case = Element("testcase", name=one_line(test.name), classname=suite, time=seconds)
     failures = failed_attempts(test)
     reason = one_line(test.reason)
     if test.verdict in FAILURES:
-        last = failures.pop() if failures else None
+        last = wording.last_failure(test)
         message = describe(last) if last else reason
         failure = SubElement(case, "failure", message=message, type=test.verdict)
         # GitLab shows only the element's text, so the message is repeated there.
-        failure.text = f"{message}\n{last_output(last) if last else ''}".rstrip()
-        case.extend(_earlier("rerunFailure", attempt) for attempt in failures)
+        failure.text = f"{message}\n{_outputs(last) if last else ''}".rstrip()
+        case.extend(_earlier("rerunFailure", each, test) for each in failures if each is not last)
     elif test.verdict == "flaky":
-        case.extend(_earlier("flakyFailure", attempt) for attempt in failures)
+        case.extend(_earlier("flakyFailure", each, test) for each in failures)
     elif test.verdict == "error":
         SubElement(case, "error", message=reason, type="lab").text = reason
     elif test.verdict != "passed":
         state = test.verdict or "not finished"
         SubElement(case, "skipped", message=f"{state}: {reason}" if reason else state)
     if test.attempts:
-        SubElement(case, "system-out").text = "\n".join(
-            f"attempt {number} {describe(each)}" for number, each in enumerate(test.attempts, 1)
-        )
+        lines = []
+        for number, attempt in enumerate(test.attempts, 1):
+            lines.append(f"attempt {number} {describe(attempt)}")
+            if company := wording.company(attempt, named):
+                lines.append(f"  with {company}")
+        SubElement(case, "system-out").text = "\n".join(lines + [reason] * bool(test.bad_machine))
     return case
 
 
-def _earlier(tag: str, attempt: AttemptView) -> Element:
-    element = Element(tag, message=describe(attempt), type=str(attempt.verdict))
-    SubElement(element, "stackTrace").text = last_output(attempt)
+def _earlier(tag: str, attempt: AttemptView, test: TestView) -> Element:
+    message, kind = describe(attempt), str(attempt.verdict)
+    if test.bad_machine and attempt.machine == test.bad_machine:
+        message, kind = f"{message}; the machine is to blame, and was quarantined", "bad_machine"
+    element = Element(tag, message=message, type=kind)
+    SubElement(element, "stackTrace").text = _outputs(attempt)
     return element
+
+
+def _outputs(attempt: AttemptView) -> str:
+    """Its own, and then each peer's."""
+    texts = [last_output(attempt)]
+    for part in attempt.parts:
+        if (text := last_output(part)) or part.verdict in FAILURES:
+            texts += [f"--- {wording.describe_peer(part)}", text]
+    return "\n".join(filter(None, texts))

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 
 from dispatcher.inputs.csv_formulas import csv_safe
 from dispatcher.model.text import printable
-from dispatcher.reports.wording import one_line
+from dispatcher.reports.planned_units import Units, assign_units
+from dispatcher.reports.wording import list_by_name, list_resources, one_line
 from scheduler import Plan, Problem
 from scheduler.wording import spoken
 
@@ -21,37 +22,38 @@ def render_summary(plan: Plan) -> str:
     )
 
 
-def render_table(plan: Plan, problem: Problem) -> str:
-    """One row a test, in order of start, and the summary."""
-    resources = {
-        test.name: ", ".join(r if n == 1 else f"{r} x{n}" for r, n in test.resources.items())
-        for test in problem.tests
-    }
+def render_table(plan: Plan, problem: Problem, named: Units) -> str:
+    """One row a test, in order of start, and the summary. `named` has the pools' units."""
+    resources = {test.name: test.resources for test in problem.tests}
+    units = _units(plan, problem, named)
+    wide = any(slot.peers for slot in plan.tests)
     fractions = any(slot.start % 1 or slot.end % 1 for slot in plan.tests)
     decimals = 0 if not fractions else 3 if plan.makespan < 100 else 1
-    rows = [("start (s)", "end (s)", "machine", "test", "resources")]
+    rows = [("start (s)", "end (s)", "machine", "test", "resources", "peers" if wide else "")]
     rows += [
         (
             f"{slot.start:.{decimals}f}",
             f"{slot.end:.{decimals}f}",
             one_line(slot.machine),
             one_line(slot.name),
-            one_line(resources[slot.name]),
+            list_resources(resources[slot.name], units[slot.name], named),
+            list_by_name(slot.peers),
         )
         for slot in plan.tests
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, ">><<<", widths, strict=True)
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, ">><<<<", widths, strict=True)
         ).rstrip()
         for row in rows
     ]
     return "\n".join([*lines, "", render_summary(plan)])
 
 
-def render_json(plan: Plan) -> str:
+def render_json(plan: Plan, problem: Problem, named: Units) -> str:
     """Times are seconds, and whole ones have no decimal point."""
+    units = _units(plan, problem, named)
     document = {
         "status": plan.status,
         "makespan": _number(plan.makespan),
@@ -63,21 +65,31 @@ def render_json(plan: Plan) -> str:
             for i in plan.improvements
         ],
         "tests": [
-            {"name": s.name, "machine": s.machine, "start": _number(s.start), "end": _number(s.end)}
-            for s in plan.tests
+            {
+                "name": slot.name,
+                "machine": slot.machine,
+                "start": _number(slot.start),
+                "end": _number(slot.end),
+                "peers": dict(slot.peers),
+                "units": units[slot.name],
+            }
+            for slot in plan.tests
         ],
     }
     return json.dumps(document, indent=2) + "\n"
 
 
-def render_csv(plan: Plan) -> str:
-    """The columns of the JSON's `tests`."""
+def render_csv(plan: Plan, problem: Problem, named: Units) -> str:
+    """The columns of the JSON's `tests`; the last two only if a test has peers or a named unit."""
+    units = _units(plan, problem, named)
+    wide = any(slot.peers or units[slot.name].keys() & named.keys() for slot in plan.tests)
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("name", "machine", "start", "end"))
+    table.writerow(("name", "machine", "start", "end", *(("peers", "units") if wide else ())))
     for slot in plan.tests:
         names = (csv_safe(printable(name)) for name in (slot.name, slot.machine))
-        table.writerow((*names, _number(slot.start), _number(slot.end)))
+        held = (csv_safe(list_by_name(each)) for each in (slot.peers, units[slot.name]) if wide)
+        table.writerow((*names, _number(slot.start), _number(slot.end), *held))
     return text.getvalue()
 
 
@@ -109,6 +121,11 @@ def render_instance(problem: Problem) -> str:
         *(f"resource( {_atom(each.name)}, {each.capacity})." for each in problem.resources),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _units(plan: Plan, problem: Problem, named: Units) -> dict[str, Units]:
+    resources = {test.name: test.resources for test in problem.tests}
+    return assign_units(((slot, resources[slot.name]) for slot in plan.tests), named)
 
 
 def _number(seconds: float) -> float:

@@ -1,10 +1,18 @@
 """What every report and the terminal say of a campaign, in the same words."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
+from dispatcher.model.lab import unit_key
 from dispatcher.model.text import counted, printable
-from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, TestView, Verdict
+from dispatcher.model.views import (
+    AttemptView,
+    CampaignSummary,
+    CampaignView,
+    Holder,
+    TestView,
+    Verdict,
+)
 from scheduler.wording import spoken
 
 MARKS: Mapping[Verdict, str] = {
@@ -62,13 +70,63 @@ def describe(attempt: AttemptView) -> str:
 
 def remarks(attempt: AttemptView) -> list[str]:
     """What was unusual about an attempt."""
-    return [counted(len(attempt.restarts), "restart")] if attempt.restarts else []
+    applies = {
+        "a cross-check": attempt.cross_check,
+        "before its group started over": attempt.void,
+        counted(len(attempt.restarts), "restart"): attempt.restarts,
+    }
+    return [words for words, true in applies.items() if true]
+
+
+def describe_peer(part: AttemptView) -> str:
+    """`callee on m2`, with how it ended if that was not by being stopped after the test."""
+    role = one_line(part.role or "")
+    if part.verdict in ("passed", None):
+        return f"{role} on {one_line(part.machine)}"
+    return f"{role} {describe(part)}"
+
+
+def list_by_name(groups: Mapping[str, Sequence[str]]) -> str:
+    """Peers or units: `callee: m2, m3; recorder: m4`."""
+    return one_line("; ".join(f"{key}: {', '.join(names)}" for key, names in groups.items()))
+
+
+def list_resources(
+    resources: Mapping[str, int], units: Mapping[str, Sequence[str]], named: Container[str]
+) -> str:
+    """`scope/left, licence x2`. Which numbered units they are would tell people nothing."""
+    words = []
+    for name, count in resources.items():
+        if name in named and units.get(name):
+            words += [unit_key(name, unit) for unit in units[name]]
+        else:
+            words.append(name if count == 1 else f"{name} x{count}")
+    return one_line(", ".join(words))
+
+
+def company(attempt: AttemptView, named: Container[str]) -> str:
+    """The peers and the named units that an attempt had, if any."""
+    pools = {name: len(units) for name, units in attempt.units.items() if name in named}
+    parts = (list_by_name(attempt.peers), list_resources(pools, attempt.units, named))
+    return "; ".join(filter(None, parts))
+
+
+def work(holder: Holder) -> str:
+    """What a holder does: a test's name, with the role if it is a peer; or else its kind."""
+    if holder.test is None or holder.kind not in ("test", "peer"):
+        return holder.kind
+    return f"{holder.test} ({holder.role})" if holder.kind == "peer" else holder.test
 
 
 def state_of(test: TestView) -> str:
     """Its verdict, or else `running` or `waiting`."""
     running = test.attempts and test.attempts[-1].verdict is None
     return test.verdict or ("running" if running else "waiting")
+
+
+def shown_attempt(test: TestView) -> AttemptView | None:
+    """The one to show beside the test's machine."""
+    return next((each for each in reversed(test.attempts) if each.machine == test.machine), None)
 
 
 def service_state(service: AttemptView) -> str:
@@ -78,7 +136,31 @@ def service_state(service: AttemptView) -> str:
 
 def failed_attempts(test: TestView) -> list[AttemptView]:
     """The attempts that count against a test, which the lab's faults never do."""
-    return [attempt for attempt in test.attempts if attempt.verdict in FAILURES]
+    return [each for each in test.attempts if each.verdict in FAILURES and not each.void]
+
+
+def last_failure(test: TestView) -> AttemptView | None:
+    """The one to show first. A cross-check is about a machine, and never gives a failed verdict."""
+    failures = sorted(failed_attempts(test), key=lambda attempt: not attempt.cross_check)
+    return failures[-1] if failures else None
+
+
+def failed_peers(attempt: AttemptView) -> list[AttemptView]:
+    """Those whose command ended, or never became ready, while the test needed it."""
+    return [part for part in attempt.parts if part.verdict in FAILURES]
+
+
+def bad_machines(view: CampaignView) -> dict[str, str]:
+    """For each machine that a cross-check has blamed, the evidence."""
+    tests: dict[str, list[str]] = {}
+    for test in view.tests:
+        if test.bad_machine:
+            tests.setdefault(test.bad_machine, []).append(one_line(test.name))
+    return {
+        machine: f"{first_few(names, 5)} failed there and passed on its twins, "
+        "so it was quarantined"
+        for machine, names in tests.items()
+    }
 
 
 def failed_deploys(view: CampaignView) -> list[AttemptView]:
@@ -105,8 +187,12 @@ def count_restarts(view: CampaignView) -> int:
 
 def incidents(view: CampaignView) -> list[str]:
     """What a summary must add, since the verdicts alone may look as if all were well."""
-    deaths = len(dead_services(view))
-    return [f"the service died {times(deaths)}"] if deaths else []
+    found = []
+    if bad := [one_line(name) for name in bad_machines(view)]:
+        found.append(f"bad machine{'s' * (len(bad) > 1)}: {first_few(bad, 3)}")
+    if deaths := len(dead_services(view)):
+        found.append(f"the service died {times(deaths)}")
+    return found
 
 
 def count_verdicts(summary: CampaignSummary) -> dict[Verdict, int]:

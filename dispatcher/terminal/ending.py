@@ -22,6 +22,7 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
     sections = [
         _failures(view),
         _flaky(view),
+        _bad_machines(view),
         _alike("deploy", "failed", wording.failed_deploys(view)),
         _alike("service", "died", wording.dead_services(view)),
         *(
@@ -49,23 +50,45 @@ def _failures(view: CampaignView) -> Iterator[Line]:
     if tests:
         yield Line(f"{counted(len(tests), 'test')} failed:", "failed")
     for index, test in enumerate(tests[:ENTRIES]):
-        attempts = wording.failed_attempts(test)
-        describe = wording.describe(attempts[-1]) if attempts else one_line(test.reason)
+        attempts, last = wording.failed_attempts(test), wording.last_failure(test)
+        describe = wording.describe(last) if last else one_line(test.reason)
         tries = f" ({len(attempts)} attempts)" if len(attempts) > 1 else ""
         yield Line(f"  {one_line(test.name)} {describe}{tries}")
-        if attempts and index < OUTPUTS:
-            yield from _output(attempts[-1])
+        if last and (company := wording.company(last, view.named_units)):
+            yield Line(f"    with {company}")
+        if last and index < OUTPUTS:
+            yield from _output(last)
+            for peer in wording.failed_peers(last)[:1]:
+                yield Line(f"    {wording.describe_peer(peer)}")
+                yield from _output(peer)
     yield from _more(len(tests) - ENTRIES)
 
 
 def _flaky(view: CampaignView) -> Iterator[Line]:
-    tests = [test for test in view.tests if test.verdict == "flaky"]
+    tests = [test for test in view.tests if test.verdict == "flaky" and not test.bad_machine]
     if tests:
         yield Line(f"{counted(len(tests), 'test')} passed only on a retry:", "flaky")
     for test in tests[:ENTRIES]:
         first = "".join(f" {wording.describe(one)}" for one in wording.failed_attempts(test)[:1])
         yield Line(f"  {one_line(test.name)}{first}")
     yield from _more(len(tests) - ENTRIES)
+
+
+def _bad_machines(view: CampaignView) -> Iterator[Line]:
+    """A broken machine fails every test alike, so one output is shown for each."""
+    machines = wording.bad_machines(view)
+    if machines:
+        yield Line(f"{counted(len(machines), 'bad machine')} found:", "warning")
+    for machine, evidence in list(machines.items())[:ENTRIES]:
+        yield Line(f"  {one_line(machine)}: {evidence}")
+        test = next(test for test in view.tests if test.bad_machine == machine)
+        failures = [each for each in wording.failed_attempts(test) if each.machine == machine]
+        for attempt in failures[:1]:
+            yield Line(f"  {one_line(test.name)} {wording.describe(attempt)}")
+            yield from _output(attempt)
+    yield from _more(len(machines) - ENTRIES)
+    if machines:
+        yield Line("  These tests count as flaky. After a repair: tcsched undrain NAME")
 
 
 def _alike(noun: str, verb: str, attempts: Sequence[AttemptView]) -> Iterator[Line]:
@@ -106,7 +129,7 @@ def _stuck(lab: LabView) -> Iterator[Line]:
         return
     yield Line(f"{counted(len(stuck), 'lock')} still stuck:", "warning")
     for name, holder in stuck[:ENTRIES]:
-        user = f"{holder.test or holder.kind} on {holder.machine}"
+        user = f"{wording.work(holder)} on {holder.machine}"
         yield Line("  " + one_line(f"{name}, held by {user}: {holder.stuck}"))
     yield from _more(len(stuck) - ENTRIES)
     yield Line(

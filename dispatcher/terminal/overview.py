@@ -10,7 +10,7 @@ from rich.text import Text
 
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder, LabView, MachineView, ResourceView
-from dispatcher.reports.wording import MARKS, clock, count_verdicts, one_line
+from dispatcher.reports.wording import MARKS, clock, count_verdicts, one_line, work
 from scheduler.wording import spoken
 
 STYLES = {
@@ -113,7 +113,7 @@ def _work(holder: Holder, campaign: str, now: float, room: int) -> Text:
     times = clock(now - holder.since_at)
     if holder.estimate is not None and room >= NARROWEST_CELL:
         times += f"/{clock(ceil(holder.estimate))}"
-    name = one_line(holder.test) if holder.test is not None else f"({holder.kind})"
+    name = one_line(work(holder)) if holder.test is not None else f"({holder.kind})"
     foreign = holder.campaign not in (campaign, None)
     if foreign:
         name += f" ({one_line(str(holder.campaign))})"
@@ -133,7 +133,14 @@ def _resources(lab: LabView, width: int, height: int) -> list[Text]:
 
 
 def _use(resource: ResourceView) -> Text:
-    holders = ", ".join(one_line(holder.machine) for holder in resource.holders)
+    listed = {unit.name for unit in resource.units}
+    out = [unit for unit in resource.units if unit.state not in ("idle", "busy")]
+
+    def holding(holder: Holder) -> str:
+        names = ", ".join(name for name in holder.unit_names if name in listed)
+        return one_line(f"{holder.machine} ({names})" if names else holder.machine)
+
+    holders = ", ".join(map(holding, resource.holders))
     if any(holder.stuck for holder in resource.holders):
         text = Text(f"stuck on {holders}", "red")
     elif holders:
@@ -142,8 +149,12 @@ def _use(resource: ResourceView) -> Text:
         text = Text(f"{share}held by {holders}", "cyan")
     elif resource.reservation:
         text = Text(f"reserved by {one_line(resource.reservation.by)}", "yellow")
+    elif resource.drained_by:
+        text = Text(f"drained by {one_line(resource.drained_by)}", "yellow")
     else:
-        text = Text("free", "dim")
+        text = Text("free" if len(out) < resource.capacity else "none in service", "dim")
+    for unit in out:
+        text.append(f", {one_line(unit.name)} {unit.state}", STYLES[unit.state])
     return text.append(f", {resource.waiting} waiting" if resource.waiting else "", "dim")
 
 

@@ -3,7 +3,7 @@
 from dispatcher.model.lab_api import ProgressApi
 from dispatcher.model.text import counted
 from dispatcher.model.views import CampaignSummary, Holder
-from dispatcher.reports.wording import by_reason, first_few, one_line
+from dispatcher.reports.wording import by_reason, first_few, one_line, work
 from scheduler.wording import spoken
 
 NAMED = 3
@@ -17,7 +17,7 @@ def explain_silence(api: ProgressApi, summary: CampaignSummary) -> str:
         holder
         for machine in lab.machines
         for holder in machine.holders
-        if holder.campaign == summary.id
+        if holder.campaign == summary.id and (holder.kind != "peer" or holder.stuck)
     ]
     if holders:
         holders.sort(key=lambda holder: (not holder.stuck, holder.since_at))
@@ -44,4 +44,4 @@ def _running(holder: Holder, now: float, restarting: bool) -> str:
     elif holder.estimate is not None:
         note += f" of about {spoken(holder.estimate)}"
     note += ", restarting" if restarting else ""
-    return one_line(f"{holder.test or holder.kind} on {holder.machine} ({note})")
+    return one_line(f"{work(holder)} on {holder.machine} ({note})")

@@ -90,7 +90,7 @@ def _outside_check(case, plan):
         return []
     done = subprocess.run(
         [sys.executable, "-S", checker, case.path],
-        input=render_json(plan),
+        input=render_json(plan, case.problem, {}),
         capture_output=True,
         text=True,
     )

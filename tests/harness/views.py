@@ -47,7 +47,7 @@ def a_test(name, *attempts, **fields):
     return TestView(name=name, attempts=attempts, **usual | fields)
 
 
-def a_campaign(*tests, deploys=(), services=(), recoveries=(), **fields):
+def a_campaign(*tests, deploys=(), services=(), recoveries=(), named_units=None, **fields):
     attempts = [attempt for test in tests for attempt in test.attempts]
     end = max((attempt.end or attempt.start for attempt in attempts), default=0)
     verdicts = Counter(test.verdict for test in tests if test.verdict)
@@ -71,7 +71,8 @@ def a_campaign(*tests, deploys=(), services=(), recoveries=(), **fields):
         "exit_code": int(verdicts["passed"] < len(tests)),
     }
     summary = CampaignSummary(**usual | fields)
-    return CampaignView(summary, tests, tuple(deploys), tuple(services), tuple(recoveries))
+    lists = map(tuple, (deploys, services, recoveries))
+    return CampaignView(summary, tests, *lists, named_units or {})
 
 
 def every_verdict():
@@ -117,18 +118,67 @@ def eventful():
     )
 
 
+def cross_checked():
+    """m3 is a bad machine. `leak` really fails: on m1, and in the cross-check of m1 too."""
+    return a_campaign(
+        a_test(
+            "ramp",
+            an_attempt("failed", "m3", exit_code=1, output="no signal\n"),
+            an_attempt("passed", "m2", 1, 2, cross_check=True),
+            verdict="flaky",
+            reason="it failed on m3, which is quarantined",
+            bad_machine="m3",
+        ),
+        a_test(
+            "leak",
+            an_attempt("failed", "m1", exit_code=2, output="its own try\n"),
+            an_attempt("failed", "m2", 2, 3, exit_code=3, cross_check=True),
+            machine="m1",
+        ),
+    )
+
+
+def calls():
+    """`call` fails, since one of its two callees does. It was planned on other machines."""
+    parts = (
+        an_attempt("passed", "m2", 0, 4, role="callee", output="ringing\n"),
+        an_attempt("failed", "m3", 0, 3, role="callee", exit_code=9, output="no codec\n"),
+    )
+    held = {"peers": {"callee": ("m2", "m3")}, "units": {"scope": ("right",), "licence": ("1",)}}
+    call = an_attempt("failed", "m1", 0, 4, output="dialling\n", role="main", parts=parts, **held)
+    return a_campaign(
+        a_test(
+            "call",
+            call,
+            resources={"scope": 1, "licence": 1},
+            planned=Slot("call", "m2", 0, 5, {"callee": ("m1", "m4")}),
+        ),
+        a_test(
+            "measure",
+            an_attempt("passed", "m4", 0, 2, units={"scope": ("left",)}),
+            resources={"scope": 1},
+            planned=Slot("measure", "m3", 1, 3),
+        ),
+        named_units={"scope": ("left", "right")},
+    )
+
+
 def unruly(text=UNRULY):
     """The text in every place where a user's words can appear."""
     words = {"reason": text, "output": text, "artifacts": (text,)}
-    attempt = an_attempt("failed", text, restarts=(Restart(0, 1),), **words)
+    held = {"peers": {text: (text,)}, "units": {text: (text,)}}
+    parts = (an_attempt("failed", text, role=text, **words),)
+    attempt = an_attempt("failed", text, restarts=(Restart(0, 1),), parts=parts, **words, **held)
     return a_campaign(
         a_test(text, attempt, resources={text: 1}, planned=Slot(text, text, 0, 1), reason=text),
         a_test(f"{text}2", attempt, an_attempt(start=1, end=2), verdict="flaky"),
+        a_test(f"{text}5", attempt, verdict="flaky", reason=text, bad_machine=text),
         a_test(f"{text}3", verdict="error", reason=text),
         a_test(f"{text}4", verdict="skipped", reason=text),
         deploys=[attempt],
         services=[attempt],
         recoveries=[RecoveryView(text, 0)],
+        named_units={text: (text,)},
         name=text,
         left_out={text: text},
         plan=PlanView("heuristic", "feasible", 1, 0, text),

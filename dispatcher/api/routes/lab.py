@@ -14,7 +14,7 @@ _MAX_RESERVATION = 366 * 86400
 
 
 class Action(BaseModel):
-    """Who acts on which machine or resource."""
+    """Who acts on which machine, resource or unit. A unit is named `RESOURCE/UNIT`."""
 
     model_config = ConfigDict(extra="forbid")
     name: Annotated[str, StringConstraints(min_length=1)]
@@ -50,27 +50,27 @@ def list_machines(service: Service) -> list[MachineView]:
 
 @router.get("/resources")
 def list_resources(service: Service) -> list[ResourceView]:
-    """Who holds each resource, and how many tests wait for it."""
+    """Who holds each resource, the state of its units, and how many tests wait for it."""
     return list(service.lab_api.lab_view().resources)
 
 
 @router.post("/lab/drain")
 def drain(service: Service, action: Action) -> LockView | None:
-    """Start nothing more on a machine. Its running test goes on."""
+    """Start nothing more on a machine, resource or unit. Its running test goes on."""
     service.lab_api.drain(action.name, True, action.by)
     return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/undrain")
 def undrain(service: Service, action: Action) -> LockView | None:
-    """Put a drained machine back to work."""
+    """Put a machine, resource or unit back to work, from a drain or a quarantine."""
     service.lab_api.drain(action.name, False, action.by)
     return lock_view(service.lab_api.lab_view(), action.name)
 
 
 @router.post("/lab/reserve")
 def reserve(service: Service, action: TimedAction) -> LockView | None:
-    """Take a machine or a whole resource for a time. It is yours once `holders` is empty."""
+    """Take a machine, resource or unit for a time. It is yours once `holders` is empty."""
     service.lab_api.reserve(action.name, action.seconds, action.note, action.by)
     return lock_view(service.lab_api.lab_view(), action.name)
 
@@ -84,6 +84,6 @@ def release(service: Service, action: Action) -> LockView | None:
 
 @router.post("/lab/unlock")
 def unlock(service: Service, action: NotedAction) -> LockView | None:
-    """Free a machine or resource from its stuck holders, on your word that they have stopped."""
+    """Free a machine, resource or unit from its stuck holders, on your word that they stopped."""
     service.lab_api.unlock(action.name, action.note, action.by)
     return lock_view(service.lab_api.lab_view(), action.name)

@@ -65,6 +65,10 @@ def logs(
         ),
     ] = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until it ends.")] = False,
+    peer: Annotated[
+        str | None,
+        typer.Option(metavar="ROLE|MACHINE", help="The output of the test's peers, not its own."),
+    ] = None,
     raw: Annotated[
         bool, typer.Option("--raw", help="A test's output byte for byte, with escape codes.")
     ] = False,
@@ -81,19 +85,22 @@ def logs(
       tcsched logs --follow
       tcsched logs nightly
       tcsched logs nightly paint/airflow-ramp --follow
+      tcsched logs nightly call/three-party --peer callee
     """
     from dispatcher.operating.logs import Form, print_notices, print_output
     from dispatcher.operating.naming import campaign_id
 
     if raw and (as_json or test is None):
         raise UserError("--raw is for a test's output; name a test, and leave out --json")
+    if peer is not None and test is None:
+        raise UserError("--peer is for a test's output; name a campaign and a test")
     client = connect(server, token_file)
     found = None if campaign is None else campaign_id(campaign, client.summaries())
     if found is None or test is None:
         print_notices(client, found, follow=follow, as_json=as_json)
     else:
         form: Form = "raw" if raw else "json" if as_json else "text"
-        print_output(client, found, test, follow=follow, form=form)
+        print_output(client, found, test, peer, follow=follow, form=form)
 
 
 def cancel(

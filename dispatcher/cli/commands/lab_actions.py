@@ -1,4 +1,4 @@
-"""An operator's actions on a machine or resource: drain, reserve, unlock and their reverses."""
+"""Actions on a machine, resource or unit: drain, reserve, unlock and their reverses."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,34 +9,36 @@ from dispatcher.cli.options import AsJson, OfflineState, Server, TokenFile, conn
 from dispatcher.model.errors import UserError
 from dispatcher.model.text import printable
 
-Machine = Annotated[str, typer.Argument(metavar="MACHINE", help="A machine of the lab.")]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="A machine or a resource.")]
+Name = Annotated[
+    str, typer.Argument(metavar="NAME", help="A machine, a resource, or one unit as RESOURCE/UNIT.")
+]
 
 
 def drain(
-    machine: Machine, as_json: AsJson = False, server: Server = None, token_file: TokenFile = None
+    name: Name, as_json: AsJson = False, server: Server = None, token_file: TokenFile = None
 ) -> None:
-    """Start nothing more on a machine, until `undrain`.
+    """Start nothing more on a machine or an instrument, until `undrain`.
 
     Its running test goes on.
 
     \b
-    Example:
+    Examples:
       tcsched drain cell-1
+      tcsched drain scope/left
     """
-    _act("drain", machine, as_json, server, token_file)
+    _act("drain", name, as_json, server, token_file)
 
 
 def undrain(
-    machine: Machine, as_json: AsJson = False, server: Server = None, token_file: TokenFile = None
+    name: Name, as_json: AsJson = False, server: Server = None, token_file: TokenFile = None
 ) -> None:
-    """Put a drained machine back to work.
+    """Put a drained or quarantined machine or instrument back to work.
 
     \b
     Example:
       tcsched undrain cell-1
     """
-    _act("undrain", machine, as_json, server, token_file)
+    _act("undrain", name, as_json, server, token_file)
 
 
 def reserve(
@@ -57,8 +59,9 @@ def reserve(
     No new test gets it. A test that holds it now runs to its end, so do not touch it before then.
 
     \b
-    Example:
+    Examples:
       tcsched reserve cell-1 --for 2h --note "tuning the gripper" --wait
+      tcsched reserve scope/left --note "calibration"
     """
     from dispatcher.inputs.durations import parse_duration
     from dispatcher.operating.handover import hand_over

@@ -69,13 +69,16 @@ def plan(
     if has_plan and (broken := check(problem, found)):
         raise UserError("\n".join(["a bug in tcsched: its plan fails the checker", *broken]))
 
+    named = {name: tuple(each.units) for name, each in loaded.lab.resources.items() if each.units}
     if output_format == "json":
-        print(plans.render_json(found), end="")
+        print(plans.render_json(found, problem, named), end="")
     elif has_plan and output_format == "table":
-        print(plans.render_table(found, problem), end="")
+        print(plans.render_table(found, problem, named), end="")
     elif has_plan:
-        render = plans.render_csv if output_format == "csv" else plans.render_prolog
-        print(render(found), end="")
+        if output_format == "csv":
+            print(plans.render_csv(found, problem, named), end="")
+        else:
+            print(plans.render_prolog(found), end="")
         print(plans.render_summary(found), end="", file=sys.stderr)
     if interrupted.is_set():
         outcome = "this is the best plan so far" if has_plan else "there was no plan yet"

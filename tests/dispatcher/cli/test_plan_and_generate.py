@@ -4,6 +4,7 @@ import csv
 import json
 import signal
 import subprocess
+from itertools import chain, combinations
 from pathlib import Path
 
 import pytest
@@ -31,7 +32,8 @@ def test_the_papers_example_plans_to_11_as_json(example):
     assert (done.returncode, plan["status"], plan["lower_bound"]) == (0, "optimal", 11)
     assert '"makespan": 11,' in done.stdout
     assert plan["improvements"][-1]["makespan"] == 11
-    assert [set(slot) for slot in plan["tests"]] == [{"name", "machine", "start", "end"}] * 10
+    fields = {"name", "machine", "start", "end", "peers", "units"}
+    assert [set(slot) for slot in plan["tests"]] == [fields] * 10
     assert list(example.parent.iterdir()) == [example]
 
 
@@ -79,8 +81,8 @@ def test_names_stay_text_in_every_format():
     problem = Problem((Test("=it's\x1b[31m,\nodd", 1.5),), lab(1))
     plan = solve(problem)
     assert plans.render_prolog(plan) == "result('=it\\'s,\\nodd', 0, 'm1').\n"
-    assert "=it's,\\nodd" in plans.render_table(plan, problem)
-    _, row = csv.reader(plans.render_csv(plan).splitlines(keepends=True))
+    assert "=it's,\\nodd" in plans.render_table(plan, problem, {})
+    _, row = csv.reader(plans.render_csv(plan, problem, {}).splitlines(keepends=True))
     assert not row[0].startswith("=")
     assert row[1:] == ["m1", "0", "1.5"]
 
@@ -123,3 +125,41 @@ def test_generate_says_what_a_suite_with_peers_needs(tmp_path, arguments, words)
     done = tcsched("generate", "--peers", "--tests", 5, *arguments, cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+def test_a_generated_suite_with_peers_plans_with_no_machine_or_unit_shared(tmp_path):
+    tcsched("generate", "--peers", "--tests", 24, "--machines", 8, "-o", ".", cwd=tmp_path)
+    arguments = ("campaign.yaml", "--lab", "lab.yaml", "--time-limit", 1, "--format", "json")
+    done = tcsched("plan", *arguments, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    tests = json.loads(done.stdout)["tests"]
+    assert len(tests) == 24
+    assert any(test["peers"] for test in tests)
+    assert any(test["units"] for test in tests)
+
+    def held(test):
+        units = [(name, unit) for name, names in test["units"].items() for unit in names]
+        return [test["machine"], *chain(*test["peers"].values()), *units]
+
+    for one, other in combinations(tests, 2):
+        if one["start"] < other["end"] and other["start"] < one["end"]:
+            both = held(one) + held(other)
+            assert len(set(both)) == len(both), (one, other)
+
+
+def test_the_table_and_csv_name_peers_and_units(tmp_path):
+    machines = {name: {"simulated": True} for name in "abc"}
+    lab_file = {"machines": machines, "resources": {"scope": {"units": {"left": {}, "right": {}}}}}
+    call = {"name": "call", "command": "x", "machines": ["a"], "resources": {"scope": 2}}
+    call |= {"duration": 5, "peers": {"callee": {"count": 2}}}
+    (tmp_path / "lab.yaml").write_text(json.dumps(lab_file))
+    (tmp_path / "campaign.yaml").write_text(json.dumps({"tests": [call]}))
+    plan = ("plan", "campaign.yaml", "--lab", "lab.yaml")
+    assert tcsched(*plan, cwd=tmp_path).stdout.splitlines()[:2] == [
+        "start (s)  end (s)  machine  test  resources                peers",
+        "        0        5  a        call  scope/left, scope/right  callee: b, c",
+    ]
+    assert tcsched(*plan, "--format", "csv", cwd=tmp_path).stdout.splitlines() == [
+        "name,machine,start,end,peers,units",
+        'call,a,0,5,"callee: b, c","scope: left, right"',
+    ]

@@ -14,8 +14,8 @@ from dispatcher.model.observations import (
     Solved,
     Used,
 )
-from dispatcher.model.views import Holder, LabView, MachineView, ResourceView
-from tests.harness.views import a_campaign, a_lab, a_machine, a_test, an_attempt
+from dispatcher.model.views import Holder, LabView, MachineView, ResourceView, UnitView
+from tests.harness.views import a_campaign, a_holder, a_lab, a_machine, a_test, an_attempt
 
 NOW = 2_000_000_000
 RUNNING = a_campaign(
@@ -124,4 +124,19 @@ def test_restarts_and_recoveries_start_at_zero_and_leave_with_their_machine():
         ("machine_restarts_total", "m1", "false"): 0,
         ("machine_recoveries_total", "m1", "true"): 0,
         ("machine_recoveries_total", "m1", "false"): 1,
+    }
+
+
+def test_peers_and_units_are_counted_with_no_label_for_a_role_or_a_unit():
+    peer = a_holder("call", "m2", kind="peer", role="callee", estimate=1)
+    units = tuple(UnitView(str(number), "quarantined", "", None) for number in range(500))
+    lab = a_lab(a_machine("m2", peer), resources=[ResourceView("r", 900, (), 0, None, units, "me")])
+    found = values([*machine_metrics(lab, Counters()), *resource_metrics(lab, Counters())])
+    assert len(found) < 40
+    assert {key: value for key, value in found.items() if value} == {
+        ("machine_state", "m2", "busy"): 1,
+        ("machine_peer", "m2"): 1,
+        ("resource_capacity", "r"): 900,
+        ("resource_drained", "r"): 1,
+        ("resource_units_out", "r", "quarantined"): 500,
     }

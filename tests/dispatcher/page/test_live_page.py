@@ -14,6 +14,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.needs("chromium")]
 
 MARKUP = "<img src=x onerror=alert(1)></main>\"'&amp;"
 QUICK = {"name": "home", "command": "true"}
+RESOURCES = {"meter": {}, "scope": {"units": {"left": {}, "right": {}}}}
 GROWS = """async (bar) => {
     const width = () => parseFloat(bar.getAttribute("width"));
     const before = width();
@@ -27,7 +28,7 @@ expect.set_options(timeout=60_000)
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
-    lab = simulated("m1", "m2", resources={"meter": {}}, settings={"probe_interval": 0.2})
+    lab = simulated("m1", "m2", resources=RESOURCES, settings={"probe_interval": 0.2})
     lab["machines"]["m1"]["cleanup"] = ["test", "!", "-e", str(folder / "jammed")]
     with serving(folder, lab) as service:
         yield service
@@ -199,3 +200,20 @@ def test_a_dead_service_is_announced_and_its_log_can_be_read(tab, service, tmp_p
     tab.locator("#services tr.failed").click()
     expect(tab.locator("#log-title")).to_have_text("service on m1")
     expect(tab.locator("#log-text")).to_contain_text("serving calls")
+
+
+def test_a_peer_has_its_bar_and_log_and_each_unit_its_line(tab, service, tmp_path):
+    callee = {"command": "echo ringing; exec sleep 600"}
+    call = {"name": "call", "command": Gate(tmp_path).command, "peers": {"callee": callee}}
+    service.client().act("drain", name="scope/left", by="ops")
+    try:
+        service.submit({"tests": [call | {"resources": ["scope"]}]})
+        expect(tab.locator("#machines")).to_contain_text("call (callee)")
+        expect(tab.locator("#resources")).to_contain_text("right: call on m")
+        expect(tab.locator("#attention")).to_contain_text("scope/left⊘ draineddrained by ops")
+        expect(tab.locator("#chart .resources")).to_contain_text("scope/right")
+        tab.locator("#chart .row rect.running.peer").dispatch_event("click")
+        expect(tab.locator("#log-title")).to_have_text("call (callee)")
+        expect(tab.locator("#log-text")).to_contain_text("ringing")
+    finally:
+        service.client().act("undrain", name="scope/left", by="ops")

@@ -3,7 +3,7 @@ import pytest
 from dispatcher.reports.axis import TICKS_IN_VIEW, ZOOMS, ticks
 from dispatcher.reports.chart import lay_out
 from scheduler.plan import Slot
-from tests.harness.views import a_campaign, a_test, an_attempt, crowded, eventful
+from tests.harness.views import a_campaign, a_test, an_attempt, calls, crowded, eventful
 
 
 def bars(row):
@@ -84,3 +84,29 @@ def test_restarts_lie_over_their_attempt_and_recoveries_and_deaths_mark_their_ma
     assert 0 < early.at < 1
     assert early.title.endswith("5 s before the first test")
     assert chart.kinds == {"passed", "restart", "recovery", "service"}
+
+
+def test_a_wide_test_has_a_bar_on_each_machine_and_its_failure_counts_once():
+    view = calls()
+    rows = {row.name: row for row in lay_out(view).machines}
+    drawn = {
+        name: [(box.bar.kind, box.bar.peer) for box in row.boxes] for name, row in rows.items()
+    }
+    assert drawn == {
+        "m1": [("planned", True), ("failed", False)],
+        "m2": [("planned", False), ("failed", True)],
+        "m3": [("planned", False), ("failed", True)],
+        "m4": [("planned", True), ("passed", False)],
+    }
+    assert [row.failures for row in rows.values()] == [1, 0, 0, 0]
+    peer = rows["m3"].boxes[-1].bar
+    assert (peer.label, peer.end) == ("✗ call (callee)", 4)
+    assert peer.attempt == view.tests[0].attempts[0].parts[1].id
+
+
+def test_a_named_unit_has_its_own_row_and_peers_add_no_use():
+    assert {row.name: bars(row) for row in lay_out(calls()).resources} == {
+        "licence": [("planned", 0, 5), ("failed", 0, 4)],
+        "scope/left": [("planned", 0, 5), ("passed", 0, 2)],
+        "scope/right": [("planned", 1, 3), ("failed", 0, 4)],
+    }

@@ -6,6 +6,7 @@ from tests.harness.views import (
     a_campaign,
     a_test,
     an_attempt,
+    calls,
     eventful,
     every_verdict,
     unruly,
@@ -27,7 +28,7 @@ def test_a_test_has_the_times_of_its_last_attempt_and_keeps_every_attempt():
     assert (flaky["start"], flaky["end"], flaky["machine"], flaky["duration"]) == (4, 5, "m2", 1)
     assert [attempt["verdict"] for attempt in flaky["attempts"]] == ["error", "failed", "passed"]
     assert (tests["skipped"]["start"], tests["skipped"]["end"]) == (None, None)
-    slot = {"name": "passed", "machine": "m1", "start": 0, "end": 3, "peers": {}}
+    slot = {"name": "passed", "machine": "m1", "start": 0, "end": 3, "peers": {}, "units": {}}
     assert tests["passed"]["planned"] == slot
 
 
@@ -47,3 +48,14 @@ def test_restarts_services_and_recoveries_are_listed():
     assert run["deploys"][0]["restarts"] == [{"start": 2, "end": 8}]
     assert [service["verdict"] for service in run["services"]] == ["error", "failed", "passed"]
     assert run["recoveries"] == [{"machine": "m2", "start": 5}, {"machine": "m2", "start": 30}]
+
+
+def test_an_attempt_and_a_planned_test_have_peers_and_units():
+    call, measure = json.loads(render_json(calls()))["tests"]
+    [attempt] = call["attempts"]
+    assert attempt["peers"] == {"callee": ["m2", "m3"]}
+    assert attempt["units"] == {"scope": ["right"], "licence": ["1"]}
+    assert [part["output"] for part in attempt["parts"]] == ["ringing\n", "no codec\n"]
+    assert call["planned"]["peers"] == {"callee": ["m1", "m4"]}
+    assert call["planned"]["units"] == {"scope": ["left"], "licence": ["1"]}
+    assert measure["planned"]["units"] == {"scope": ["right"]}

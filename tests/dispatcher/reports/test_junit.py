@@ -10,6 +10,8 @@ from tests.harness.views import (
     a_campaign,
     a_test,
     an_attempt,
+    calls,
+    cross_checked,
     eventful,
     every_verdict,
     unruly,
@@ -67,7 +69,7 @@ def test_a_progress_bar_in_the_output_shows_only_its_last_state():
 @given(st.text(st.characters() | st.sampled_from("\x00\x1b[]<>&\r\n\ud800\uffff")))
 @example(UNRULY)
 def test_any_text_leaves_the_xml_valid(text):
-    assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 4
+    assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 5
 
 
 def test_restarts_recoveries_and_a_dead_service_are_told_and_fail_no_case():
@@ -78,3 +80,40 @@ def test_restarts_recoveries_and_a_dead_service_are_told_and_fail_no_case():
     properties = {each.get("name"): each.get("value") for each in suite.iter("property")}
     assert properties["recovery.m2"] == "its recover command was run 2 times"
     assert properties["service_died.m1"] == "it was killed by SIGSEGV"
+
+
+def test_a_failure_on_a_bad_machine_says_who_is_to_blame():
+    case = cases(cross_checked())["ramp"]
+    flake, said = case
+    assert (flake.tag, flake.get("type")) == ("flakyFailure", "bad_machine")
+    assert flake.get("message").endswith("; the machine is to blame, and was quarantined")
+    assert said.text.splitlines()[1:] == [
+        "attempt 2 passed on m2 in 1 s (a cross-check)",
+        "it failed on m3, which is quarantined",
+    ]
+
+
+def test_the_failure_is_the_tests_own_try_and_not_the_cross_check_after_it():
+    case = cases(cross_checked())["leak"]
+    assert case.findtext("failure") == "failed on m1 after 1 s: exit code 2\nits own try"
+    [check] = case.findall("rerunFailure")
+    assert check.get("message") == "failed on m2 after 1 s (a cross-check): exit code 3"
+
+
+def test_a_failure_from_before_a_group_started_over_is_only_listed():
+    test = a_test("t", an_attempt("failed", void=True), an_attempt("failed", "m2"))
+    case = cases(a_campaign(test))["t"]
+    assert [child.tag for child in case] == ["failure", "system-out"]
+    assert "(before its group started over)" in case.findtext("system-out")
+
+
+def test_a_wide_tests_failure_has_its_peers_output_and_names_its_units():
+    case = cases(calls())["call"]
+    assert case.findtext("failure").splitlines()[1:] == [
+        "dialling",
+        "--- callee on m2",
+        "ringing",
+        "--- callee failed on m3 after 3 s: exit code 9",
+        "no codec",
+    ]
+    assert case.findtext("system-out").endswith("with callee: m2, m3; scope/right")

@@ -8,6 +8,8 @@ from tests.harness.views import (
     a_machine,
     a_test,
     an_attempt,
+    calls,
+    cross_checked,
     eventful,
     every_verdict,
     unruly,
@@ -80,4 +82,27 @@ def test_a_dead_service_and_a_recovery_are_told_although_every_test_passed():
         "1 machine needed recovery:",
         "  m2: its recover command was run 2 times",
         "nightly: 2 passed in 50 s; the service died once",
+    ]
+
+
+def test_a_bad_machine_is_named_and_its_tests_are_not_called_retried():
+    assert [line for line in lines(cross_checked()) if line] == [
+        "1 test failed:",
+        "  leak failed on m1 after 1 s: exit code 2 (2 attempts)",
+        "    | its own try",
+        "1 bad machine found:",
+        "  m3: ramp failed there and passed on its twins, so it was quarantined",
+        "  ramp failed on m3 after 1 s: exit code 1",
+        "    | no signal",
+        "  These tests count as flaky. After a repair: tcsched undrain NAME",
+        "nightly: 1 flaky, 1 failed in 3 s; bad machine: m3",
+    ]
+
+
+def test_a_wide_tests_failure_names_its_peers_and_shows_the_one_that_failed():
+    assert lines(calls())[3:7] == [
+        "    with callee: m2, m3; scope/right",
+        "    | dialling",
+        "    callee failed on m3 after 3 s: exit code 9",
+        "    | no codec",
     ]

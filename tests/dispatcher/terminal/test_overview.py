@@ -1,7 +1,7 @@
 import pytest
 from rich.cells import cell_len
 
-from dispatcher.model.views import Reservation, ResourceView
+from dispatcher.model.views import Reservation, ResourceView, UnitView
 from dispatcher.terminal.overview import draw_overview
 from tests.harness.views import UNRULY, a_campaign, a_holder, a_lab, a_machine
 
@@ -77,4 +77,23 @@ def test_a_restart_a_recovery_and_a_suspicion_show_also_while_a_test_holds_the_m
         "m1 restarting 1:05/1:30 update",
         "m2 recovering: try 1",
         "m3 suspect: its twins try a, b",
+    ]
+
+
+def test_a_peer_shows_its_role_and_a_pool_its_units():
+    main = a_holder("call", "m1", role="main", unit_names=("left",))
+    units = (UnitView("left", "busy", "", None), UnitView("right", "quarantined", "", None))
+    lab = a_lab(
+        a_machine("m1", main),
+        a_machine("m2", a_holder("call", "m2", kind="peer", role="callee")),
+        resources=[
+            ResourceView("scope", 2, (main,), 0, None, units),
+            ResourceView("meter", 1, (), 0, None, (), "ops"),
+        ],
+    )
+    assert overview(lab)[3:] == [
+        "m1 1:05/1:30 call",
+        "m2 1:05/1:30 call (callee)",
+        "scope 1/2 held by m1 (left), right quarantined",
+        "meter drained by ops",
     ]
