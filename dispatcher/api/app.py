@@ -12,7 +12,15 @@ from starlette.types import ASGIApp
 from dispatcher.api.access_check import AccessCheck, refusal
 from dispatcher.api.address import API
 from dispatcher.api.answers import Refusal, status_of
-from dispatcher.api.routes import campaigns, events, history, lab, public, results, submission
+from dispatcher.api.routes import (
+    campaigns,
+    events,
+    history,
+    lab,
+    public,
+    results,
+    submission,
+)
 from dispatcher.api.routes.context import Context
 from dispatcher.api.tokens import Tokens
 from dispatcher.model.errors import UserError
@@ -49,7 +57,7 @@ def create_app(context: Context, tokens: Tokens) -> ASGIApp:
     )
     app.state.context = context
     api = APIRouter(prefix=API, responses={"4XX": {"model": Refusal, "description": "Refused"}})
-    for subject in (submission, campaigns, events, results, lab, history):
+    for subject in (submission, campaigns, events, results, lab, history, archive):
         api.include_router(subject.router)
     app.include_router(api)
     app.include_router(public.router)

@@ -15,6 +15,7 @@ import httpx
 from dispatcher.api.answers import Accepted, LockView
 from dispatcher.api.tokens import client_token
 from dispatcher.api.transport import Transport
+from dispatcher.model.archive import LabUsage
 from dispatcher.model.codec import from_json
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
@@ -106,6 +107,10 @@ class Client:
     def latest_notices(self) -> Sequence[Notice]:
         """The lab's newest notices, oldest first."""
         return _parsed(list[Notice], self._get("/events/latest"))
+
+    def usage(self, seconds: float) -> LabUsage:
+        """Where the lab's time went, in so many seconds up to now."""
+        return _parsed(LabUsage, self._get("/usage", seconds=min(seconds, 1e10)))
 
     def log(self, campaign: str, attempt: str, offset: int = 0) -> bytes:
         """An attempt's output from this byte on."""

@@ -17,7 +17,7 @@ _COMMANDS = (
     *("importing.group", "history.group", "generate", "schema"),
     *("trust", "doctor", "agent.group"),
     *("serve", "celery_processes.worker", "celery_processes.scheduler"),
-    *("campaigns.status", "campaigns.logs", "campaigns.cancel"),
+    *("campaigns.status", "campaigns.logs", "campaigns.cancel", "usage"),
     *(f"lab_actions.{name}" for name in ("drain", "undrain", "reserve", "release", "unlock")),
 )
 

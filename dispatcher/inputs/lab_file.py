@@ -13,7 +13,7 @@ from dispatcher.inputs.sections import as_fields, given, read_section, without_e
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, line_of
 from dispatcher.inputs.unexpanded import Variable, warn_unexpanded
 from dispatcher.inputs.value_types import BadValueError, read_name
-from dispatcher.model.lab import Lab, Machine, Resource, Settings, SshTarget, Unit
+from dispatcher.model.lab import Lab, Machine, Notify, Resource, Settings, SshTarget, Unit
 from dispatcher.model.spelling import Names
 from dispatcher.model.text import counted, quoted
 
@@ -43,7 +43,18 @@ def read_lab(root: Node, folder: Path, faults: Faults, *, runnable: bool) -> Lab
     if not machines:
         faults.stop(line_of(root, "machines"), "the lab has no machines; it needs at least one")
     warn_unexpanded(variables, faults)
-    return Lab(with_one_spelling_of_tags(machines), resources, settings)
+    return Lab(
+        with_one_spelling_of_tags(machines), resources, settings, _notify(top.get("notify"), faults)
+    )
+
+
+def _notify(node: Node | None, faults: Faults) -> Notify | None:
+    if node is None:
+        return None
+    source = as_fields(node, "notify", faults)
+    if source is node and bool(given(source, "url")) == bool(given(source, "url_env")):
+        faults.add(node.line, "notify needs either url or url_env")
+    return Notify(**read_section(source, schemas.NOTIFY, "notify", faults))
 
 
 def _variables(env: Mapping[str, str], node: Node, subject: str) -> Iterator[Variable]:

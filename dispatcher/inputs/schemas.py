@@ -11,7 +11,7 @@ from dispatcher.inputs.sections import EXTENSION_KEY, nested, schema_of, section
 from dispatcher.inputs.value_types import BY_NAME, value_type_of
 from dispatcher.model.campaign import MAIN_ROLE, Campaign, Deploy, Role, Test
 from dispatcher.model.keys import Key
-from dispatcher.model.lab import Machine, Resource, Settings, SshTarget, Unit
+from dispatcher.model.lab import Machine, Notify, Resource, Settings, SshTarget, Unit
 
 MACHINE_SSH = section_of(SshTarget)
 SSH = section_of(SshTarget, without="address")
@@ -30,6 +30,7 @@ RESOURCE = {
         },
     ),
 }
+NOTIFY = section_of(Notify)
 SETTINGS = section_of(Settings)
 MACHINE = {
     "ssh": nested(
@@ -60,6 +61,7 @@ LAB = {
     ),
     "ssh": nested("For each machine that does not set the key itself.", schema_of(SSH)),
     "settings": nested("Timing of leases, hooks and probes.", schema_of(SETTINGS)),
+    "notify": nested("A webhook for new failures and quarantines.", schema_of(NOTIFY)),
 }
 
 ROLE = section_of(Role)

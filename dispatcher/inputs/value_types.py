@@ -9,7 +9,7 @@ from dispatcher.inputs.durations import parse_duration
 from dispatcher.inputs.limits import MAX_NAME_CHARACTERS, MAX_PRIORITY, MAX_TEXT_BYTES, MAX_UNITS
 from dispatcher.inputs.tree import Fields, Items, Node, Scalar, is_null
 from dispatcher.model.keys import Key
-from dispatcher.model.lab import Command
+from dispatcher.model.lab import Command, is_web_address
 from dispatcher.model.spelling import Names
 from dispatcher.model.text import quoted
 from dispatcher.model.variables import OWN_PREFIX
@@ -229,6 +229,16 @@ _ENVIRONMENT: Schema = {"type": "object", "propertyNames": _VARIABLE, "additiona
 _UNITS = _integer(1, MAX_UNITS)
 _EXIT_STATUS = _integer(1, 255)
 
+
+def _read_web_address(node: Node) -> str:
+    """The message does not repeat the value, since a webhook's address is a secret."""
+    if not is_web_address(text := read_name(node)):
+        raise BadValueError(
+            node, "must begin with http:// or https:// and a host, and have no space"
+        )
+    return text
+
+
 BY_NAME = {
     "name": ValueType(read_name, _NAME),
     "names": _list_of(read_name, _NAME),
@@ -245,6 +255,9 @@ BY_NAME = {
     "priority": _integer(-MAX_PRIORITY, MAX_PRIORITY),
     "units": _UNITS,
     "address": ValueType(lambda node: _checked_address(read_name(node), node), _ADDRESS),
+    "web address": ValueType(
+        _read_web_address, {"type": "string", "pattern": "^[Hh][Tt][Tt][Pp][Ss]?://"}
+    ),
     "jump hosts": ValueType(_read_jump_hosts, _one_or_many(_NAME)),
     "environment": ValueType(_read_environment, _ENVIRONMENT),
     "lab environment": ValueType(

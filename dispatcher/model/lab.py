@@ -153,12 +153,26 @@ class Settings:
 
 
 @dataclass(frozen=True, slots=True)
+class Notify:
+    """Where new failures and quarantines are posted. It has one of the two."""
+
+    url: Annotated[str | None, Key("web address", "The webhook's http or https address.")] = None
+    url_env: Annotated[str | None, Key("variable", "The variable that holds it.")] = None
+
+
+@dataclass(frozen=True, slots=True)
 class Lab:
     """Machines and resources by name, in file order."""
 
     machines: Mapping[str, Machine]
     resources: Mapping[str, Resource] = field(default_factory=dict)
     settings: Settings = Settings()
+    notify: Notify | None = None
+
+
+def is_web_address(text: str) -> bool:
+    """Whether it is http or https, with a host."""
+    return re.fullmatch(r"https?://[^\s/?#]+([/?#]\S*)?", text, re.IGNORECASE) is not None
 
 
 def argv(command: Command | None, shell: Sequence[str] = ("sh", "-c")) -> list[str] | None:

@@ -77,10 +77,10 @@ def lab_text(status: LabStatus) -> str:
     now = status.now_at
     sections = [
         _line(f"NOTHING CAN START: {status.trouble}") if status.trouble else "",
-        _table(("CAMPAIGN", "NAME", "STATE", "TESTS"), map(_campaign_row, status.campaigns))
+        table(("CAMPAIGN", "NAME", "STATE", "TESTS"), map(_campaign_row, status.campaigns))
         or "No campaign is running.",
-        _table(("MACHINE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.machines)),
-        _table(("RESOURCE", "STATE", "HELD BY"), _resource_rows(status.resources, now)),
+        table(("MACHINE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.machines)),
+        table(("RESOURCE", "STATE", "HELD BY"), _resource_rows(status.resources, now)),
         _waiting_text(status.waiting),
     ]
     return "\n\n".join(filter(None, sections))
@@ -93,12 +93,12 @@ def campaign_text(view: CampaignView, now: float) -> str:
     services = (_attempt_row(each, service_state(each)) for each in view.services)
     sections = [
         campaign_line(view.summary),
-        _table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
-        _table(("BAD MACHINE", "WHY"), bad_machines(view).items()),
-        _table(("RECOVERY", "WHAT"), recoveries(view).items()),
-        _table(("DEPLOY", "STATE", "MACHINE", "WHY"), deploys),
-        _table(("SERVICE", "STATE", "MACHINE", "WHY"), services),
-        _table(
+        table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
+        table(("BAD MACHINE", "WHY"), bad_machines(view).items()),
+        table(("RECOVERY", "WHAT"), recoveries(view).items()),
+        table(("DEPLOY", "STATE", "MACHINE", "WHY"), deploys),
+        table(("SERVICE", "STATE", "MACHINE", "WHY"), services),
+        table(
             ("TEST", "STATE", "MACHINE", "TIME", "WHY"),
             (_test_row(each, age, view.named_units) for each in view.tests),
         ),
@@ -176,7 +176,7 @@ def _waiting_text(waiting: Sequence[Waiting]) -> str:
         (campaign, first_few(tests, _NAMED_FOR_A_REASON), reason)
         for (campaign, reason), tests in sorted(groups.items(), key=lambda group: -len(group[1]))
     ]
-    text = _table(("CAMPAIGN", "WAITING", "WHY"), rows[:_REASONS_SHOWN])
+    text = table(("CAMPAIGN", "WAITING", "WHY"), rows[:_REASONS_SHOWN])
     if len(rows) > _REASONS_SHOWN:
         text += f"\n... {len(rows) - _REASONS_SHOWN} more; `tcsched status CAMPAIGN` lists them all"
     return text
@@ -206,7 +206,7 @@ def _line(text: str) -> str:
     return " ".join(printable(text).replace("\t", " ").splitlines())
 
 
-def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+def table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
     """Empty without rows. Nothing is cut or wrapped, so that names can be copied and grepped."""
     lines = [header, *(tuple(map(_line, row)) for row in rows)]
     if len(lines) == 1:

@@ -7,7 +7,7 @@ import secrets
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dispatcher.model.codec import from_json, to_json
@@ -82,7 +82,7 @@ def owner(state: Path, identity: str) -> str:
 def store_lab(state: Path, lab: Lab) -> None:
     """Keep the lab for commands that have only the folder. They can do without."""
     with suppress(OSError):
-        _write(state / "lab.json", to_json(lab))
+        _write(state / "lab.json", to_json(replace(lab, notify=None)))
 
 
 def stored_lab(state: Path) -> Lab:

@@ -25,6 +25,7 @@ from dispatcher.runtime import folder
 from dispatcher.runtime.embedded import LOG_NAME, Embedded
 from dispatcher.runtime.local_api import LocalLabApi
 from dispatcher.runtime.loop import Loop
+from dispatcher.runtime.notifier import Notifier
 from dispatcher.runtime.order_sender import CeleryOrderSender
 from dispatcher.runtime.queues import Queues
 
@@ -47,6 +48,7 @@ def coordinate(
     """See `open_lab`."""
     redis, files = _reach_redis(embedded, path), Files(path)
     locks = LockTable(redis, queues.owner, folder.label(path).encode(errors="replace").decode())
+    notifier = Notifier(observe)
     with closing(CeleryOrderSender(redis, embedded, queues, files)) as orders:
         ports = Ports(
             clock=steady_clock(),
@@ -54,7 +56,7 @@ def coordinate(
             outputs=files,
             locks=locks,
             orders=orders,
-            observe=observe or (lambda _: None),
+            observe=notifier.observe,
             owner=queues.owner,
             salt=secrets.token_hex(2),
         )
@@ -65,7 +67,9 @@ def coordinate(
                 lab_api.resumed = _to_resume(record, resume)
                 _take_over(state, lab_api.resumed)
             loop.start()
+            notifier.start(lab_api)
             yield lab_api
+            notifier.close()
             if not standing:
                 _wind_down(loop)
         if not state.attempts:

@@ -1,0 +1,44 @@
+"""Answers from the record, across campaigns. None of them holds up the coordinator."""
+
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from dispatcher.api.routes.context import Service
+from dispatcher.model.archive import LabUsage, TestRun, Timeline
+from dispatcher.model.errors import NotFoundError
+from dispatcher.operating.usage import measure
+from dispatcher.record.archive import open_archive
+
+router = APIRouter(tags=["history"])
+Seconds = Annotated[float, Query(ge=0, le=1e10)]
+_DAY = 86400
+
+
+@router.get("/runs")
+def list_runs(
+    service: Service, name: str, test: str, limit: Annotated[int, Query(ge=1, le=5000)] = 100
+) -> list[TestRun]:
+    """One test's verdicts and durations in the campaigns of this name, newest first."""
+    with open_archive(service.state) as archive:
+        if runs := archive.test_runs(name, test, limit):
+            return runs
+    raise NotFoundError(f'no finished campaign named "{name}" has run a test "{test}"')
+
+
+@router.get("/timeline")
+def show_timeline(
+    service: Service, seconds: Seconds = _DAY, until_at: Seconds | None = None
+) -> Timeline:
+    """The attempts of all campaigns in so many seconds up to `until_at`, or up to now."""
+    until = time.time() if until_at is None else until_at
+    with open_archive(service.state) as archive:
+        return archive.timeline(until - seconds, until)
+
+
+@router.get("/usage")
+def show_usage(service: Service, seconds: Seconds = 30 * _DAY) -> LabUsage:
+    """Where the lab's time went. `tcsched usage` works out the `saving` from the `workload`."""
+    with open_archive(service.state) as archive:
+        return measure(archive, service.lab_api.lab(), seconds, time.time())
