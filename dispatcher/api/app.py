@@ -13,6 +13,7 @@ from dispatcher.api.access_check import AccessCheck, refusal
 from dispatcher.api.address import API
 from dispatcher.api.answers import Refusal, status_of
 from dispatcher.api.routes import (
+    archive,
     campaigns,
     events,
     history,
