@@ -24,7 +24,9 @@ def tend_machines(state: State) -> None:
         for each in state.neighbours.grants
         if each.grant.machine in each.grant.holds
     }
-    jobless = [n for n in state.lab.machines if n not in holders or not holders[n].has_job]
+    # No worker reports on the machine of an attempt that is still held back.
+    followed = {n for n, each in holders.items() if each.has_job and not each.awaits_first_order}
+    jobless = [n for n in state.lab.machines if n not in followed]
     probing.probe(state, [n for n in jobless if state.machines[n].next_probe.passed(state.now)])
     unused = [n for n in jobless if n not in holders or holders[n].data.state is AttemptState.DIRTY]
     due = [n for n in unused if n in holders or state.machines[n].health is not Health.GOOD]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
+from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.hosts import identity_of
 from dispatcher.coordinator.state import State
 
@@ -49,7 +50,15 @@ def _rename_users(state: State, new_names: Mapping[str, str]) -> None:
         if status := statuses[new]:
             status.renamed(new)
             state.machines[new] = status
-    for attempt in state.open():
+    # Those that have ended too: checks and cross-checks go by the machines on which a test has run.
+    ended = [
+        OpenAttempt(data, state.now, state.store_attempt, recorded=True)
+        for campaign in state.campaigns.values()
+        for test in (None, *campaign.tests)
+        for data in campaign.attempts(test)
+        if data.id not in state.attempts and data.machine.name in new_names
+    ]
+    for attempt in (*state.attempts.values(), *ended):
         if new_name := new_names.get(attempt.data.machine.name):
             attempt.machine_renamed(new_name)
     for campaign in state.campaigns.values():

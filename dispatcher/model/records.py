@@ -233,6 +233,8 @@ class Attempt:
     @property
     def token_state(self) -> TokenState:
         """What a worker may do for it."""
+        if self.result:  # It may still have a grant, which a late order must not take for a go.
+            return "stop"
         # A deploy that has begun is left to finish, also after its restart.
         if self.stopping and not (self.kind == "deploy" and self.restarts and not self.lost):
             return "stop"
