@@ -12,7 +12,7 @@ PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
-.PHONY: bench-plan-peers
+.PHONY: bench-plan-peers bench-year
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
@@ -42,7 +42,11 @@ bench-plan-peers: .venv/has-dev
 
 bench-run: .venv/has-dev system-packages
 	$(BIN)/python -m tests.benchmarks.simulated $(CSPLIB_OR_STOP)
+	$(BIN)/python -m tests.benchmarks.simulated_peers
 	$(BIN)/python -m tests.benchmarks.real $(CSPLIB_OR_STOP) $(ARGS)
+
+bench-year: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.year $(ARGS)
 
 bench-read: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.reading

@@ -77,6 +77,7 @@ def step(state: State, events: Sequence[Event] = ()) -> None:
             if not sync.lock(state):
                 break
         sync.send_orders(state)
+        accounting.sample_waits(state)
         for campaign in state.campaigns.values():
             with blaming(campaign.id):
                 planning.ask(state, campaign)
@@ -133,7 +134,6 @@ def _decide(state: State, after_an_end: bool) -> None:
 def _tick(state: State) -> None:
     sync.check_redis(state)
     operators.expire_reservations(state)
-    accounting.sample_waits(state)
     for attempt in state.open():
         with blaming(state.to_blame(attempt.data)):
             if attempt.data.state is AttemptState.REBOOTING:
