@@ -22,7 +22,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dispatcher.coordinator import timing
 from dispatcher.coordinator.deadlines import Deadline, backoff
+from dispatcher.coordinator.timing import stopping_time
 from dispatcher.coordinator.transitions import Transitions, next_state
 from dispatcher.model.grants import Grant
 from dispatcher.model.messages import Ended, renewal_interval
@@ -61,19 +63,6 @@ _LAUNCH_SECONDS = 0.1
 """A start that takes longer is waiting for its machine, and no longer crowds the workers."""
 _STOP_PATIENCE = 10
 """How long a campaign waits for an attempt that it has stopped and that has fallen silent."""
-_STOPPING_MARGIN = 1.0
-_CLOCK_DRIFT = 1.01
-_KILL_MARGIN = 15
-"""A supervisor gives a process that outlives KILL ten seconds, and then reports it."""
-_UPLOAD_BYTES_A_SECOND = 1 << 20
-
-
-def stopping_time(attempt: Attempt) -> float:
-    """From a token's revocation until the supervisor has stopped the test and cleaned up."""
-    settings = attempt.settings
-    hooks = bool(attempt.machine.cleanup) + len(attempt.units_with("cleanup"))
-    cleanup = hooks * (settings.hook_timeout + settings.grace)
-    return (settings.lease + settings.grace + cleanup) * _CLOCK_DRIFT + _STOPPING_MARGIN
 
 
 def no_new_boot(attempt: Attempt) -> str:
@@ -244,20 +233,13 @@ class OpenAttempt:
 
         Its supervisor keeps all these limits, so this is for one that hangs in the kernel.
         """
-        data, settings = self.data, self.data.settings
-        hooks = (3 + 2 * len(data.unit_keys(data.definitions))) * (
-            settings.hook_timeout + settings.grace + _KILL_MARGIN
-        )
+        data = self.data
         if data.stopping and data.kind != "deploy":
-            self.must_end_by.set_by(now + stopping_time(data) + _KILL_MARGIN)
+            self.must_end_by.set_by(now + timing.time_to_obey_a_stop(data))
         elif data.kind == "deploy" and not data.job_started:
-            allowed = data.timeout + settings.lease + upload_bytes / _UPLOAD_BYTES_A_SECOND
-            self.must_end_by.set(
-                (data.restarts[-1][1] if data.restarts else data.created_at) + allowed
-            )
+            self.must_end_by.set_by(now + timing.time_to_upload(data, upload_bytes))
         elif data.kind not in ("service", "peer") and data.started_at is not None:
-            restarts = data.reboots * 2 * settings.boot_timeout
-            self.must_end_by.set(data.started_at + data.timeout + restarts + hooks + settings.lease)
+            self.must_end_by.set(data.started_at + timing.time_to_run(data))
         if data.given_up or not self.must_end_by.passed(now):
             return False
         self.stop(now)
@@ -316,24 +298,15 @@ class OpenAttempt:
     # Its end.
 
     def reported(self, now: float, event: Ended, result: AttemptResult) -> None:
-        """The agent's stopwatch places it on this clock, inside the time that it held its locks.
-
-        If its machine's going down has ended the job, the attempt may have to wait for the boot.
-        """
+        """If its machine's going down has ended the job, it may have to wait for the boot."""
         data, ended_at = self.data, now
         began = data.job_started or event.began or event.age is not None
         if result.outcome == "cancelled" and not data.stopping:
             result = replace(result, outcome="error", reason="contact was lost before it started")
         if event.age is not None:
-            # After a restart the age is of another boot's clock, and can be anything.
-            earliest = data.restarts[-1][1] if data.restarts else data.created_at
-            job_start = now - event.age if earliest <= now - event.age <= now else earliest
-            started_at = min(job_start, data.started_at or now)
-            job_start = job_start if data.restarts else started_at
-            ended_at = min(job_start + max(event.span, result.duration or 0), now)
+            started_at, ended_at, duration = timing.job_times(data, event, event.age, now)
             self._change(started_at=started_at)
-            if data.restarts and result.duration is not None:
-                result = replace(result, duration=job_start - started_at + result.duration)
+            result = replace(result, duration=duration)
         elif began and data.started_at is None:
             self._change(started_at=data.created_at)
         if data.restarts and result.outcome == "timeout":
@@ -378,19 +351,12 @@ class OpenAttempt:
             reason = "the machine restarted during the test"
             self._end(now, replace(failure, outcome="failed", reason=reason))
         elif data.kind == "test" and now >= data.started_at + data.timeout:
-            self._end(
-                now,
-                replace(
-                    failure,
-                    outcome="timeout",
-                    reason=self._timed_out(),
-                    fault="",
-                    duration=now - data.started_at,
-                ),
-            )
+            failure = replace(failure, fault="", duration=now - data.started_at)
+            self._end(now, replace(failure, outcome="timeout", reason=self._timed_out()))
         else:
             self._go("rebooted", boots=(*data.boots, boot), resuming=True, log_offset=log_size)
             self.silence, self.misses, self._ordered = "", 0, False
+            self.must_end_by.clear()
             self.order_again(now)
 
     def no_reboot_came(self, now: float, machine_is_down: bool) -> None:

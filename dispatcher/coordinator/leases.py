@@ -1,9 +1,10 @@
 """Keeps in touch with attempts, and frees their resources when that is safe without a word."""
 
 from dispatcher.coordinator import deploys, outcomes, probing, verdicts
-from dispatcher.coordinator.attempt import OpenAttempt, no_new_boot, stopping_time
+from dispatcher.coordinator.attempt import OpenAttempt, no_new_boot
 from dispatcher.coordinator.machine import retry_pause
 from dispatcher.coordinator.state import State
+from dispatcher.coordinator.timing import stopping_time
 from dispatcher.model.messages import Alive, Cause, Fenced
 from dispatcher.model.observations import Faulted
 from dispatcher.model.records import Attempt, AttemptState
