@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dispatcher.inputs.loading import load_lab
+from dispatcher.inputs.loading import load_lab_and_warnings
 from dispatcher.model.errors import UserError
 from dispatcher.model.lab_api import LabApi
 
@@ -25,11 +25,14 @@ class LabFile:
         """Put the file in force; if it is bad, say so and keep the old lab."""
         self._tried = self._seen = self._stamp()
         try:
-            lab_api.reload(load_lab(self._path))
+            lab, warnings = load_lab_and_warnings(self._path)
+            lab_api.reload(lab)
             self.refused = False
         except UserError as error:
             self.refused = True
-            lab_api.announce(f"the changed lab file is refused, and the old one stays: {error}")
+            warnings = [f"the changed lab file is refused, and the old one stays: {error}"]
+        for warning in warnings:
+            lab_api.announce(warning)
 
     def _stamp(self) -> tuple[int, ...] | None:
         try:

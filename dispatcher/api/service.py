@@ -14,7 +14,7 @@ from dispatcher.api.reloading import LabFile
 from dispatcher.api.routes.context import Context
 from dispatcher.api.routes.submission import clear_incoming
 from dispatcher.api.tokens import READ_ONLY_TOKEN_FILE, TOKEN_FILE, service_tokens
-from dispatcher.inputs.loading import load_lab
+from dispatcher.inputs.loading import load_lab_and_warnings
 from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.registry import LabCollector
 from dispatcher.model.errors import LabError
@@ -51,7 +51,7 @@ def serve(options: Options) -> None:
     signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
     started_at = time.time()
     lab_file = LabFile(options.lab)
-    lab = load_lab(options.lab)
+    lab, warnings = load_lab_and_warnings(options.lab)
     if options.tls:
         options.tls.check()
     counters = Counters()
@@ -67,6 +67,8 @@ def serve(options: Options) -> None:
         ) as lab_api,
     ):
         clear_incoming(options.state)
+        for warning in warnings:
+            lab_api.announce(warning)
         registry = LabCollector(lab_api, counters, lambda: lab_file.refused)
         context = Context(lab_api, options.state, registry, stopping)
         app = create_app(context, service_tokens(options.state))

@@ -46,6 +46,18 @@ def test_a_changed_lab_file_is_taken_and_a_bad_one_refused_while_a_test_runs(ser
     assert len(gate.starts) == 1
 
 
+@pytest.mark.slow
+def test_the_lab_files_warnings_are_shown_at_the_start_and_at_a_reload(tmp_path):
+    def lab(variable):
+        return f"machines:\n  m1:\n    simulated: true\n    env: {{{variable}: $HOME/bin}}\n"
+
+    with serving(tmp_path, lab("TOOLS")) as service:
+        service.process.says(r'warning: .*lab\.yaml:4: .* in env "TOOLS" is not expanded')
+        service.write_lab(lab("PROBES"))
+        service.process.says(r'warning: .*lab\.yaml:4: .* in env "PROBES" is not expanded')
+        assert metric(service, "tcsched_lab_file_refused") == 0
+
+
 def test_sighup_reloads_at_once(service):
     client = service.client()
     after = max((notice.number for notice in client.latest_notices()), default=0)
