@@ -31,6 +31,8 @@ def hand_over(api: ProgressApi, view: LockView | None, *, wait: bool) -> LockVie
             tell(f"{name} is still in use; waiting for it. It is held by {told}{why}")
         time.sleep(_PAUSE)
         view = lock_view(api.lab_view(), name)
-        if view is None or view.reservation != mine:
+        if view is None:
+            raise ConflictError(f"the lab file has renamed or dropped {name}; see `tcsched status`")
+        if not (view.reservation and mine and view.reservation.by == mine.by):
             raise ConflictError(f"the reservation of {name} ended first; it is not yours")
     return view

@@ -88,6 +88,32 @@ def test_a_reserved_instrument_is_handed_over_after_its_test_and_kept_until_rele
     assert service.finished(campaign)["exit_code"] == 0
 
 
+def test_release_says_and_records_whose_reservation_it_ends(service, command):
+    theirs = {"name": "m2", "seconds": 600, "note": "tuning", "by": "someone else"}
+    service.http.post("/lab/reserve", json=theirs).raise_for_status()
+    code, _, said = command("release", "m2")
+    assert (code, said) == (0, "this ends the reservation by someone else: tuning\n")
+    assert "has released m2, which someone else had reserved: tuning" in command("logs")[1]
+
+
+def test_reserve_wait_outlasts_an_extension_but_not_a_release(service, command, tmp_path):
+    gate = Gate(tmp_path)
+    service.submit(two_on_the_meter(gate))
+    gate.reached()
+    reserve = ["reserve", "meter", "--note", "calibrating"]
+    with Process([TCSCHED, *reserve, "--wait", *service.options], tmp_path / "log") as person:
+        person.says("It is held by ramp on m")
+        assert command("release", "meter")[0] == 0
+        assert person.wait() == 2
+    assert "it is not yours" in person.output
+    with Process([TCSCHED, *reserve, "--wait", *service.options], tmp_path / "log") as person:
+        person.says("It is held by ramp on m")
+        assert command(*reserve, "--for", "3h")[0] == 0
+        gate.open()
+        assert person.wait() == 0
+    assert command("release", "meter")[0] == 0
+
+
 def test_a_reservation_expires(service, command):
     reserved = json.loads(command("reserve", "m2", "--note", "a look", "--for", "1s", "--json")[1])
     campaign = service.submit({"tests": [{"name": "t", "command": "exit 0", "machines": ["m2"]}]})

@@ -2,8 +2,8 @@
 
 import json
 
-from tests.harness.cli import tcsched
-from tests.harness.service import serving, simulated
+from tests.harness.cli import TCSCHED, tcsched
+from tests.harness.service import Process, serving, simulated
 from tests.harness.waiting import wait_for
 
 RAMP = {"name": "ramp", "command": "exit 0", "resources": ["meter"], "machines": ["jammed"]}
@@ -29,6 +29,20 @@ def test_on_a_service_the_next_test_starts_and_the_unlock_is_on_record(tmp_path,
         assert service.finished(waiting)["exit_code"] == 0
         assert "parked by hand" in run_here("logs", *service.options)[1]
         wait_for(lambda: "parked by hand" in service.process.output, "the service's log")
+
+
+def test_reserve_wait_returns_for_a_dirty_machine_and_says_what_an_instrument_waits_for(
+    tmp_path, run_here
+):
+    with serving(tmp_path, jammed_lab()) as service:
+        service.finished(service.submit({"tests": [RAMP]}))
+        options = ["--note", "a look", "--wait", *service.options]
+        code, _, said = run_here("reserve", "jammed", *options)
+        assert (code, "jammed is yours, but not cleaned up" in said) == (0, True)
+        with Process([TCSCHED, "reserve", "meter", *options], tmp_path / "log") as person:
+            person.says("held by ramp on jammed, which is stuck: .* `tcsched unlock`")
+            assert run_here("unlock", "meter", "--note", "parked", *service.options)[0] == 0
+            assert person.wait() == 0
 
 
 def test_a_plain_runs_state_folder_is_read_and_unlocked_without_a_service(tmp_path, run_here):
