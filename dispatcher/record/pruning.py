@@ -35,6 +35,10 @@ def prune(database: sqlite3.Connection, before: float, in_use: Collection[str]) 
 
 def _strip(database: sqlite3.Connection, campaign: str) -> None:
     database.execute("UPDATE campaigns SET pruned = ? WHERE id = ?", (_PRUNED, campaign))
+    # A damaged row must not keep this campaign's secrets, and every later one's, on record.
+    database.execute(
+        "DELETE FROM attempts WHERE campaign = ? AND NOT json_valid(body)", (campaign,)
+    )
     database.execute(
         "UPDATE attempts SET body = json_set(json_remove(body, '$.definitions'),"
         " '$.settings', json('{}'), '$.machine',"
@@ -43,7 +47,8 @@ def _strip(database: sqlite3.Connection, campaign: str) -> None:
     )
     query = "SELECT body FROM briefs WHERE campaign = ?"
     try:
-        spec = from_json(CampaignSpec, database.execute(query, (campaign,)).fetchone()[0])
+        ((body,),) = database.execute(query, (campaign,))
+        spec = from_json(CampaignSpec, body)
     except ValueError:
         spec = CampaignSpec(Submission(Campaign("(unreadable)", ())), {}, None)
     whole = spec.submission.campaign

@@ -60,10 +60,15 @@ class LocalLabApi:
 
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
+<<<<<<< HEAD
             view = views.campaign_view(state, state.find_campaign(campaign))
         view = views.with_output(view, self._files) if output else view
         with reading_record(self._path) as record:
             return with_trends(view, record, self._files)
+=======
+            view = views.campaign_view(state, _whole(state, campaign))
+        return views.with_output(view, self._files) if output else view
+>>>>>>> 66dc783 (wip2)
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
         if wait:
@@ -95,7 +100,7 @@ class LocalLabApi:
 
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
         with self._loop.reading() as state:
-            found, pruned = state.find_campaign(campaign), state.ports.record.is_pruned(campaign)
+            found, pruned = _whole(state, campaign), state.ports.record.is_pruned(campaign)
         if found.record.finished_at is None:
             raise ConflictError(f"campaign {campaign} has not finished")
         if not (failed := found.not_passed()):
@@ -157,6 +162,15 @@ class LocalLabApi:
             campaigns.submit(state, campaign, submission, key)
             folder.fresh_start(self._path).unlink(missing_ok=True)
             return campaign
+
+
+def _whole(state: State, campaign: str) -> CampaignState:
+    try:
+        return state.find_campaign(campaign)
+    except (ValueError, KeyError) as error:
+        raise ConflictError(
+            f"the record of campaign {campaign} cannot be read; only its summary is left"
+        ) from error
 
 
 def _in_memory(state: State, campaign: str) -> CampaignState | None:

@@ -106,7 +106,8 @@ class Loop:
             self._requests_at = state.now + _REQUEST_INTERVAL
             for request in folder.take_requests(self._path):
                 try:
-                    operators.unlock(state, request.name, request.note, request.by)
+                    with core.containing_failures(state):
+                        operators.unlock(state, request.name, request.note, request.by)
                 except UserError as error:
                     state.note("warning", f"{request.by} could not unlock: {error}")
         if state.now >= self._prune_at:

@@ -9,7 +9,7 @@ from pathlib import Path
 from redis import Redis, RedisError
 
 from dispatcher.coordinator import campaigns, core, probing, sync
-from dispatcher.coordinator.containment import blaming
+from dispatcher.coordinator.containment import CampaignError, blaming
 from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
 from dispatcher.locks.table import LockTable
@@ -102,7 +102,13 @@ def _to_resume(record: Record, resume: Campaign | None) -> str | None:
             "be resumed; leave out --resume"
         )
     if resumed:
-        stored = record.campaign(resumed).spec.submission.campaign
+        try:
+            stored = record.campaign(resumed).spec.submission.campaign
+        except ValueError as error:
+            raise UserError(
+                f"the record of campaign {resumed} cannot be read, so it cannot be resumed; "
+                "leave out --resume"
+            ) from error
         if stored != resume:
             raise UserError(
                 f"the campaign has changed since it was started as campaign {resumed}, so that one "
@@ -121,8 +127,11 @@ def _take_over(state: State, resumed: str | None) -> None:
             campaigns.cancel(state, active, "a later run without --resume", keep_teardown=True)
             sync.save(state)
     if resumed:
-        with core.containing_failures(state), blaming(resumed):
-            campaigns.resume(state, resumed)
+        try:
+            with core.containing_failures(state), blaming(resumed):
+                campaigns.resume(state, resumed)
+        except CampaignError as error:  # It had finished, and stays so.
+            raise LabError(f"campaign {resumed} cannot be resumed: {error}") from error
 
 
 def _wind_down(loop: Loop) -> None:
