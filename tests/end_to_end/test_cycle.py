@@ -49,7 +49,7 @@ def test_a_changed_host_key_is_refused_with_advice(rig):
 def test_machines_that_are_down_or_fail_to_deploy_are_left_out_and_named(rig):
     with openssh(rig.folder / "host") as server:
         server.stop()
-        rig.lab({"down": server.machine(), "bad": SIMULATED, "good": SIMULATED})
+        rig.lab({"down": server.machine(), "bad": SIMULATED, "good": SIMULATED}, lab_wait=1)
     (rig.folder / "build").mkdir()
     (rig.folder / "build/fw.bin").write_bytes(firmware := os.urandom(700_000))
     flash = (
@@ -65,6 +65,7 @@ def test_machines_that_are_down_or_fail_to_deploy_are_left_out_and_named(rig):
     assert verdicts(results) == {"t0": "passed", "t1": "passed", "t2": "passed", "pinned": "error"}
     assert sorted((rig.folder / "flashed").read_text().split()) == ["bad", "good"]
     assert run.report["left_out"].keys() == {"down", "bad"}
+    assert results["pinned"]["reason"].startswith("after a wait of 1 s, no machine is left")
     assert "no JTAG" in run.report["left_out"]["bad"]
     assert (rig.state / "simulated/work/good/fw.bin").read_bytes() == firmware
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 METER = {"meter": {}}
 
 
-def two_on_the_meter(rig):
+def two_on_the_meter(rig, second="true"):
     """`first` runs until the gate opens, and `second` must wait for the meter."""
     rig.campaign(
         rig.test("done"),
@@ -31,7 +31,7 @@ def two_on_the_meter(rig):
             after=["done"],
             priority=1,
         ),
-        rig.test("second", resources=["meter"], after=["done"]),
+        rig.test("second", second, resources=["meter"], after=["done"]),
     )
 
 
@@ -148,7 +148,7 @@ def test_a_redis_that_stays_away_ends_the_run_with_its_reason(rig, redis):
 
 def test_lost_late_and_doubled_orders_run_each_test_once(rig, redis):
     rig.lab(["a"], METER)
-    two_on_the_meter(rig)
+    two_on_the_meter(rig, second=rig.gate("delivered"))
     run = rig.start("--redis", redis.url)
     rig.started("first")
     (owner,) = redis.client.hkeys(keys.OWNERS)
@@ -171,6 +171,7 @@ def test_lost_late_and_doubled_orders_run_each_test_once(rig, redis):
     rig.open()
     rig.started("second")
     deliver_thrice()
+    rig.open("delivered")
     assert_undisturbed(rig, run.end())
     assert not redis.client.keys("*unacked*"), "nothing may wait for a visibility timeout"
 
