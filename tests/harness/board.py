@@ -14,6 +14,7 @@ the board. Sending returns at once, and the words are carried out in order.
 | die      | as `reset`, but stays dead                                               |
 | poweroff | as `reboot`, but stays dead                                              |
 | freeze   | stops every process, so that connections stay open and fall silent       |
+| cut      | loses its SSH server and connections, and all else runs on               |
 | cycle    | has its power cycled: it boots, whether it was up, dead or frozen        |
 | wipe     | has no agent, journal or default working folder, from its next boot on   |
 | new-key  | has a new host key from its next boot on                                 |
@@ -45,11 +46,14 @@ _SHUTDOWN_DELAY = 0.2
 
 
 class Board(OpenSsh):
-    """`boot_time` is how long it stays down in a restart. `heard` has the words carried out."""
+    """`boot_time` is how long it stays down in a restart. `heard` has the words carried out.
+
+    `programs` is the first folder in its PATH.
+    """
 
     def __init__(self, folder, boot_time=0.2, **settings):
-        self._programs = Path(folder).absolute() / "bin"
-        options = [*settings.pop("options", ()), f'SetEnv "PATH={self._programs}:/usr/bin:/bin"']
+        self.programs = Path(folder).absolute() / "bin"
+        options = [*settings.pop("options", ()), f'SetEnv "PATH={self.programs}:/usr/bin:/bin"']
         super().__init__(folder, options=options, **settings)
         self.agent_dir = self.folder / "agent"
         self.boot_time = boot_time
@@ -63,10 +67,10 @@ class Board(OpenSsh):
         # Bound and not listening, it keeps the port from others while the board is down.
         self._port_keeper = socket.socket()
         self._port_keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        self._programs.mkdir()
+        self.programs.mkdir()
         for word in ("reboot", "poweroff"):
-            (self._programs / word).write_text(f"#!/bin/sh\n{self.shell(word)}\n")
-            (self._programs / word).chmod(0o755)
+            (self.programs / word).write_text(f"#!/bin/sh\n{self.shell(word)}\n")
+            (self.programs / word).chmod(0o755)
 
     def shell(self, *words):
         """A command for sh that sends the words."""
@@ -110,11 +114,16 @@ class Board(OpenSsh):
         if word in ("wipe", "new-key"):
             self._at_boot.add(word)
             return
-        assert word in ("reset", "reboot", "die", "poweroff", "freeze", "cycle"), word
+        assert word in ("reset", "reboot", "die", "poweroff", "freeze", "cut", "cycle"), word
         if self._process is None and word != "cycle":
             return
         if word == "freeze":
             self._tell_init("freeze")
+            return
+        if word == "cut":
+            for pid in _servers_under(self._init):
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
             return
         if word in ("reboot", "poweroff"):
             time.sleep(_SHUTDOWN_DELAY)
@@ -176,6 +185,12 @@ class Board(OpenSsh):
         self._init = int(subprocess.check_output([program("pgrep"), "-P", str(pid)]))
         self.boots += 1
         return True
+
+
+def _servers_under(parent):
+    """The ids of the sshd processes that descend from a process, parents first."""
+    found = subprocess.run([program("pgrep"), "-P", str(parent), "^sshd"], capture_output=True)
+    return [pid for each in map(int, found.stdout.split()) for pid in (each, *_servers_under(each))]
 
 
 @contextmanager
