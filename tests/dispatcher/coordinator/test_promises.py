@@ -1,10 +1,11 @@
-"""The four promises, in hundreds of simulated storms.
+"""The promises of docs/safety.md, in hundreds of simulated storms.
 
-The first, and "no attempt starts twice", are checked by the witness as things happen. To replay a
+The witness checks them as things happen, and the audit checks the record afterwards. To replay a
 failure: TCSCHED_SEEDS=123 pytest tests/dispatcher/coordinator. A range such as 0-9999 is a soak.
 """
 
 import os
+from collections import Counter
 from unittest.mock import patch
 
 import pytest
@@ -19,7 +20,37 @@ BATCHES = [
     pytest.param(first, marks=pytest.mark.slow if number >= 2 else ())
     for number, first in enumerate(SEEDS[::BATCH])
 ]
-REAL = ("passed", "failed")
+SITUATIONS = {
+    "a bad machine is blamed",
+    "a cancel during a deploy",
+    "a group starts over",
+    "a health check is cut off",
+    "a journal is wiped",
+    "a peer makes a test's outcome error",
+    "a peer makes a test's outcome failed",
+    "a person has a machine: drained",
+    "a person has a machine: reservations",
+    "a rename under a test",
+    "a restart makes a test's outcome failed",
+    "a restart outlasts boot_timeout",
+    "a second cancel",
+    "a swap of names",
+    "a teardown runs after a cancel",
+    "a test passes after its restart",
+    "a unit's cleanup fails",
+    "a unit's health fails",
+    "deploy: restart",
+    "deploy: shutdown",
+    "no restart comes",
+    "peer: lease",
+    "peer: restart",
+    "recover runs",
+    "Redis refuses a write",
+    "service: failed",
+    "test: lease",
+    "test: restart",
+    "test: shutdown",
+}
 
 
 @pytest.fixture(scope="module")
@@ -27,71 +58,47 @@ def empty(tmp_path_factory):
     return open_database(tmp_path_factory.mktemp("record"))
 
 
-def check_results(world, stored):
-    recorded = {attempt.id: attempt for attempt in stored.attempts}
-    for name, (job, result, log) in world.witness.results.items():
-        ours = job["env"]["TCSCHED_CAMPAIGN"] == stored.spec.submission.campaign.name
-        if ours and job["kind"] != "cleanup" and result.outcome in REAL:
-            assert recorded[name].result.outcome == result.outcome
-            assert world.outputs.logs[name] == log
-    for name, attempt in recorded.items():
-        if attempt.result.outcome in REAL:
-            assert world.witness.results[name][1].outcome == attempt.result.outcome
-
-
-def check_verdicts(world, stored):
-    campaign = stored.spec.submission.campaign
-    samples = world.record.history.samples(campaign.name)
-    assert stored.verdicts.keys() == {test.name for test in campaign.tests}
-    for test in campaign.tests:
-        verdict = stored.verdicts[test.name].verdict
-        real = [each.outcome for each in world.witness.outcomes(test.name) if each.outcome in REAL]
-        if verdict == "failed":
-            assert real.count("failed") > test.retries
-        elif verdict in ("passed", "flaky"):
-            assert "passed" in real
-            assert verdict == "passed" or "failed" in real
-        elif verdict == "cancelled":
-            assert stored.record.cancelled_by
-        learnt = samples.get(test.name, [])
-        lost = {each.id for each in stored.attempts if each.lost}
-        teaches = verdict in ("passed", "flaky", "failed")
-        teaches &= stored.verdicts[test.name].attempt not in lost
-        really_lost = [
-            a
-            for a in stored.attempts
-            if a.lost and a.test == test.name and a.result.outcome in REAL
-        ]
-        assert teaches <= len(learnt) <= len(real) - len(really_lost)
-        assert all(sample.duration == world.durations[test.name] for sample in learnt)
-
-
 def storm(seed, empty, stormy=True):
-    world = World(seed, empty).run(stormy)
-    assert world.table.grants == {}
-    assert world.record.open_attempts() == world.record.unfinished() == []
-    for campaign in world.campaigns:
-        stored = world.record.campaign(world.record.campaign_with_key(campaign.name))
-        check_results(world, stored)
-        check_verdicts(world, stored)
-    return world
+    try:
+        return World(seed, empty, stormy).run()
+    except Exception as error:
+        error.add_note(f"replay it with TCSCHED_SEEDS={seed}" if stormy else f"calm seed {seed}")
+        raise
 
 
 @pytest.mark.parametrize("first", BATCHES)
 def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
     for seed in range(first, min(first + BATCH, SEEDS.stop)):
-        try:
-            storm(seed, empty)
-        except Exception as error:
-            error.add_note(f"replay it with TCSCHED_SEEDS={seed}")
-            raise
+        storm(seed, empty)
 
 
-def test_without_faults_every_attempt_runs_to_its_end_and_no_test_is_left_unrun(empty):
-    for seed in range(20):
+@pytest.mark.slow
+def test_the_storms_reach_every_situation(empty):
+    missing = set(SITUATIONS)
+    for seed in range(500):
+        missing -= storm(seed, empty).witness.situations
+        if not missing:
+            break
+    assert not missing
+
+
+def test_without_faults_nothing_is_lost_or_left_unrun_and_a_board_is_flashed_once(empty):
+    for seed in range(30):
         world = storm(seed, empty, stormy=False)
-        assert all(result.outcome in REAL for _, result, _ in world.witness.results.values())
+        features = world.scenario.features
+        # These are faults in themselves: a panic, and a restart that takes the test's peer down.
+        if "panics" in features or features >= {"restarts", "peers", "shared host"}:
+            continue
+        jobs = world.witness.jobs
         assert not any(summary.verdicts.get("error") for summary in world.record.summaries(9))
+        for job in jobs:
+            expects_restart = job.job.reboot_wait is not None or job.job.kind == "service"
+            assert job.result.outcome != "error" or expects_restart
+        if len(world.scenario.campaigns) == 1:
+            flashes = Counter(
+                j.board.name for j in jobs if j.job.kind == "deploy" and j.job.command
+            )
+            assert set(flashes.values()) <= {1}
 
 
 def test_a_seed_replays_exactly(empty):
@@ -99,13 +106,34 @@ def test_a_seed_replays_exactly(empty):
     assert trace == storm(1, empty).witness.trace != storm(2, empty).witness.trace
 
 
+def half_a_lease(attempt):
+    return attempt.settings.lease / 2
+
+
+def with_lab_faults(campaign, test):
+    """A failure also uses up a try for each lab fault before it."""
+    attempts = campaign.valid_attempts(test)
+    failures = [each for each in attempts if each.failed and not each.cross_check]
+    return failures and [each for each in attempts if each.outcome == "error"] + failures
+
+
+def raise_an_error(*_):
+    raise ZeroDivisionError
+
+
 @pytest.mark.slow
-def test_a_coordinator_that_does_not_wait_out_the_lease_is_caught(empty):
-    with (
-        patch(
-            "dispatcher.coordinator.attempt.stopping_time",
-            lambda attempt: attempt.settings.lease / 2,
-        ),
-        pytest.raises(AssertionError, match="overlap"),
-    ):
-        [storm(seed, empty) for seed in range(300)]
+@pytest.mark.parametrize(
+    ("target", "sabotage", "complaint"),
+    [
+        ("coordinator.attempt.stopping_time", half_a_lease, "overlap"),
+        ("coordinator.campaign_state.CampaignState.used_tries", with_lab_faults, "verdict of"),
+        ("coordinator.summary._exit_code", lambda _: 0, "exits 0"),
+        ("coordinator.placement.may_still_run", lambda *_: [], "the teardown"),
+        ("coordinator.recovery._is_harmless", lambda *_: True, "recover ran"),
+        ("coordinator.parts.holds_back", lambda *_: False, "before its peers"),
+        ("coordinator.groups.leave_lost_machines", raise_an_error, "tcsched itself failed"),
+    ],
+)
+def test_a_sabotaged_coordinator_is_caught(empty, target, sabotage, complaint):
+    with patch(f"dispatcher.{target}", sabotage), pytest.raises(AssertionError, match=complaint):
+        [storm(seed, empty) for seed in range(500)]

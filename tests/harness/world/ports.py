@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dispatcher.model.errors import LabError
 from dispatcher.model.grants import RedisAwayError
-from dispatcher.model.messages import Fenced, Planned
+from dispatcher.model.messages import Fenced, Planned, RecoverEnded
 from dispatcher.record.record import Record
 from scheduler.quick import quick_plan
 
@@ -66,6 +66,8 @@ class OrderSender:
         self._world = world
 
     def attempt(self, order):
+        main = self._world.state.attempts[order.attempt].data.main_id
+        self._world.witness.mains[order.attempt] = main
         self._world.send(lambda: self._world.random.choice(self._world.workers).attempt(order))
         self._world.may_crash()
 
@@ -79,8 +81,15 @@ class OrderSender:
         self._world.send(self._world.receive, Planned(tag, plan))
 
     def fence(self, attempt):
-        self._world.reboot(self._world.targets[attempt.machine.name], 5)
+        self._world.hosts[attempt.machine.ssh.address].cycle_power(5)
         self._world.send(self._world.receive, Fenced(attempt.job_id, ""))
+
+    def recover(self, machine, settings):
+        world, host = self._world, self._world.hosts[machine.ssh.address]
+        world.witness.recover_ran(host)
+        if works := world.random.random() < 0.5:
+            host.cycle_power(3)
+        world.send(world.receive, RecoverEnded(machine.name, "" if works else "exit code 1"))
 
     def finished(self, campaign):
         pass
