@@ -140,6 +140,8 @@ def _tick(state: State) -> None:
                 restarts.watch(state, attempt)
             elif attempt.unresolved:
                 leases.watch(state, attempt)
+                if attempt.data.resuming and services.holds_back(state, attempt.data):
+                    restarts.watch_held_back(state, attempt)
     for campaign in state.campaigns.values():
         with blaming(campaign.id):
             checks.give_up_overdue(state, campaign)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from dispatcher.coordinator.hosts import host_of
+from dispatcher.coordinator.hosts import host_of, on_same_host
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import Answered, Cause, ProbeOrder
 from dispatcher.model.observations import Faulted
@@ -47,8 +47,12 @@ def on_answer(state: State, name: str, boot: str) -> None:
     """The machine's agent has been heard, for a probe or for an attempt."""
     status = state.machines[name]
     if boot and status.boot and boot != status.boot:
+        machine = state.lab.machines.get(name)
         for campaign in state.campaigns.values():
-            campaign.ready_machines.discard(name)
+            campaign.ready_machines -= {
+                *(on_same_host(state.lab, machine) if machine else ()),
+                name,
+            }
     if status.answered(state.now, boot):
         state.note("info", f"{name} answers again")
 

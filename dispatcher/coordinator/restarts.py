@@ -1,6 +1,6 @@
 """Sees an attempt through a restart of its machine that it expects, or that would fail it."""
 
-from dispatcher.coordinator import endings
+from dispatcher.coordinator import endings, outcomes
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import LOG, Answered
@@ -29,6 +29,17 @@ def on_boot_seen(state: State, attempt: OpenAttempt, boot: str) -> None:
         text = f"{name} has restarted for {data.test or 'its deploy'}, in {spoken(up_at - down_at)}"
         state.note("info", text, data.campaign, data.test)
     endings.act_if_judged(state, attempt)
+
+
+def watch_held_back(state: State, attempt: OpenAttempt) -> None:
+    """After a restart a test waits for its service, but not for ever: its machine may be gone."""
+    data, campaign = attempt.data, state.campaign_of(attempt.data)
+    if not campaign or not data.test or campaign.running.get(data.test) != data.id:
+        return
+    if state.now > data.restarts[-1][1] + data.settings.boot_timeout + data.settings.lease:
+        attempt.stop(state.now)
+        reason = f"on {data.machine.name}, the deploy's service was not back after the restart"
+        outcomes.on_lab_fault(state, campaign, data.test, reason, ran=True, lost=True)
 
 
 def watch(state: State, attempt: OpenAttempt) -> None:

@@ -50,7 +50,9 @@ def start_needed(state: State) -> None:
                 status.in_service(usage) and status.can_start(usage),
             )
         if campaign and free and name not in present and not is_ready(campaign, name, None):
-            state.begin("service", name, {}, holds={}, campaign=campaign.id)
+            # A test that goes on has kept its working folder, whatever its machine is now called.
+            first_name = test.first_name if test else None
+            state.begin("service", name, {}, holds={}, campaign=campaign.id, first_name=first_name)
 
 
 def is_ready(campaign: ActiveCampaign, machine: str, service: OpenAttempt | None) -> bool:
