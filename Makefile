@@ -7,12 +7,14 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env)
 # The tests mostly wait for other processes, so more of them run than there are cores.
 JOBS ?= 5
+# Where `make test-vm` keeps its guest's image.
+VM_IMAGE ?= .vm-image
 CSPLIB_OR_STOP = $(or $(CSPLIB),$(error give the folder of CSPLib's instances: make $@ CSPLIB=DIR))
 PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
-.PHONY: bench-plan-peers bench-year
+.PHONY: test-vm bench-plan-peers bench-year
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
@@ -22,6 +24,11 @@ test: .venv/has-dev $(if $(FULL),system-packages)
 
 test-slow: .venv/has-dev $(if $(FULL),system-packages)
 	$(PYTEST) -m slow $(ARGS)
+
+test-vm: .venv/has-dev
+	@sh tests/vm/install-system-packages.sh
+	@test -e '$(VM_IMAGE)/disk.img' || $(AS_ROOT) sh tests/vm/build-image.sh '$(VM_IMAGE)'
+	VM_IMAGE='$(VM_IMAGE)' $(BIN)/pytest tests/vm/scenarios.py -v --durations=0 $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

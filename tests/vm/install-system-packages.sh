@@ -1,0 +1,1 @@
+../install-system-packages.sh
