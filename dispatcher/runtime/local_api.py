@@ -60,15 +60,10 @@ class LocalLabApi:
 
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
-<<<<<<< HEAD
-            view = views.campaign_view(state, state.find_campaign(campaign))
+            view = views.campaign_view(state, _whole(state, campaign))
         view = views.with_output(view, self._files) if output else view
         with reading_record(self._path) as record:
             return with_trends(view, record, self._files)
-=======
-            view = views.campaign_view(state, _whole(state, campaign))
-        return views.with_output(view, self._files) if output else view
->>>>>>> 66dc783 (wip2)
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
         if wait:
