@@ -177,6 +177,8 @@ class CampaignSummary:
     """At its end: how many of its `failed` tests have a `known_issue`."""
     pruned: bool = False
     """Its logs, artifacts, cases and build are gone."""
+    over_budget: int = 0
+    """How many of its `skipped` tests were left out because of its time budget."""
 
 
 @dataclass(frozen=True, slots=True)
