@@ -38,7 +38,7 @@ def test_it_keeps_its_running_test_and_its_locks(make_lab, change, redis, workdi
     lab.until(lambda: lab.ran(test="first"))
     change(lab, cell("new", workdir=workdir))
     assert lab.machine("new").holders[0].test == "first"
-    assert redis.client.hgetall(keys.USED) == {b"new": b"1", b"meter": b"1"}
+    assert redis.client.hgetall(keys.USED) == {b"new": b"1", b"meter": b"1", b"meter/1": b"1"}
     assert lab.finish().verdicts == {"passed": 2}
     first, second = lab.ran()
     assert second.start >= first.end
