@@ -6,10 +6,10 @@ import json
 import os
 import zlib
 from contextlib import suppress
-from math import inf
+from functools import partial
 
 from agent import disk
-from agent.clock import now
+from agent.collecting import TimeLimit, why
 from agent.environment import marks_of
 from agent.events import Events
 from agent.journal import JobFolder
@@ -23,14 +23,6 @@ from agent.workdir import Workdir
 MOST_FILES = 500
 MOST_BYTES = 256 * 1024 * 1024
 _BYTES_A_SECOND = 10 * 1024 * 1024
-_AFTER_INTERRUPTION = 2.0
-"""Seconds. What a stopped test has written so far is worth having, but not a long wait."""
-_CUT_BY = {
-    "timeout": "it took too long",
-    "stop": "the job was stopped",
-    "lease": "the lease has ended",
-    "shutdown": "the machine is shutting down",
-}
 
 
 class Artifacts:
@@ -49,7 +41,6 @@ class Artifacts:
         self._existing: set[str] | None = None
         self._kept: list[tuple[str, int]] = []
         self._notes: list[str] = []
-        self._until = self._interrupted_at = inf
 
     def note_existing(self) -> None:
         """Learn which files are not this attempt's work."""
@@ -63,7 +54,7 @@ class Artifacts:
                 self._events.limited_to(job.hook_timeout),
             )
         except CutShort as cut:
-            self._log.note(f"no artifacts are kept: the search was cut short, {_why(cut)}")
+            self._log.note(f"no artifacts are kept: the search was cut short, {why(cut)}")
             return
         self._existing = {_fingerprint(*each) for each in found.items()}
         if job.reboot_wait is not None:
@@ -74,13 +65,13 @@ class Artifacts:
 
     def collect(self, resumes: bool) -> list[tuple[str, int]]:
         """Keep what is new or changed, and give names and sizes. The attempt ends, or `resumes`."""
-        self._until = now() + self._job.hook_timeout
+        limit = TimeLimit(self._job, self._events)
         try:
             if self._existing is not None:
-                interruptible(self._copy_changed, self._cause_to_end)
+                interruptible(partial(self._copy_changed, limit), limit.cause_to_end)
         except CutShort as cut:
             disk.remove(self._next_copy())
-            self._notes.append(f"artifacts were left out: collecting was cut short, {_why(cut)}")
+            self._notes.append(f"artifacts were left out: collecting was cut short, {why(cut)}")
         for note in self._notes:
             self._log.note(note)
         if not resumes and (self._job.resumed or self._job.reboot_wait is not None):
@@ -96,19 +87,7 @@ class Artifacts:
                     return set(fingerprints)
         return None
 
-    def _cause_to_end(self) -> str:
-        halt = self._events.interruption()
-        # Copying must not put off the cleanup, for which the coordinator waits only so long.
-        if now() >= self._events.lease_end:
-            return "lease"
-        # A stop is the ordinary end of a peer.
-        if halt and (halt, self._job.kind) != ("stop", "peer"):
-            self._interrupted_at = min(self._interrupted_at, now())
-            if now() >= self._interrupted_at + _AFTER_INTERRUPTION:
-                return halt
-        return "timeout" if now() >= self._until else ""
-
-    def _copy_changed(self) -> None:
+    def _copy_changed(self, time_limit: TimeLimit) -> None:
         room = MOST_BYTES
         reserve = disk.free_bytes(self._entry.folder) // 2
         for path, status in sorted(matching(self._cwd, self._job.artifacts or []).items()):
@@ -123,7 +102,7 @@ class Artifacts:
             try:
                 if status.st_size > room:
                     raise OSError(f"the limit is {MOST_BYTES >> 20} MiB in all")
-                self._until += status.st_size / _BYTES_A_SECOND
+                time_limit.extend(status.st_size / _BYTES_A_SECOND)
                 size = self._copy(path, status.st_size, room, reserve)
             except OSError as error:
                 disk.remove(self._next_copy())
@@ -154,7 +133,3 @@ class Artifacts:
 def _fingerprint(path: str, status: os.stat_result) -> str:
     """Changes when the file does. It holds no name, since a name might hold a secret."""
     return f"{zlib.crc32(os.fsencode(path)):x} {status.st_ctime_ns} {status.st_size}"
-
-
-def _why(cut: CutShort) -> str:
-    return f"since {_CUT_BY[cut.cause]}"

@@ -81,6 +81,8 @@ class Daemon:
             elif request["op"] == "artifact":
                 piece = self._read(request, f"artifact-{int(request['index'])}")
                 client.reply(request, {}, piece)
+            elif request["op"] == "cases":
+                client.reply(request, {}, self._read(request, "cases"))
             else:
                 client.reply(request, getattr(self, f"_op_{request['op']}")(request, blob))
         except OSError as error:

@@ -4,7 +4,8 @@ journal-2/jobs/ATTEMPT/job       what to run, and in which boot, without secrets
                        private   the whole job, if it has any of those, until it has finished
                        result    space reserved at the start, so a full disk can't lose it
                        ready     an empty file: the service or peer has become ready
-                       log, artifact-N, build
+                       results   the test's TCSCHED_RESULTS, until it has been read
+                       log, cases, artifact-N, build
                        bell      the news FIFO: the supervisor holds it open, and writes to it
                        control   a FIFO that carries renewals and stops to the supervisor
 journal-2/incoming/ATTEMPT       a job's folder while it is being made or deleted
@@ -98,8 +99,8 @@ class JobFolder:
         The announcement comes before the wait for the disk, which the next test need not share.
         """
         with open(self.path("result"), "r+b", buffering=0) as file:
-            # Only a long list of artifacts outgrows that space.
-            for candidate in (result, result._replace(artifacts=None)):
+            # Only a long list of artifacts or of warnings outgrows that space.
+            for candidate in (result, result._replace(artifacts=None, warnings=None)):
                 line = json.dumps({**candidate._asdict(), "final": bool(announce)}).encode() + b"\n"
                 with suppress(OSError):
                     if os.pwrite(file.fileno(), line, 0) == len(line):
@@ -111,7 +112,7 @@ class JobFolder:
         raise OSError("the result could not be written")
 
     def read(self, name: str, offset: int, size: int) -> bytes:
-        """A piece of the log or of an artifact."""
+        """A piece of the log, of the cases or of an artifact."""
         with suppress(FileNotFoundError), open(self.path(name), "rb") as file:
             file.seek(offset)
             return file.read(size)

@@ -14,6 +14,7 @@ come in any order.
 | has_files | job | tells whether the working folder `has` the files of the job's build |
 | put | attempt, machine, offset, blob | stores a piece of the build that a deploy will unpack |
 | artifact | attempt, index, offset | gives a piece of an artifact |
+| cases | attempt, offset | gives a piece of a test's cases, which are a JSON list |
 | ack | attempts, machines | forgets these results, or stops the jobs; lists the machines' rest |
 | quit | | ends the daemon, but no job |
 
@@ -116,6 +117,10 @@ class JobResult(NamedTuple):
     """Whether it is known to have started, though a restart has taken its `started`."""
     broken_units: list[tuple[str, str, str]] | None = None
     """Each unit whose hook failed: its name, `cleanup` or `health`, and why."""
+    cases_size: int = 0
+    """The bytes of the test's list of cases, each with name, verdict, duration and message."""
+    warnings: list[str] | None = None
+    """About JUnit files that were left out."""
 
 
 def known_fields(shape: type[Job] | type[JobResult], message: Message) -> Message:

@@ -6,6 +6,7 @@ import signal
 from typing import NamedTuple
 
 from agent.disk import FULL_ERRORS
+from agent.junit import Case
 from agent.masking import Mask
 from agent.protocol import JobResult
 
@@ -17,6 +18,7 @@ INTERRUPTED = {
 NOT_CLEANED = "cleanup has not run"
 DISK_FULL = JobResult("error", "the machine's disk is full", "disk")
 _LONGEST_REASON = 500
+_NAMED_CASES, _LONGEST_IN_REASON = 3, 120
 _SIGNAL_NAMES = {int(each): each.name for each in signal.Signals}
 
 
@@ -51,6 +53,30 @@ def judged(ending: Ending, limit: float) -> JobResult:
     else:
         result = JobResult("failed", f"exit code {ending.code}", exit_code=ending.code)
     return result._replace(started=ending.started, duration=ending.duration)
+
+
+def with_cases(result: JobResult, cases: list[Case], complete: bool) -> JobResult:
+    """A failed case fails its test. Skipped ones skip it, if they are known to be all it has."""
+    failed = [case.name for case in cases if case.verdict == "failed"]
+    if failed:
+        names = ", ".join(shortened(name, _LONGEST_IN_REASON) for name in failed[:_NAMED_CASES])
+        more = f" and {len(failed) - _NAMED_CASES:,} more" if failed[_NAMED_CASES:] else ""
+        count = f"{len(failed):,} of {len(cases):,} cases" if cases[1:] else "its case"
+        note = f"{count} failed: {' '.join(names.split())}{more}"
+        if result.outcome in ("passed", "skipped"):
+            return overruled(result, JobResult("failed", note))
+        return with_note(result, note)
+    all_skipped = cases and complete and all(case.verdict == "skipped" for case in cases)
+    if all_skipped and result.outcome in ("passed", "skipped"):
+        reasons = dict.fromkeys(" ".join(case.message.split()) for case in cases if case.message)
+        reason = "; ".join(list(reasons)[:_NAMED_CASES]) or "all its cases were skipped"
+        return overruled(result, JobResult("skipped", reason))
+    return result
+
+
+def shortened(text: str, longest: int) -> str:
+    """Its beginning, if it is too long."""
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
 def system_fault(error: OSError) -> JobResult:

@@ -8,6 +8,7 @@ from agent import boot, disk, environment, results, tree
 from agent.artifacts import Artifacts
 from agent.background import Background
 from agent.builds import Builds
+from agent.cases import Cases
 from agent.clock import now
 from agent.events import Events
 from agent.foreground import Foreground
@@ -41,11 +42,11 @@ class Supervisor:
         self._runner = Runner(job, self._events)
         self._workdir = Workdir(root, job)
         self._hooks = Hooks(job, self._workdir, self._events, self._runner)
+        self._cases = Cases(job, self._workdir, entry, self._events) if job.kind == "test" else None
         self._artifacts: Artifacts | None = None
 
     def supervise(self) -> None:
         """Run the job."""
-        job = self._job
         began = now()
         try:
             refusal = self._halt() or self._prepare(began) or self._halt()
@@ -58,7 +59,7 @@ class Supervisor:
         except OSError as error:
             self._runner.end_tree(None)
             result = system_fault(error)
-        resumes = job.reboot_wait is not None and result.fault == "shutdown"
+        resumes = self._resumes(result)
         if self._artifacts:
             result = result._replace(artifacts=self._artifacts.collect(resumes))
         return self._finish(self._hooks.skip(result) if resumes else self._tidied(result))
@@ -74,7 +75,13 @@ class Supervisor:
         if not restarted:
             self._runner.end_tree(None, orphaned=True)
         result = self._entry.result(final=False) or (_RESTARTED if restarted else _LOST)
+        # Its files are not read: a power cut may have taken the secrets that must be masked.
+        if self._cases and not self._resumes(result):
+            self._cases.discard()
         self._finish(self._tidied(result) if promptly else self._hooks.skip(result))
+
+    def _resumes(self, result: JobResult) -> bool:
+        return self._job.reboot_wait is not None and result.fault in ("shutdown", "restart")
 
     def _halt(self) -> JobResult | None:
         return INTERRUPTED.get(self._events.interruption())
@@ -106,6 +113,8 @@ class Supervisor:
     def _command(self, began: float) -> JobResult:
         job, workdir = self._job, self._workdir
         cwd, env = workdir.inside(job.cwd), environment.for_command(job, workdir.path)
+        if self._cases:
+            env["TCSCHED_RESULTS"] = self._cases.prepare()
         if job.kind in BACKGROUND_KINDS:
             background = Background(job, cwd, env, self._log, self._events, self._runner)
             result = background.run(self._set_ready)
@@ -114,7 +123,11 @@ class Supervisor:
             result = Foreground(job, self._log, self._events, self._runner).run(cwd, env, limit)
         if job.kind == "deploy" and result.outcome == "passed":
             workdir.stamp_machine(job.build)
-        if job.kind in ("test", "peer") and result.outcome == "failed" and self._disk_is_full(cwd):
+        # Looked at first, since collecting makes room.
+        full = job.kind in ("test", "peer") and result.outcome == "failed" and self._is_full(cwd)
+        if self._cases and not self._resumes(result):
+            result = self._cases.collect(result)
+        if full:
             return results.overruled(result, DISK_FULL)
         return result
 
@@ -122,7 +135,7 @@ class Supervisor:
         self._entry.mark_ready(ready)
         self._events.announce()
 
-    def _disk_is_full(self, cwd: str) -> bool:
+    def _is_full(self, cwd: str) -> bool:
         error = self._log.error
         return (error is not None and error.errno in disk.FULL_ERRORS) or disk.is_full(cwd)
 

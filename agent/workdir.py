@@ -47,6 +47,11 @@ class Workdir:
         name = f".tcsched-restart-{self._slug}"
         return [os.path.join(folder, name) for folder in (self._root, self.path)]
 
+    def results_folders(self) -> list[str]:
+        """Where a test that restarts its machine may have its results, the better place first."""
+        name = f".tcsched-results-{self._slug}"
+        return [os.path.join(folder, name) for folder in (self.path, self._root)]
+
     def try_lock(self, alone: bool) -> bool:
         """Take the lock, or change its kind. Where the file system has none, nobody waits."""
         try:

@@ -1,4 +1,4 @@
-"""Logs, artifacts and builds in the state folder. No path holds a name that a user chose."""
+"""Logs, cases, artifacts and builds in the state folder. No path holds a name that a user chose."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ _LAST_OUTPUT_BYTES = 16 * 1024
 
 
 class Files:
-    """`campaigns/ID/build.tar`, and `campaigns/ID/ATTEMPT/` with `log` and `artifact-N`."""
+    """`campaigns/ID/build.tar`; `log`, `cases` and `artifact-N` in `campaigns/ID/ATTEMPT/`."""
 
     def __init__(self, state: Path) -> None:
         self._campaigns = state / "campaigns"

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from agent.protocol import CHUNK, Message
 from dispatcher.locks.table import LockTable
 from dispatcher.model.messages import (
+    CASES,
     LOG,
     Alive,
     AttemptOrder,
@@ -30,7 +31,7 @@ _BUILD_PAUSE = 0.02
 _FIRST_REPORT = 0.025
 """The report of a start, and acknowledgements, wait this long, not to compete with the start."""
 _FETCH_BYTES_A_SECOND = 1 << 20
-"""Artifacts may take `hook_timeout`, and then as long as they need at this rate."""
+"""Cases and artifacts may take `hook_timeout`, and then as long as they need at this rate."""
 
 
 @dataclass
@@ -47,6 +48,8 @@ class Follower:
     _boot: str = ""
     _ready: bool = False
     _service_is_down: bool = False
+    _fetch_until: float = 0
+    _check_fetch_at: float = 0
 
     @property
     def _job(self) -> str:
@@ -176,9 +179,15 @@ class Follower:
 
     def _end(self, reply: Message, pieces: list[Piece], log_size: int) -> None:
         attempt, reported = self._job, reply["result"]
-        # If the attempt goes on after a restart, its last job has the artifacts.
+        # If the attempt goes on after a restart, its last job has the cases and the artifacts.
         goes_on = self.order.job["reboot_wait"] and reported["fault"] in RESTART_FAULTS
-        artifacts, shortfall = self._fetch_all([] if goes_on else reported["artifacts"] or [])
+        listed = [] if goes_on else reported["artifacts"] or []
+        warnings = [printable(warning) for warning in reported["warnings"] or ()]
+        self._allow_for(reported["cases_size"] + sum(size for _, size in listed))
+        cases_size = reported["cases_size"] and self._fetch(CASES, reported["cases_size"], "cases")
+        if cases_size != reported["cases_size"]:
+            cases_size, warnings = 0, [*warnings, "its cases could not be fetched"]
+        artifacts, shortfall = self._fetch_artifacts(listed)
         result = AttemptResult(
             outcome=reported["outcome"],
             reason="; ".join(filter(None, (printable(reported["reason"]), shortfall))),
@@ -194,6 +203,8 @@ class Follower:
             broken_units=tuple(
                 (unit, hook, printable(why)) for unit, hook, why in reported["broken_units"] or ()
             ),
+            cases_size=cases_size,
+            warnings=tuple(warnings),
         )
         if self._service_is_down and result.outcome == "cancelled" and reported["started"] is None:
             result = AttemptResult("error", "the deploy's service was not up", "service")
@@ -204,33 +215,33 @@ class Follower:
             *pieces, Ended(attempt, result, log_size, age, span, reply["boot"], reported["began"])
         )
 
-    def _fetch_all(self, listed: list[tuple[str, int]]) -> tuple[list[tuple[str, int]], str]:
-        """The artifacts that were passed on whole, with their sizes, and why there are no more."""
-        allowed = (
-            self.order.job["hook_timeout"] + sum(size for _, size in listed) / _FETCH_BYTES_A_SECOND
-        )
-        give_up = time.monotonic() + allowed
+    def _allow_for(self, size: int) -> None:
+        job, now = self.order.job, time.monotonic()
+        self._fetch_until = now + job["hook_timeout"] + size / _FETCH_BYTES_A_SECOND
+        # A stopped test's files are wanted too, but a cancel must not wait long for them.
+        self._check_fetch_at = now + job["grace"]
+
+    def _fetch_artifacts(self, listed: list[tuple[str, int]]) -> tuple[list[tuple[str, int]], str]:
+        """Those that were passed on whole, with their sizes, and why there are no more."""
         fetched: list[tuple[str, int]] = []
-        # A stopped test's artifacts are wanted too, but a cancel must not wait long for them.
-        look_at = time.monotonic() + self.order.job["grace"]
         for index, (name, size) in enumerate(listed):
-            file = artifact_file(index)
-            offset = self.order.received.get(file, 0)
-            while True:
-                if (now := time.monotonic()) > look_at:
-                    look_at = now + renewal_interval(self.order.lease)
-                    stopped = self.locks.claim(self.order.attempt, self.order.token) == "stop"
-                    if stopped or now > give_up:
-                        return (
-                            fetched,
-                            f"artifacts from {printable(name)} on were not fetched in time",
-                        )
-                _, data = self.channel.ask(
-                    "artifact", attempt=self._job, index=index, offset=offset
-                )
-                self.event_queue.put(Piece(self._job, file, offset, data))
-                offset += len(data)
-                if not data or offset >= size:
-                    break
-            fetched.append((printable(name), offset))
+            passed_on = self._fetch(artifact_file(index), size, "artifact", index=index)
+            if passed_on is None:
+                return fetched, f"artifacts from {printable(name)} on were not fetched in time"
+            fetched.append((printable(name), passed_on))
         return fetched, ""
+
+    def _fetch(self, file: str, size: int, op: str, **which: int) -> int | None:
+        """Pass on a file and give its size; or None, once there is no more time for any."""
+        offset = self.order.received.get(file, 0)
+        while True:
+            if (now := time.monotonic()) > self._check_fetch_at:
+                stopped = self.locks.claim(self.order.attempt, self.order.token) == "stop"
+                if stopped or now > self._fetch_until:
+                    return None
+                self._check_fetch_at = now + renewal_interval(self.order.lease)
+            _, data = self.channel.ask(op, b"", attempt=self._job, offset=offset, **which)
+            self.event_queue.put(Piece(self._job, file, offset, data))
+            offset += len(data)
+            if not data or offset >= size:
+                return offset

@@ -24,3 +24,5 @@ def test_the_zipapp_runs_jobs_on_python_3_8(new_agent):
     result = agent.run("echo hunter2 | tee x.csv; sleep 600", timeout=1, **keys)
     assert (result["outcome"], result["log"]) == ("timeout", b"***\n")
     assert result["artifacts"] == [["x.csv", 4]]
+    report = "<testcase name='a'><skipped message='no arm'/></testcase>"
+    assert agent.run(f'echo "{report}" > "$TCSCHED_RESULTS/r.xml"')["reason"] == "no arm"
