@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -21,6 +21,9 @@ from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
 from dispatcher.terminal.stream import show_warnings
+
+if TYPE_CHECKING:
+    from dispatcher.inputs.run_options import RunOptions
 
 START_PATIENCE = 20
 """Seconds: a job that starts during a restart goes on, and a wrong address is soon an error."""
@@ -36,25 +39,18 @@ class Client:
         self._transport = Transport(url, client_token(token_file), patience)
 
     def submit(
-        self,
-        file: Path,
-        *,
-        only: Sequence[str] = (),
-        tags: Sequence[str] = (),
-        last_failed: bool = False,
-        fail_fast: bool = False,
-        priority: int | None = None,
-        key: str | None = None,
-        time_scale: float = 1,
+        self, file: Path, options: "RunOptions | None" = None, key: str | None = None
     ) -> str:
         """Send a campaign with its build and secrets, print any warnings, and return its id."""
         from dispatcher.api.submission_files import pack_uploads
         from dispatcher.inputs.files import read_file
         from dispatcher.inputs.loading import parse_campaign
+        from dispatcher.inputs.run_options import RunOptions
         from dispatcher.inputs.secrets import secret_values
 
+        options = options or RunOptions()
         data = read_file(file)
-        campaign = parse_campaign(data, str(file), None, time_scale=time_scale).campaign
+        campaign = parse_campaign(data, str(file), None, time_scale=options.time_scale).campaign
         secrets = secret_values(campaign, os.environ)
         with tempfile.TemporaryDirectory(prefix="tcsched-") as folder, ExitStack() as opened:
             # The campaign travels as typed, so that the service's errors can name its lines.
@@ -63,21 +59,11 @@ class Client:
                 build = Path(folder, "build.tar")
                 pack_uploads(file, campaign.deploy.upload, build)
                 files["build"] = (build.name, opened.enter_context(build.open("rb")))
-            fields = {
-                "secrets": json.dumps(secrets),
-                "only": [printable(pattern) for pattern in only],
-                "tag": [printable(tag) for tag in tags],
-                "last_failed": last_failed,
-                "fail_fast": fail_fast,
-                "time_scale": time_scale,
-                **({} if priority is None else {"priority": priority}),
-            }
+            fields = {"secrets": json.dumps(secrets), **_form(options)}
             # A wrong address or token should cost no upload.
             self.summaries(0)
-            # There is always a key, so that a submission whose answer is lost can be sent again.
-            headers = {"Idempotency-Key": _word(key) if key else uuid.uuid4().hex}
             answer = self._transport.request(
-                "POST", "/campaigns", data=fields, files=files, headers=headers
+                "POST", "/campaigns", data=fields, files=files, headers=_key_header(key)
             )
         accepted = _parsed(Accepted, answer)
         show_warnings(accepted.warnings)
@@ -132,6 +118,29 @@ class Client:
 
     def _get(self, path: str, **query: float) -> httpx.Response:
         return self._transport.request("GET", path, params=query)
+
+
+def _form(options: "RunOptions") -> dict[str, object]:
+    """What is not asked for is not sent, since an older service refuses a field that it lacks."""
+    fields = {
+        "only": [printable(pattern) for pattern in options.only],
+        "tag": [printable(tag) for tag in options.tags],
+        "machine": [printable(name) for name in options.machines],
+        "label": [f"{key}={value}" for key, value in options.labels.items()],
+        "last_failed": options.last_failed,
+        "fail_fast": options.fail_fast,
+        "time_scale": options.time_scale,
+        "priority": options.priority,
+        "repeat": options.repeat if options.repeat > 1 else None,
+        "supersede": options.supersede or None,
+        "budget": options.budget and f"{options.budget:f}s",
+    }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _key_header(key: str | None) -> dict[str, str]:
+    """There is always a key, so that a submission whose answer is lost can be sent again."""
+    return {"Idempotency-Key": _word(key) if key else uuid.uuid4().hex}
 
 
 def _path(campaign: str, *rest: str) -> str:

@@ -30,6 +30,7 @@ class LabFile:
             self.refused = False
         except UserError as error:
             self.refused = True
+            lab_api.refuse_lab(str(error))
             warnings = [f"the changed lab file is refused, and the old one stays: {error}"]
         for warning in warnings:
             lab_api.announce(warning)

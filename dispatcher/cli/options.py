@@ -24,7 +24,9 @@ def _checked_timeout(seconds: float) -> float:
 
 CampaignFile = Annotated[
     Path,
-    typer.Argument(metavar="FILE", help="The campaign: YAML, JSON, CSV, TSV, xlsx or CSPLib .pl."),
+    typer.Argument(
+        metavar="FILE", help="The campaign: YAML, JSON, CSV, TSV, xlsx, ods or CSPLib .pl."
+    ),
 ]
 LabFile = Annotated[Path | None, typer.Option("--lab", metavar="LAB", help="The lab file.")]
 StateFolder = Annotated[
@@ -51,6 +53,12 @@ Tags = Annotated[
 ]
 LastFailed = Annotated[
     bool, typer.Option("--last-failed", help="Choose the tests that failed last time.")
+]
+Budget = Annotated[
+    str | None,
+    typer.Option(
+        "--budget", metavar="DURATION", help="Only the tests most worth running that fit in this."
+    ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JsonReport = Annotated[

@@ -1,13 +1,16 @@
 """Reads the files that a command names, shows the warnings, and chooses the tests."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from dispatcher.cli.build_labels import build_labels
 from dispatcher.inputs import selection
 from dispatcher.inputs.loading import LoadedCampaign, load
+from dispatcher.model.history import BRANCH
 from dispatcher.model.text import counted, listed
-from dispatcher.record.history import stored_samples
+from dispatcher.record.archive import failed_last_time
 from dispatcher.terminal.stream import show_warnings, tell
 
 
@@ -21,12 +24,15 @@ def read_inputs(
     tags: Sequence[str] | None,
     last_failed: bool,
     time_scale: float = 1,
+    branch: str | None = None,
 ) -> LoadedCampaign:
-    """The chosen tests of a campaign, and its lab."""
+    """The chosen tests of a campaign, and its lab. `branch` is for `last_failed`; None finds it."""
     loaded = load(file, lab, runnable=runnable, time_scale=time_scale)
     show_warnings(loaded.warnings)
     whole, only, tags = loaded.campaign, only or (), tags or ()
-    failed = selection.last_failed(stored_samples(state, whole.name)) if last_failed else None
+    if last_failed and branch is None:
+        branch = build_labels(os.environ, file.parent).get(BRANCH)
+    failed = failed_last_time(state, whole, branch or "") if last_failed else None
     chosen = selection.chosen(whole, only=only, tags=tags, failed=failed)
     campaign = selection.select(whole, only=only, tags=tags, failed=failed)
     added = [test for test in campaign.tests if test.name not in chosen]

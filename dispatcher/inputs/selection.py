@@ -10,7 +10,6 @@ from dispatcher.inputs.accents import composed
 from dispatcher.inputs.each_machine import typed_name
 from dispatcher.model.campaign import Campaign, Test
 from dispatcher.model.errors import InputError
-from dispatcher.model.history import Sample
 from dispatcher.model.spelling import Names
 from dispatcher.model.text import quoted
 
@@ -86,11 +85,6 @@ def chosen(
     if faults or not found:
         raise InputError(*faults or ["no test meets all of --only, --tag and --last-failed"])
     return found
-
-
-def last_failed(samples: Mapping[str, Sequence[Sample]]) -> set[str]:
-    """The tests whose newest sample is a failure or a timeout."""
-    return {name for name, runs in samples.items() if runs and runs[-1].verdict != "passed"}
 
 
 def _matching(pattern: str, tests: Mapping[str, Test]) -> set[str]:

@@ -8,6 +8,10 @@ from dispatcher.model.views import Kind, Outcome
 
 CampaignResult = Literal["passed", "failed", "error", "cancelled", "running"]
 """By its exit code: 0, 1, 3 or 130; or none yet."""
+MOST_LISTED = 1000
+"""Finished campaigns in one answer."""
+MOST_RUNS = 5000
+"""Of one test, in one answer."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
+from dispatcher.model.archive import CampaignFilter
 from dispatcher.model.lab import Lab
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
@@ -43,6 +44,9 @@ class LabApi(ProgressApi, Protocol):
     def reload(self, lab: Lab) -> None:
         """Put a changed lab in force. Running tests go on."""
 
+    def refuse_lab(self, why: str) -> None:
+        """Show, until the next `reload`, that the lab file is not the lab in force."""
+
     def announce(self, warning: str) -> None:
         """Add a warning to the lab's notices."""
 
@@ -57,6 +61,9 @@ class LabApi(ProgressApi, Protocol):
 
     def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
         """Every unfinished campaign and the latest `limit` finished ones, newest first."""
+
+    def campaigns(self, wanted: CampaignFilter, limit: int) -> Sequence[CampaignSummary]:
+        """Of those wanted, all that are unfinished and `limit` finished ones, by submission."""
 
     def log_path(self, campaign: str, attempt: str) -> Path:
         """The attempt's log. The file is missing before the first output, and once pruned."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from dispatcher.model.campaign import Campaign
 
+MAX_REPEAT = 1000
+
 
 @dataclass(frozen=True, slots=True)
 class Submission:
@@ -19,3 +21,5 @@ class Submission:
     """How often each test is run. Above 1, no retries are made and any failure fails it."""
     supersede: bool = False
     """It cancels the unfinished campaigns of its name and branch."""
+    budget: float | None = None
+    """Seconds: only the tests most worth running that fit in them are run."""

@@ -2,18 +2,22 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from dispatcher.model.archive import CampaignFilter, FlakyTest, Span, TestRun, Timeline
+from dispatcher.model.campaign import Campaign
 from dispatcher.model.codec import from_json
 from dispatcher.model.errors import NotFoundError
-from dispatcher.model.history import Measure
-from dispatcher.model.views import CampaignSummary
+from dispatcher.model.history import Measure, Sample
+from dispatcher.model.views import CampaignSummary, CampaignView
 from dispatcher.record.database import has_database, open_database
+from dispatcher.record.files import Files
 from dispatcher.record.record import Record
+from dispatcher.record.trends import earlier, with_trends
 
 MOST_SPANS = 3000
 _EXIT_CODES = {"passed": 0, "failed": 1, "error": 3, "cancelled": 130}
@@ -28,13 +32,21 @@ class Archive:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
         self.record = Record(database)
-        database.create_function("folded", 1, lambda text: str(text).casefold(), deterministic=True)
+        database.create_function("folded", 1, lambda text: _folded(str(text)), deterministic=True)
 
-    def campaigns(self, wanted: CampaignFilter, limit: int) -> list[CampaignSummary]:
-        """The newest by submission."""
-        conditions: list[tuple[str, tuple[object, ...]]] = [("finished_at NOT NULL", ())]
+    def campaigns(
+        self, wanted: CampaignFilter, limit: int, live: Iterable[CampaignSummary] = ()
+    ) -> list[CampaignSummary]:
+        """The newest by submission, and all of the `live` ones that are wanted."""
+        found = {each.id: each for each in live if _matches(each, wanted)}
+        found |= {each.id: each for each in self._finished(wanted, limit)}
+        return sorted(found.values(), key=lambda each: -int(each.id))
+
+    def _finished(self, wanted: CampaignFilter, limit: int) -> list[CampaignSummary]:
+        # The plus keeps SQLite to the order of `number`, so that it stops at the limit.
+        conditions: list[tuple[str, tuple[object, ...]]] = [("+finished_at NOT NULL", ())]
         if wanted.name is not None:
-            conditions.append(("name = ?", (wanted.name,)))
+            conditions.append(("name IN (?, ?, ?)", _forms(wanted.name)))
         if wanted.before is not None:
             conditions.append(("number < ?", (wanted.before,)))
         if wanted.result:
@@ -45,7 +57,7 @@ class Archive:
             conditions.append(
                 (f"EXISTS (SELECT 1 FROM {_LABELS} AS l WHERE l.key = ? AND l.value = ?)", pair)
             )
-        if text := wanted.search.casefold():
+        if text := _folded(wanted.search):
             in_labels = f"EXISTS (SELECT 1 FROM {_LABELS} AS l WHERE instr(folded(l.value), ?))"
             conditions.append(
                 (f"(campaigns.id = ? OR instr(folded(name), ?) OR {in_labels})", (text,) * 3)
@@ -62,12 +74,14 @@ class Archive:
 
     def test_runs(self, name: str, test: str, limit: int) -> list[TestRun]:
         """A test's latest results in the campaigns of this name, newest first."""
+        query = "SELECT name, test FROM results WHERE name IN (?, ?, ?) AND test IN (?, ?, ?)"
+        spelled = self._database.execute(f"{query} LIMIT 1", (*_forms(name), *_forms(test)))
         rows = self._database.execute(
             "SELECT id, json_extract(body, '$.submitted_at'), json_extract(summary, '$.labels'),"
             " verdict, machine, duration, attempt, failed_on, pruned FROM results"
             " JOIN campaigns ON number = campaign WHERE results.name = ? AND test = ?"
             " ORDER BY campaign DESC LIMIT ?",
-            (name, test, limit),
+            (*(spelled.fetchone() or (name, test)), limit),
         )
         return [
             TestRun(
@@ -84,12 +98,49 @@ class Archive:
             for campaign, at, labels, verdict, machine, duration, attempt, failed_on, pruned in rows
         ]
 
-    def last_verdicts(self, name: str, tests: list[str]) -> dict[str, str]:
-        """Each test's result in the last campaign to be submitted in which it has one."""
+    def last_verdicts(
+        self, name: str, samples: Mapping[str, Sequence[Sample]], branch: str = ""
+    ) -> dict[str, str]:
+        """Each test's verdict in the last campaign to be submitted that has given it one.
+
+        A test keeps to the `branch`, if it has run there. Unfinished campaigns count, and so does
+        a sample that was imported after the last campaign.
+        """
         results, newest = self.record.results(name), int(self.record.next_campaign_id())
-        return {
-            test: each.verdict for test in tests for each in results.before(test, newest, "", 1)
-        }
+        ended, unfinished = self._database.execute(
+            "SELECT ifnull(max(finished_at), 0), count(*) > count(finished_at) FROM campaigns"
+            " WHERE name = ?",
+            (name,),
+        ).fetchone()
+        so_far = self._verdicts_so_far(name) if unfinished else {}
+        found = {}
+        for test, runs in samples.items():
+            before = (
+                earlier(results, test, newest, branch)[0]
+                if branch
+                else results.before(test, newest, "", 1)
+            )
+            given = [(r.campaign, r.branch, r.verdict) for r in before[:1]] + so_far.get(test, [])
+            given = [each for each in given if branch and each[1] == branch] or given
+            if runs and (not given or (not unfinished and runs[-1].ended_at > ended)):
+                found[test] = str(runs[-1].verdict)
+            elif given:
+                found[test] = max(given)[2].replace("flaky", "passed")
+        return found
+
+    def _verdicts_so_far(self, name: str) -> dict[str, list[tuple[int, str, str]]]:
+        """For each test, the number, branch and verdict of the unfinished campaigns."""
+        query = "SELECT id FROM campaigns WHERE name = ? AND finished_at IS NULL"
+        found: dict[str, list[tuple[int, str, str]]] = {}
+        for (campaign,) in self._database.execute(query, (name,)).fetchall():
+            for test, branch, verdict in self._database.execute(
+                "SELECT test, (SELECT json_extract(body, '$.submission.labels.branch') FROM briefs"
+                " WHERE campaign = ?1), json_extract(body, '$.verdict') AS verdict FROM rulings"
+                " WHERE campaign = ?1 AND verdict IN ('passed', 'flaky', 'failed', 'timeout')",
+                (campaign,),
+            ):
+                found.setdefault(test, []).append((int(campaign), branch or "", verdict))
+        return found
 
     def timeline(self, since: float, until: float) -> Timeline:
         """Also of the campaigns that run."""
@@ -190,17 +241,44 @@ class Archive:
                 )
 
 
-def matches(summary: CampaignSummary, wanted: CampaignFilter) -> bool:
+def as_recorded(view: CampaignView, record: Record, files: Files) -> CampaignView:
+    """With what only the record knows: the trends, and whether the campaign is pruned."""
+    if record.is_pruned(view.summary.id):
+        view = replace(view, summary=replace(view.summary, pruned=True))
+    return with_trends(view, record, files)
+
+
+def failed_last_time(state: Path, campaign: Campaign, branch: str) -> set[str]:
+    """The tests that `--last-failed` chooses. It makes no state folder where there is none."""
+    if not has_database(state):
+        return set()
+    with open_archive(state) as archive:
+        stored = archive.record.history.samples(campaign.name)
+        samples = {test.name: stored.get(test.name, []) for test in campaign.tests}
+        verdicts = archive.last_verdicts(campaign.name, samples, branch)
+    return {test for test, verdict in verdicts.items() if verdict != "passed"}
+
+
+def _forms(name: str) -> tuple[str, str, str]:
+    """A name is stored as it was declared, and may be typed with its accents in the other form."""
+    return name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text.casefold())
+
+
+def _matches(summary: CampaignSummary, wanted: CampaignFilter) -> bool:
     """`Archive.campaigns`'s rule, for a campaign that the record does not have as finished."""
-    text, exit_code = wanted.search.casefold(), _EXIT_CODES.get(wanted.result or "")
+    text, exit_code = _folded(wanted.search), _EXIT_CODES.get(wanted.result or "")
     return (
-        wanted.name in (None, summary.name)
+        (wanted.name is None or summary.name in _forms(wanted.name))
         and (wanted.before is None or int(summary.id) < wanted.before)
         and (wanted.result is None or exit_code == summary.exit_code)
         and wanted.labels.items() <= summary.labels.items()
         and (
             text == summary.id
-            or any(text in each.casefold() for each in (summary.name, *summary.labels.values()))
+            or any(text in _folded(each) for each in (summary.name, *summary.labels.values()))
         )
     )
 

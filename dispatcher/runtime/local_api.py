@@ -11,14 +11,15 @@ from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.inputs.selection import select
+from dispatcher.model.archive import CampaignFilter
 from dispatcher.model.errors import ConflictError, LabError, NotFoundError
 from dispatcher.model.lab import Lab
 from dispatcher.model.messages import LOG, artifact_file
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
+from dispatcher.record.archive import as_recorded, open_archive
 from dispatcher.record.files import Files
 from dispatcher.record.record import NOTICES_A_PAGE, reading_record
-from dispatcher.record.trends import with_trends
 from dispatcher.runtime import folder
 from dispatcher.runtime.loop import Loop
 
@@ -58,12 +59,18 @@ class LocalLabApi:
             }
         return sorted(found.values(), key=lambda each: int(each.id), reverse=True)
 
+    def campaigns(self, wanted: CampaignFilter, limit: int) -> Sequence[CampaignSummary]:
+        with self._loop.reading() as state:
+            live = [self.summary(campaign) for campaign in (*state.campaigns, *state.unsaved)]
+        with open_archive(self._path) as archive:
+            return archive.campaigns(wanted, limit, live)
+
     def campaign_view(self, campaign: str, output: bool = False) -> CampaignView:
         with self._loop.reading() as state:
             view = views.campaign_view(state, _whole(state, campaign))
         view = views.with_output(view, self._files) if output else view
         with reading_record(self._path) as record:
-            return with_trends(view, record, self._files)
+            return as_recorded(view, record, self._files)
 
     def notices(self, campaign: str | None, after: int = 0, wait: float = 0) -> Sequence[Notice]:
         if wait:
@@ -117,7 +124,12 @@ class LocalLabApi:
     def reload(self, lab: Lab) -> None:
         with self._loop.changing() as state:
             operators.reload(state, lab)
+            state.refused_lab = ""
         folder.store_lab(self._path, lab)
+
+    def refuse_lab(self, why: str) -> None:
+        with self._loop.changing() as state:
+            state.refused_lab = why
 
     def announce(self, warning: str) -> None:
         with self._loop.changing() as state:

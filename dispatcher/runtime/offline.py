@@ -13,10 +13,10 @@ from dispatcher.coordinator.ports import Ports
 from dispatcher.coordinator.state import State
 from dispatcher.model.errors import NotFoundError
 from dispatcher.model.views import CampaignView, LabView
+from dispatcher.record.archive import as_recorded
 from dispatcher.record.database import has_database, open_database
 from dispatcher.record.files import Files
 from dispatcher.record.record import Record
-from dispatcher.record.trends import with_trends
 from dispatcher.runtime import folder
 
 _UNUSED: Any = None
@@ -37,7 +37,7 @@ def offline_campaign_view(state: Path, campaign: str) -> CampaignView:
     """A campaign as the record has it."""
     with _loaded(state) as loaded:
         view = views.campaign_view(loaded, CampaignState(loaded.ports.record.campaign(campaign)))
-        return with_trends(view, loaded.ports.record, Files(state))
+        return as_recorded(view, loaded.ports.record, Files(state))
 
 
 def request_unlock(state: Path, name: str, note: str, by: str) -> None:

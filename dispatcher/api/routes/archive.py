@@ -6,10 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from dispatcher.api.routes.context import Service
-from dispatcher.model.archive import LabUsage, TestRun, Timeline
+from dispatcher.model.archive import MOST_RUNS, LabUsage, TestRun, Timeline
 from dispatcher.model.errors import NotFoundError
-from dispatcher.operating.usage import measure
 from dispatcher.record.archive import open_archive
+from dispatcher.runtime.lab_usage import measure
 
 router = APIRouter(tags=["history"])
 Seconds = Annotated[float, Query(ge=0, le=1e10)]
@@ -18,7 +18,7 @@ _DAY = 86400
 
 @router.get("/runs")
 def list_runs(
-    service: Service, name: str, test: str, limit: Annotated[int, Query(ge=1, le=5000)] = 100
+    service: Service, name: str, test: str, limit: Annotated[int, Query(ge=1, le=MOST_RUNS)] = 100
 ) -> list[TestRun]:
     """One test's verdicts and durations in the campaigns of this name, newest first."""
     with open_archive(service.state) as archive:

@@ -6,6 +6,8 @@ from fastapi import APIRouter, Body, Query
 
 from dispatcher.api.answers import Accepted
 from dispatcher.api.routes.context import ANONYMOUS, IdempotencyKey, Person, Service
+from dispatcher.inputs.labels import parse_wanted_labels
+from dispatcher.model.archive import MOST_LISTED, CampaignFilter, CampaignResult
 from dispatcher.model.views import CampaignSummary, CampaignView
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"])
@@ -13,10 +15,19 @@ router = APIRouter(prefix="/campaigns", tags=["campaigns"])
 
 @router.get("")
 def list_campaigns(
-    service: Service, limit: Annotated[int, Query(ge=0, le=1000)] = 50
+    service: Service,
+    limit: Annotated[int, Query(ge=0, le=MOST_LISTED)] = 50,
+    name: str | None = None,
+    label: Annotated[list[str] | None, Query(description="KEY=VALUE; all must be met.")] = None,
+    result: CampaignResult | None = None,
+    search: Annotated[str, Query(description="Text in a name or a label's value; or an id.")] = "",
+    before: Annotated[
+        int | None, Query(ge=0, lt=2**63, description="Only lower ids, for the next page.")
+    ] = None,
 ) -> list[CampaignSummary]:
-    """Every unfinished campaign and the latest `limit` finished ones, newest first."""
-    return list(service.lab_api.summaries(limit))
+    """Of those that match: all unfinished ones and the last `limit` finished, newest first."""
+    wanted = CampaignFilter(name, parse_wanted_labels(label or ()), result, search.strip(), before)
+    return list(service.lab_api.campaigns(wanted, limit))
 
 
 @router.get("/{campaign}")

@@ -5,7 +5,6 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -15,15 +14,16 @@ from dispatcher.api.answers import Accepted
 from dispatcher.api.builds import write_build
 from dispatcher.api.routes.context import IdempotencyKey, Service
 from dispatcher.inputs.build import MAX_BUILD_BYTES
+from dispatcher.inputs.labels import parse_labels
 from dispatcher.inputs.limits import MAX_FILE_BYTES, MAX_PRIORITY
 from dispatcher.inputs.loading import parse_campaign
+from dispatcher.inputs.run_options import RunOptions, parse_budget
 from dispatcher.inputs.secrets import secret_values
-from dispatcher.inputs.selection import last_failed as failed_last_time
 from dispatcher.inputs.selection import select
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.errors import InputError, LabError
-from dispatcher.model.submission import Submission
-from dispatcher.record.history import stored_samples
+from dispatcher.model.submission import MAX_REPEAT
+from dispatcher.record.archive import failed_last_time
 
 MAX_SUBMISSION_BYTES = MAX_BUILD_BYTES + MAX_FILE_BYTES + 2**22
 """The largest build and campaign, with room for the form's other fields."""
@@ -31,6 +31,7 @@ _INCOMING = "incoming"
 _FIELDS = (
     *("campaign", "build", "file", "secrets"),
     *("only", "tag", "last_failed", "fail_fast", "priority", "time_scale"),
+    *("label", "machine", "repeat", "supersede", "budget"),
 )
 
 router = APIRouter(tags=["campaigns"])
@@ -62,18 +63,38 @@ def submit(
     fail_fast: Annotated[bool, Form(description="Cancel the rest after a failure.")] = False,
     priority: Annotated[int | None, Form(ge=-MAX_PRIORITY, le=MAX_PRIORITY)] = None,
     time_scale: Annotated[float, Form(gt=0, allow_inf_nan=False)] = 1,
+    label: Annotated[list[str] | None, Form(description="KEY=VALUE, of the build.")] = None,
+    machine: Annotated[list[str] | None, Form(description="Use only these machines.")] = None,
+    repeat: Annotated[int, Form(ge=1, le=MAX_REPEAT, description="Runs of each test.")] = 1,
+    supersede: Annotated[
+        bool, Form(description="Cancel unfinished campaigns of this name and branch.")
+    ] = False,
+    budget: Annotated[
+        str | None, Form(description="A duration: run only what is most worth it, and fits.")
+    ] = None,
     key: IdempotencyKey = None,
 ) -> Accepted:
     """Check a campaign against the lab, and start it."""
+    options = RunOptions(
+        only=only or (),
+        tags=tag or (),
+        last_failed=last_failed,
+        machines=machine or (),
+        fail_fast=fail_fast,
+        priority=priority,
+        labels=parse_labels(label or ()),
+        repeat=repeat,
+        supersede=supersede,
+        budget=parse_budget(budget),
+        time_scale=time_scale,
+    )
     data = campaign.file.read(MAX_FILE_BYTES + 1)
     name = campaign.filename or "campaign.yaml"
     loaded = parse_campaign(data, name, service.lab_api.lab(), time_scale=time_scale)
     whole = loaded.campaign
-    failed = failed_last_time(stored_samples(service.state, whole.name)) if last_failed else None
-    chosen = select(whole, only=only or (), tags=tag or (), failed=failed)
-    if priority is not None:
-        chosen = replace(chosen, priority=priority)
-    submission = Submission(chosen, _secret_values(chosen, secrets), fail_fast)
+    failed = failed_last_time(service.state, whole, options.branch) if last_failed else None
+    chosen = select(whole, only=options.only, tags=options.tags, failed=failed)
+    submission = options.submission(chosen, loaded.lab, _secret_values(chosen, secrets))
     with _stored_build(service.state, chosen, build, file or []) as tar:
         return Accepted(service.lab_api.submit(submission, tar, key), loaded.warnings)
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from dispatcher.cli.options import (
+    Budget,
     CampaignFile,
     HtmlReport,
     JsonReport,
@@ -18,6 +19,7 @@ from dispatcher.cli.options import (
 )
 from dispatcher.model.errors import UserError
 from dispatcher.model.places import DEFAULT_STATE
+from dispatcher.model.submission import MAX_REPEAT
 from dispatcher.terminal.stream import tell
 
 
@@ -31,6 +33,29 @@ def run(
     only: Only = None,
     tags: Tags = None,
     last_failed: LastFailed = False,
+    budget: Budget = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--label",
+            metavar="KEY=VALUE",
+            help="Describe the build. commit, branch and url are filled in from CI or git.",
+        ),
+    ] = None,
+    machines: Annotated[
+        list[str] | None,
+        typer.Option("--machine", metavar="NAME", help="Use only the machines named so."),
+    ] = None,
+    repeat: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=1, max=MAX_REPEAT, help="Run each test N times; all must pass."
+        ),
+    ] = 1,
+    supersede: Annotated[
+        bool,
+        typer.Option("--supersede", help="Cancel unfinished campaigns of this name and branch."),
+    ] = False,
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="Cancel the rest once a test has failed.")
     ] = False,
@@ -70,11 +95,14 @@ def run(
     Examples:
       tcsched run campaign.yaml --lab lab.yaml --junit results.xml --html report.html
       tcsched run campaign.yaml --lab lab.yaml --last-failed
-      tcsched run campaign.yaml --server https://lab.example:8470
+      tcsched run campaign.yaml --lab lab.yaml --only smoke --repeat 20 --machine cell-1
+      tcsched run campaign.yaml --server https://lab.example:8470 --label image=4.2 --supersede
     """
     import os
-    from dataclasses import replace
 
+    from dispatcher.cli.build_labels import build_labels
+    from dispatcher.inputs.labels import parse_labels
+    from dispatcher.inputs.run_options import RunOptions, parse_budget
     from dispatcher.reports.files import check_writable, write_reports
     from dispatcher.terminal.interruption import catch_interruptions
 
@@ -84,28 +112,30 @@ def run(
         tell("warning: --lab is not used, since the service has its own")
     if not server and (key or token_file):
         raise UserError("--key and --token-file need --server")
+    options = RunOptions(
+        only=only or (),
+        tags=tags or (),
+        last_failed=last_failed,
+        machines=machines or (),
+        fail_fast=fail_fast,
+        priority=priority,
+        labels=parse_labels(labels or (), build_labels(os.environ, file.parent)),
+        repeat=repeat,
+        supersede=supersede,
+        budget=parse_budget(budget),
+        time_scale=time_scale,
+    )
     check_writable(json, junit, html)
     if server:
         from dispatcher.api.client import Client
         from dispatcher.terminal.progress import follow
 
         client, interrupted = Client(server, token_file), catch_interruptions()
-        campaign_id = client.submit(
-            file,
-            only=only or (),
-            tags=tags or (),
-            last_failed=last_failed,
-            fail_fast=fail_fast,
-            priority=priority,
-            key=key,
-            time_scale=time_scale,
-        )
-        view = follow(client, campaign_id, interrupted)
+        view = follow(client, client.submit(file, options, key), interrupted)
     else:
         from dispatcher.cli.reading import read_inputs
         from dispatcher.cli.running import run_embedded
         from dispatcher.inputs.secrets import secret_values
-        from dispatcher.model.submission import Submission
 
         interrupted = catch_interruptions()
         loaded = read_inputs(
@@ -117,11 +147,10 @@ def run(
             tags=tags,
             last_failed=last_failed,
             time_scale=time_scale,
+            branch=options.branch,
         )
-        campaign = (
-            loaded.campaign if priority is None else replace(loaded.campaign, priority=priority)
-        )
-        submission = Submission(campaign, secret_values(campaign, os.environ), fail_fast)
+        secrets = secret_values(loaded.campaign, os.environ)
+        submission = options.submission(loaded.campaign, loaded.lab, secrets)
         view = run_embedded(submission, loaded.lab, state, redis, resume, interrupted)
     write_reports(view, json=json, junit=junit, html=html)
     raise typer.Exit(view.summary.exit_code or 0)

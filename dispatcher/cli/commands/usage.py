@@ -25,7 +25,7 @@ def usage(
     from dispatcher.inputs.durations import parse_duration
     from dispatcher.model.errors import UserError
     from dispatcher.operating.output import print_json
-    from dispatcher.operating.usage import measure, usage_text, with_saving
+    from dispatcher.operating.usage import usage_text, with_saving
 
     try:
         seconds = parse_duration(since)
@@ -34,6 +34,7 @@ def usage(
     if folder := offline_state(state, server, token_file):
         from dispatcher.record.archive import open_archive
         from dispatcher.runtime.folder import stored_lab
+        from dispatcher.runtime.lab_usage import measure
 
         with open_archive(folder) as archive:
             found = measure(archive, stored_lab(folder), seconds, time.time())

@@ -25,7 +25,15 @@ def bearer(token):
 def routes(service):
     found = [("GET", "/api/v1/openapi.json")]
     for path, methods in service.get("/openapi.json")["paths"].items():
-        found += [(method.upper(), re.sub(r"\{\w+\}", "x", path)) for method in methods]
+        for method, about in methods.items():
+            needed = [
+                p for p in about.get("parameters", ()) if p["in"] == "query" and p["required"]
+            ]
+            query = "?" * bool(needed) + "&".join(f"{each['name']}=x" for each in needed)
+            found.append((method.upper(), re.sub(r"\{\w+\}", "x", path) + query))
+    assert {("GET", f"/api/v1/{p}") for p in ("runs?name=x&test=x", "timeline", "usage")} <= set(
+        found
+    )
     assert {("POST", "/api/v1/campaigns"), ("POST", "/api/v1/lab/unlock")} <= set(found)
     return found
 

@@ -12,12 +12,13 @@ from dispatcher.model.lab import Lab, Machine, Resource
 from dispatcher.model.messages import Answered, Ended
 from dispatcher.model.records import AttemptResult
 from dispatcher.model.submission import Submission
-from dispatcher.operating.usage import measure, usage_text, with_saving
+from dispatcher.operating.usage import usage_text, with_saving
 from dispatcher.record.archive import Archive, matches
 from dispatcher.record.database import open_database
 from dispatcher.record.files import Files
 from dispatcher.record.record import Record
 from dispatcher.record.trends import with_trends
+from dispatcher.runtime.lab_usage import measure
 from tests.harness.world.table import Table
 
 OUTCOMES = {"p": "passed", "f": "failed", "t": "timeout", "s": "skipped", "e": "error"}

@@ -2,10 +2,9 @@
 
 import pytest
 
-from dispatcher.inputs.selection import last_failed, select
+from dispatcher.inputs.selection import select
 from dispatcher.model.campaign import Campaign, Test
 from dispatcher.model.errors import InputError
-from dispatcher.model.history import Sample
 
 CAMPAIGN = Campaign(
     "c",
@@ -47,12 +46,6 @@ def test_the_chosen_tests_come_with_those_that_they_follow(choice, names):
 def test_a_choice_of_nothing_is_refused(choice, cause):
     with pytest.raises(InputError, match=cause):
         select(CAMPAIGN, **choice)
-
-
-def test_only_the_newest_run_decides_what_failed_last_time():
-    passed, failed, late = (Sample(1, verdict, 0) for verdict in ("passed", "failed", "timeout"))
-    samples = {"mended": [failed, passed], "broke": [passed, failed], "hung": [late], "new": []}
-    assert last_failed(samples) == {"broke", "hung"}
 
 
 HEATED = Campaign(
