@@ -13,6 +13,7 @@ from dispatcher.model.views import CampaignView
 from dispatcher.reports.html import render_html
 from dispatcher.reports.json_report import render_json
 from dispatcher.reports.junit import render_junit
+from dispatcher.reports.markdown import render_markdown
 
 STDOUT, STDERR = 1, 2
 
@@ -35,11 +36,21 @@ def check_writable(*paths: Path | None) -> None:
 
 
 def write_reports(
-    view: CampaignView, *, json: Path | None, junit: Path | None, html: Path | None
+    view: CampaignView,
+    *,
+    json: Path | None,
+    junit: Path | None,
+    html: Path | None,
+    markdown: Path | None = None,
 ) -> None:
     """Write every report that can be written, then raise LabError naming those that could not."""
     faults = []
-    for path, render in ((json, render_json), (junit, render_junit), (html, render_html)):
+    for path, render in (
+        (json, render_json),
+        (junit, render_junit),
+        (html, render_html),
+        (markdown, render_markdown),
+    ):
         if path is not None:
             try:
                 _write(path, render(view).encode())

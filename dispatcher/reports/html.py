@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from dispatcher.model.text import counted
-from dispatcher.model.views import CampaignSummary, CampaignView
+from dispatcher.model.views import CampaignView
 from dispatcher.reports import wording
 from dispatcher.reports.chart import lay_out
 from scheduler.wording import spoken
@@ -27,7 +27,7 @@ def render_html(view: CampaignView) -> str:
     failing = [test for test in view.tests if wording.failed_attempts(test)]
     return _template().render(
         summary=summary,
-        headline=_headline(summary),
+        headline=wording.headline(summary),
         submitted=datetime.fromtimestamp(summary.submitted_at, UTC),
         verdict_counts=wording.count_verdicts(summary),
         failing=sorted(failing, key=lambda test: test.verdict not in wording.FAILURES),
@@ -45,19 +45,6 @@ def render_html(view: CampaignView) -> str:
         chart=lay_out(view),
         tests=[(test, wording.state_of(test), wording.shown_attempt(test)) for test in view.tests],
     )
-
-
-def _headline(summary: CampaignSummary) -> tuple[str, str]:
-    """The campaign's state as a style and in words."""
-    if summary.state != "finished":
-        return "running", summary.state
-    if any(summary.verdicts.get(verdict) for verdict in wording.FAILURES):
-        return "failed", "failed"
-    if summary.verdicts.get("error"):
-        return "error", "incomplete"
-    if summary.verdicts.get("cancelled"):
-        return "cancelled", "cancelled"
-    return "passed", "passed"
 
 
 @cache

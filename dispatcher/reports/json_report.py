@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from dispatcher.model.views import CampaignView, TestView
+from dispatcher.reports.failure_groups import group_failures
 from dispatcher.reports.planned_units import Units, planned_units
 
 
@@ -15,6 +16,15 @@ def render_json(view: CampaignView) -> str:
     tests = [_test(test, units) for test in view.tests]
     document = {**_plain(view.summary), **_plain(view), "tests": tests}
     del document["summary"]
+    document["failure_groups"] = [
+        {
+            "message": group.message,
+            "trend": group.trend,
+            "known_issue": group.known_issue,
+            "tests": [test.name for test in group.tests],
+        }
+        for group in group_failures(view.tests)
+    ]
     return json.dumps(document, indent=2, default=_plain) + "\n"
 
 

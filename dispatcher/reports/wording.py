@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
 
-from dispatcher.model.lab import unit_key
+from dispatcher.model.lab import is_web_address, unit_key
 from dispatcher.model.text import counted, printable
 from dispatcher.model.views import (
     AttemptView,
@@ -35,6 +35,14 @@ UNRUN: Mapping[Verdict, str] = {
     "cancelled": "cancelled",
 }
 """The verdicts of tests that have no result of their own, with what is said of them."""
+
+
+PRUNED = "Its logs, artifacts and cases have been pruned."
+
+
+def is_link(text: str) -> bool:
+    """Whether a report may link to it. Any other scheme could run a script or open a file."""
+    return text.isprintable() and is_web_address(text)
 
 
 def one_line(text: str) -> str:
@@ -150,6 +158,11 @@ def failed_peers(attempt: AttemptView) -> list[AttemptView]:
     return [part for part in attempt.parts if part.verdict in FAILURES]
 
 
+def retried(view: CampaignView) -> list[TestView]:
+    """The tests that passed only on a retry, where no bad machine explains it."""
+    return [test for test in view.tests if test.verdict == "flaky" and not test.bad_machine]
+
+
 def bad_machines(view: CampaignView) -> dict[str, str]:
     """For each machine that a cross-check has blamed, the evidence."""
     tests: dict[str, list[str]] = {}
@@ -200,6 +213,34 @@ def count_verdicts(summary: CampaignSummary) -> dict[Verdict, int]:
     return {verdict: count for verdict in MARKS if (count := summary.verdicts.get(verdict))}
 
 
+def totals(summary: CampaignSummary) -> str:
+    """`32 passed, 1 failed in 12.4 s (planned 12.1 s)`."""
+    words = []
+    for verdict, count in count_verdicts(summary).items():
+        over = summary.over_budget if verdict == "skipped" else 0
+        words += [f"{count - over:,} {verdict}"] if count > over else []
+        words += [f"{over:,} left out by the budget"] if over else []
+    text = ", ".join(words) or ("no verdict yet" if summary.total else "no tests")
+    if summary.makespan:
+        text += f" in {spoken(summary.makespan)}"
+        if summary.planned_makespan is not None:
+            text += f" (planned {spoken(summary.planned_makespan)})"
+    return text
+
+
+def headline(summary: CampaignSummary) -> tuple[str, str]:
+    """The campaign's state as a style and in words."""
+    if summary.state != "finished":
+        return "running", summary.state
+    if sum(summary.verdicts.get(verdict, 0) for verdict in FAILURES) > summary.known_issues:
+        return "failed", "failed"
+    if summary.verdicts.get("error"):
+        return "error", "incomplete"
+    if summary.verdicts.get("cancelled"):
+        return "cancelled", "cancelled"
+    return "passed", "passed, but for known issues" if summary.known_issues else "passed"
+
+
 def by_reason(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
     """Names grouped by their reason, the commonest first: one fault can explain thousands."""
     groups: dict[str, list[str]] = {}
@@ -215,7 +256,7 @@ def reasons(view: CampaignView, verdict: Verdict) -> dict[str, list[str]]:
 
 def first_few(items: Sequence[str], shown: int) -> str:
     """`a, b, c and 7 more`."""
-    more = f" and {len(items) - shown} more" if len(items) > shown else ""
+    more = f" and {len(items) - shown:,} more" if len(items) > shown else ""
     return ", ".join(items[:shown]) + more
 
 

@@ -1,13 +1,19 @@
 """The last lines of a run: what went wrong, then how it went."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dispatcher.model.text import counted
-from dispatcher.model.views import AttemptView, CampaignView, LabView
-from dispatcher.reports import wording
-from dispatcher.reports.wording import by_reason, count_verdicts, one_line
+from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, Case, LabView
+from dispatcher.reports import comparison, wording
+from dispatcher.reports.failure_groups import (
+    FailureGroup,
+    brief,
+    failed_cases,
+    group_failures,
+    is_explained_by_cases,
+)
+from dispatcher.reports.wording import by_reason, one_line
 from dispatcher.terminal.display import Line
-from scheduler.wording import spoken
 
 # Enough to act on, and little enough to leave the first failure in the scrollback.
 OUTPUTS = 10
@@ -15,14 +21,23 @@ OUTPUT_LINES = 15
 OUTPUT_WIDTH = 500
 ENTRIES = 30
 NAMES = 5
+CASES = 10
+TONES = {
+    "new": "failed",
+    "failed": "failed",
+    "known": "warning",
+    "flaky": "flaky",
+    "issue": "warning",
+}
 
 
 def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
     """Sections with nothing to say are left out. The summary is always the last line."""
-    sections = [
-        _failures(view),
+    sections: list[Iterable[Line]] = [
+        *_failures(view),
         _flaky(view),
         _bad_machines(view),
+        *(_listed(each.heading, each.tone, each.tests) for each in comparison.findings(view)),
         _alike("deploy", "failed", wording.failed_deploys(view)),
         _alike("service", "died", wording.dead_services(view)),
         *(
@@ -42,35 +57,71 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
             yield from (Line(""), *lines)
     if troubled:
         yield Line("")
+    yield from _labels(view.summary)
     yield _summary(view)
 
 
-def _failures(view: CampaignView) -> Iterator[Line]:
-    tests = [test for test in view.tests if test.verdict in wording.FAILURES]
-    if tests:
-        yield Line(f"{counted(len(tests), 'test')} failed:", "failed")
-    for index, test in enumerate(tests[:ENTRIES]):
-        attempts, last = wording.failed_attempts(test), wording.last_failure(test)
-        describe = wording.describe(last) if last else one_line(test.reason)
-        tries = f" ({len(attempts)} attempts)" if len(attempts) > 1 else ""
-        yield Line(f"  {one_line(test.name)} {describe}{tries}")
-        if last and (company := wording.company(last, view.named_units)):
-            yield Line(f"    with {company}")
-        if last and index < OUTPUTS:
-            yield from _output(last)
-            for peer in wording.failed_peers(last)[:1]:
-                yield Line(f"    {wording.describe_peer(peer)}")
-                yield from _output(peer)
-    yield from _more(len(tests) - ENTRIES)
+def _failures(view: CampaignView) -> list[list[Line]]:
+    """A section for each kind. The first failures of all get their output."""
+    sections, shown = [], 0
+    for kind, heading, groups in comparison.by_kind(group_failures(view.tests)):
+        lines = [Line(f"{heading}:", TONES[kind])]
+        for group in groups[:ENTRIES]:
+            lines += _group(group, view, in_full=shown < OUTPUTS)
+            shown += 1
+        sections.append([*lines, *_more(sum(len(group.tests) for group in groups[ENTRIES:]))])
+    return sections
+
+
+def _group(group: FailureGroup, view: CampaignView, in_full: bool) -> Iterator[Line]:
+    """The first test stands for them all."""
+    test, *others = group.tests
+    attempts, last = wording.failed_attempts(test), wording.last_failure(test)
+    describe = wording.describe(last) if last else one_line(test.reason)
+    tries = f" ({len(attempts)} attempts)" if len(attempts) > 1 and test.pass_rate is None else ""
+    if others:
+        names = wording.first_few([one_line(each.name) for each in group.tests], NAMES)
+        yield Line(f"  {len(group.tests):,} tests with the same message: {names}")
+    yield Line(f"{'    ' if others else '  '}{one_line(test.name)} {describe}{tries}")
+    if last and (company := wording.company(last, view.named_units)):
+        yield Line(f"    with {company}")
+    if group.known_issue:
+        yield Line(f"    known issue: {one_line(group.known_issue)}")
+    yield from (Line(f"    {note}") for note in comparison.notes(group.tests))
+    yield from _cases(group, CASES if in_full else 1)
+    if not last or is_explained_by_cases(test):
+        return
+    if in_full:
+        yield from _output(last)
+        for peer in wording.failed_peers(last)[:1]:
+            yield Line(f"    {wording.describe_peer(peer)}")
+            yield from _output(peer)
+    elif wording.last_output(last):
+        yield Line(f"    | {group.message}", "output")
+
+
+def _cases(group: FailureGroup, most: int) -> Iterator[Line]:
+    def named(case: Case) -> str:
+        age = comparison.case_age(case)
+        return brief(case.name) + (f" ({age})" if age else "")
+
+    cases = failed_cases(group.tests[0])
+    for case in cases[:most]:
+        yield Line(f"    ✗ {': '.join(filter(None, (named(case), brief(case.message))))}")
+    rest = [*cases[most:], *(case for test in group.tests[1:] for case in failed_cases(test))]
+    if rest:
+        names = ", ".join(map(named, rest[:NAMES])) + ", ..." * (len(rest) > NAMES)
+        yield Line(f"    and {counted(len(rest), 'more failed case')}: {names}")
 
 
 def _flaky(view: CampaignView) -> Iterator[Line]:
-    tests = [test for test in view.tests if test.verdict == "flaky" and not test.bad_machine]
+    tests = wording.retried(view)
     if tests:
         yield Line(f"{counted(len(tests), 'test')} passed only on a retry:", "flaky")
     for test in tests[:ENTRIES]:
         first = "".join(f" {wording.describe(one)}" for one in wording.failed_attempts(test)[:1])
         yield Line(f"  {one_line(test.name)}{first}")
+        yield from (Line(f"    {note}") for note in comparison.notes([test]))
     yield from _more(len(tests) - ENTRIES)
 
 
@@ -111,12 +162,14 @@ def _output(attempt: AttemptView) -> Iterator[Line]:
 def _grouped(
     noun: str, words: str, tone: str, groups: Mapping[str, Sequence[str]]
 ) -> Iterator[Line]:
+    return _listed(f"{counted(sum(map(len, groups.values())), noun)} {words}", tone, groups)
+
+
+def _listed(heading: str, tone: str, groups: Mapping[str, Sequence[str]]) -> Iterator[Line]:
     if groups:
-        yield Line(f"{counted(sum(map(len, groups.values())), noun)} {words}:", tone)
+        yield Line(f"{heading}:", tone)
     for reason, names in list(groups.items())[:ENTRIES]:
-        listed = ", ".join(names[:NAMES])
-        if len(names) > NAMES:
-            listed += f" and {len(names) - NAMES:,} more"
+        listed = one_line(wording.first_few(names, NAMES))
         yield Line(f"  {listed}: {reason}" if reason else f"  {listed}")
     yield from _more(sum(map(len, list(groups.values())[ENTRIES:])))
 
@@ -142,14 +195,20 @@ def _more(count: int) -> Iterator[Line]:
         yield Line(f"  and {count:,} more")
 
 
+def _labels(summary: CampaignSummary) -> Iterator[Line]:
+    if summary.pruned:
+        yield Line(f"Campaign {summary.id} is old. {wording.PRUNED}", "warning")
+    if summary.labels:
+        labels = ", ".join(f"{key}={value}" for key, value in summary.labels.items())
+        yield Line(one_line(f"campaign {summary.id}: {labels}"), "output")
+
+
 def _summary(view: CampaignView) -> Line:
     summary = view.summary
-    counts = ", ".join(f"{count:,} {verdict}" for verdict, count in count_verdicts(summary).items())
-    text = f"{one_line(summary.name)}: {counts or 'no tests'}"
-    if summary.makespan:
-        text += f" in {spoken(summary.makespan)}"
-        if summary.planned_makespan is not None:
-            text += f" (planned {spoken(summary.planned_makespan)})"
+    parts = [f"{one_line(summary.name)}: {wording.totals(summary)}"]
+    failures = comparison.count_failures(view)
+    if failures.keys() - {"new"}:
+        parts.append(f"failures: {', '.join(failures.values())}")
     incidents = wording.incidents(view)
-    tone = "failed" if summary.exit_code else "warning" if incidents else "passed"
-    return Line("; ".join([text, *incidents]), tone)
+    tone = "failed" if summary.exit_code else "warning" if incidents or failures else "passed"
+    return Line("; ".join([*parts, *incidents]), tone)

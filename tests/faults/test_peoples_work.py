@@ -85,7 +85,9 @@ def test_a_secret_is_left_only_in_the_record_and_there_only_until_it_is_pruned(r
     assert (rig.folder / "lengths").read_text().split() == [str(len(SECRET))] * 5
     assert files_with_the_secret(rig.folder) == {"record.db"}
     redis.client.config_set("rdbcompression", "no")
-    assert not any(SECRET.encode() in (redis.client.dump(k) or b"") for k in redis.client.scan_iter())
+    assert not any(
+        SECRET.encode() in (redis.client.dump(k) or b"") for k in redis.client.scan_iter()
+    )
 
     rig.lab(["a"], keep=0)
     rig.campaign({"name": "t", "command": "true"}, file="other.json")

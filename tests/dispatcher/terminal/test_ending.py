@@ -1,3 +1,5 @@
+from itertools import product
+
 from dispatcher.model.views import ResourceView
 from dispatcher.terminal.ending import ending
 from scheduler.plan import Slot
@@ -51,10 +53,13 @@ def test_tests_with_one_reason_share_a_line():
 
 
 def test_a_flood_of_failures_is_cut_short_and_counted():
-    output = "noise\n" * 100 + "x" * 9000 + "the cause"
-    view = a_campaign(*(a_test(f"t{n}", an_attempt("failed", output=output)) for n in range(500)))
+    words = ("".join(letters) for letters in product("ghijklmn", repeat=3))
+    outputs = ["noise\n" * 100 + next(words) + "x" * 9000 + "the cause" for _ in range(500)]
+    view = a_campaign(
+        *(a_test(text[600:603], an_attempt("failed", output=text)) for text in outputs)
+    )
     said = lines(view)
-    assert len(said) < 200
+    assert len(said) < 220
     assert max(map(len, said)) < 600
     assert "  and 470 more" in said
     assert sum(line.endswith("the cause") for line in said) == 10

@@ -1,0 +1,156 @@
+"""What every report and the terminal say of a campaign beside the builds before it."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from dispatcher.model.text import counted
+from dispatcher.model.views import Build, CampaignView, Case, TestView
+from dispatcher.reports.failure_groups import FailureGroup, FailureKind, kind_of
+from dispatcher.reports.wording import FAILURES, first_few, one_line
+
+KINDS: Mapping[FailureKind, str] = {
+    "new": "new",
+    "known": "known",
+    "flaky": "flaky",
+    "issue": "known issue",
+}
+"""The word for each kind of failure that says more than its verdict."""
+
+_HEADINGS: Mapping[FailureKind, tuple[str, str]] = {
+    "new": ("new failure", ""),
+    "failed": ("test", " failed"),
+    "known": ("known failure", ", as in the run before"),
+    "flaky": ("flaky test", " failed"),
+    "issue": ("test", " failed with a known issue"),
+}
+_LONGEST_LABEL = 40
+_SHORT_COMMIT = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something that holds for several tests, with those tests under each detail of it."""
+
+    id: str
+    heading: str
+    tone: str
+    tests: Mapping[str, Sequence[str]]
+    """The details are safe to show, and the names are raw."""
+
+
+def by_kind(groups: Sequence[FailureGroup]) -> list[tuple[FailureKind, str, list[FailureGroup]]]:
+    """The groups of each kind, with a heading such as `2 new failures`."""
+    kinds: dict[FailureKind, list[FailureGroup]] = {}
+    for group in groups:
+        kinds.setdefault(group.kind, []).append(group)
+    sections = []
+    for kind, alike in kinds.items():
+        noun, rest = _HEADINGS[kind]
+        sections.append((kind, counted(sum(len(g.tests) for g in alike), noun) + rest, alike))
+    return sections
+
+
+def count_failures(view: CampaignView) -> dict[FailureKind, str]:
+    """`2 new`, `1 known issue`."""
+    counts = Counter(kind_of(test) for test in view.tests if test.verdict in FAILURES)
+    return {
+        kind: counted(counts[kind], word, "" if kind == "issue" else word)
+        for kind, word in KINDS.items()
+        if counts[kind]
+    }
+
+
+def name_build(build: Build) -> str:
+    """`campaign 7 (commit 4f2a91c)`. With no commit, its first other label tells it apart."""
+    labels = {key: value for key, value in build.labels.items() if key not in ("branch", "url")}
+    if commit := labels.get("commit"):
+        is_hash = len(commit) in (40, 64) and commit.isalnum()
+        labels = {"commit": commit[:_SHORT_COMMIT] if is_hash else commit}
+    words = [f" ({key} {value[:_LONGEST_LABEL]})" for key, value in labels.items()]
+    return one_line(f"campaign {build.id}{''.join(words[:1])}")
+
+
+def good_and_bad(test: TestView) -> str:
+    """The builds between which a failing test broke."""
+    if test.failing_since is None:
+        return ""
+    if test.last_passed is None:
+        never = f"it has never passed; first bad: {name_build(test.failing_since)}"
+        return "it has no earlier result" if test.trend == "new" else never
+    return f"last good: {name_build(test.last_passed)}; first bad: {name_build(test.failing_since)}"
+
+
+def on_one_machine(test: TestView) -> str:
+    """The hint that the lab may be at fault, and not the code."""
+    if not test.fails_only_on:
+        return ""
+    return f"its recent failures are all on {one_line(test.fails_only_on)}; it has passed elsewhere"
+
+
+def notes(tests: Sequence[TestView], most: int = 3) -> list[str]:
+    """What history says of tests that failed alike. A note on only some of them names those."""
+    lines = []
+    for read in (good_and_bad, on_one_machine):
+        found = _by_detail(tests, read)
+        for words, names in list(found.items())[:most]:
+            whose = first_few([one_line(name) for name in names], 3)
+            lines.append(words if len(names) == len(tests) else f"{whose}: {words}")
+    return lines
+
+
+def case_age(case: Case) -> str:
+    """Of a failed case: `new`, `known`, or nothing if there is no telling."""
+    return "" if case.new is None else "new" if case.new else "known"
+
+
+def findings(view: CampaignView) -> list[Finding]:
+    """What there is to say of tests besides their failures."""
+    found = []
+    for name, tone, words, read in (
+        ("unsteady", "flaky", "passed, with a flaky record", _unsteady),
+        ("mended", "passed", "mended", _mended),
+        ("issue-passes", "passed", "passed despite a known issue", _passes_again),
+        ("pass-rates", "", "repeated", _pass_rate),
+    ):
+        if tests := _by_detail(sorted(view.tests, key=lambda test: test.pass_rate or 0), read):
+            heading = f"{counted(sum(map(len, tests.values())), 'test')} {words}"
+            found.append(Finding(name, heading, tone, tests))
+    return found
+
+
+def _by_detail(
+    tests: Sequence[TestView], read: Callable[[TestView], str | None]
+) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for test in tests:
+        if detail := read(test):
+            found.setdefault(detail, []).append(test.name)
+    return found
+
+
+def _unsteady(test: TestView) -> str | None:
+    if test.verdict == "passed" and test.trend == "flaky":
+        return "its outcome keeps changing from build to build"
+    return None
+
+
+def _mended(test: TestView) -> str | None:
+    return "it failed in the run before" if test.trend == "fixed" else None
+
+
+def _passes_again(test: TestView) -> str | None:
+    if test.known_issue and test.verdict in ("passed", "flaky"):
+        return f"it passes again; if {one_line(test.known_issue)} is fixed, remove its known_issue"
+    return None
+
+
+def _pass_rate(test: TestView) -> str | None:
+    if test.pass_rate is None or test.verdict == "skipped":
+        return None
+    ended = ("passed", "skipped", *FAILURES)
+    runs = [each.verdict for each in test.attempts if each.verdict in ended and not each.void]
+    # One failure in a thousand must not read as 100%.
+    percent = 100 * test.pass_rate
+    percent = min(99, max(1, percent)) if 0 < percent < 100 else percent
+    return f"passed {runs.count('passed'):,} of {counted(len(runs), 'run')} ({percent:.0f}%)"
