@@ -13,6 +13,7 @@ _USED_WITH = {
     "chromium": ["fonts-dejavu-core"],
     "dropbear-bin": ["libnss-wrapper", "openssl"],
     "gcc": ["libc6-dev"],
+    "libgtest-dev": ["g++"],
     "openssh-server": ["libnss-wrapper", "openssl"],
 }
 """What the harness always uses together with a package."""

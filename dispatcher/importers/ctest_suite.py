@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from dispatcher.importers.ctest_fixtures import Fixtures
 from dispatcher.importers.ctest_listing import ListedTest
-from dispatcher.importers.imported_suite import ImportedSuite
+from dispatcher.importers.imported_suite import ImportedSuite, through_script
 from dispatcher.inputs.durations import parse_duration
 from dispatcher.model.campaign import Test
 
@@ -34,13 +34,11 @@ _VERDICT_PROPERTIES = {
     "TIMEOUT_AFTER_MATCH",
 }
 """These decide a verdict in ways that only CTest knows exactly, so CTest runs such a test."""
-_SKIPPED = r"^\s+\d+ - .* \(Skipped\)"
+_REPORT = through_script("ctest", 'exec "$@" --output-junit "$TCSCHED_RESULTS/ctest.xml"')
+"""CTest exits 0 for a test that it has skipped, and only its report tells."""
 # As in CTest, a program that crashed or could not start (126 to 192 in sh) still fails.
-_INVERT_STATUS = (
-    "sh",
-    "-c",
-    '"$@"; s=$?; [ $s -gt 0 ] && [ $s -lt 126 ] || [ $s -gt 192 ]',
-    "will-fail",
+_INVERT_STATUS = through_script(
+    "will-fail", '"$@"; s=$?; [ $s -gt 0 ] && [ $s -lt 126 ] || [ $s -gt 192 ]'
 )
 
 
@@ -120,7 +118,7 @@ def _with_ctest_verdict(
         command = ["ctest", "--test-dir", build, *(["-C", config] if config else [])]
         # -FA keeps CTest from adding the fixtures, which are tests of the campaign.
         command += ["-R", pattern, "-FA", ".*", "--no-tests=error", "--verbose"]
-        return replace(test, command=tuple(command), env={}, cwd=build, skip_output=_SKIPPED)
+        return replace(test, command=(*_REPORT, *command), env={}, cwd=build)
     for key in special:
         suite.warn(f"{key} is not carried over (import the build folder to keep it)", test.name)
     if _is_on(listed, "WILL_FAIL"):

@@ -1,7 +1,21 @@
 """The tests of an imported suite, and what could not be carried over."""
 
 from dispatcher.model.campaign import Test
+from dispatcher.model.lab import Command
 from dispatcher.model.text import listed
+
+
+def through_script(name: str, script: str) -> tuple[str, ...]:
+    """The first words of a command whose other words are the `"$@"` of a line of sh."""
+    return "sh", "-c", script, name
+
+
+def script_of(command: Command) -> dict[str, str]:
+    """The line that `through_script` was given, with its name; or nothing."""
+    match command:
+        case ("sh", "-c", script, "pytest" | "ctest" | "will-fail" as name, *_):
+            return {script: name}
+    return {}
 
 
 class ImportedSuite:
@@ -9,6 +23,7 @@ class ImportedSuite:
 
     def __init__(self) -> None:
         self.tests: list[Test] = []
+        self.advice = ""
         self._tests_by_cause: dict[str, dict[str, None]] = {}
 
     def warn(self, cause: str, test: str) -> None:

@@ -1,7 +1,9 @@
 """Reads what a pytest test's markers say about its machines, resources and limits."""
 
+import ast
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypedDict
 
 from dispatcher.inputs.durations import parse_duration
@@ -13,6 +15,16 @@ PYTEST_START_SECONDS = 30
 
 _BUILT_IN_MARKERS = {"parametrize", "usefixtures", "filterwarnings", "xfail", "skip", "skipif"}
 _ORDERING_MARKERS = {"dependency", "depends", "order", "run", "incremental"}
+_NEED_MARKERS = {
+    "resource",
+    "resources",
+    "xdist_group",
+    "machine",
+    "machines",
+    "requires",
+    "peer",
+    "peers",
+}
 
 
 class Marker(TypedDict):
@@ -36,6 +48,25 @@ def with_markers(test: Test, markers: Sequence[Marker]) -> tuple[Test, list[str]
         if name in _ORDERING_MARKERS:
             lost.append(f"the marker {name} is not carried over (use after, or --by file)")
     return test, lost
+
+
+def written_needs(module: Path) -> Iterator[Marker]:
+    """The markers for machines and resources in a module's text, if their values are literal."""
+    try:
+        tree = ast.parse(module.read_bytes())
+    except (OSError, SyntaxError, ValueError, RecursionError):
+        return
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(
+                func=ast.Attribute(ast.Attribute(attr="mark") | ast.Name("mark"), name)
+            ) if name in _NEED_MARKERS:
+                try:
+                    args = [ast.literal_eval(each) for each in node.args]
+                    kwargs = {str(each.arg): ast.literal_eval(each.value) for each in node.keywords}
+                except (ValueError, TypeError):
+                    continue
+                yield Marker(name=name, args=args, kwargs=kwargs)
 
 
 def _applied(test: Test, marker: Marker) -> Test:
@@ -105,9 +136,9 @@ def _role(keys: dict[str, Any]) -> Role:
     return Role(**values)
 
 
-def _names(arguments: list[Any]) -> Iterator[str]:
+def _names(arguments: Sequence[Any]) -> Iterator[str]:
     for argument in arguments:
-        if isinstance(argument, list):
+        if isinstance(argument, list | tuple):
             yield from _names(argument)
         elif isinstance(argument, str) and argument.strip():
             yield argument

@@ -1,39 +1,29 @@
-"""Makes tests from a pytest suite, by asking pytest itself to collect it."""
+"""Makes a campaign's tests from a pytest suite: one for each test, class or file."""
 
-import json
 import os
-import shutil
-import sys
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.resources import files
-from importlib.util import find_spec
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
-from dispatcher.importers.imported_suite import ImportedSuite
-from dispatcher.importers.list_command import run_list_command
-from dispatcher.importers.pytest_markers import with_markers
+from dispatcher.importers.imported_suite import ImportedSuite, through_script
+from dispatcher.importers.pytest_advice import advice_at_import
+from dispatcher.importers.pytest_collection import Collection, Item, Node, collect
+from dispatcher.importers.pytest_markers import with_markers, written_needs
 from dispatcher.model.campaign import Role, Test
 from dispatcher.model.errors import InputError
 from dispatcher.model.text import quoted
 
-_PLUGIN = "tcsched_collect"
-ALL_SKIPPED = r"^(=+ )?\d+ skipped(, \d+ (deselected|warnings?))* in "
-"""pytest exits 0 when it has skipped every test, and only its last line tells."""
+Grouping = Literal["test", "class", "file"]
 
-
-def local_pytest() -> list[str]:
-    """The active virtual environment's pytest, else the one beside tcsched, else that on PATH."""
-    active = Path(os.environ.get("VIRTUAL_ENV", ""), "bin")
-    if active.is_absolute() and (active / "pytest").is_file():
-        return [str(active / "python"), "-m", "pytest"]
-    if find_spec("pytest"):
-        return [sys.executable, "-m", "pytest"]
-    if found := shutil.which("pytest"):
-        return [os.path.abspath(found)]
-    raise InputError("pytest is not installed here; activate its environment, or use --pytest")
+# pytest exits 4 or 5 for a module that skips itself, but also for a test that is not there.
+_RUN = through_script(
+    "pytest",
+    'r=$TCSCHED_RESULTS/pytest.xml; "$@" --junitxml="$r"; s=$?; '
+    "case $s in 4|5) grep -qs '<skipped message=.collection skipped' \"$r\" && s=0;; esac; exit $s",
+)
+_NO_TESTS_SELECTED = 5
 
 
 def import_pytest(
@@ -42,67 +32,95 @@ def import_pytest(
     collector: Sequence[str],
     runner: Sequence[str],
     cwd: str,
-    by_file: bool,
+    by: Grouping,
 ) -> ImportedSuite:
     """Collect here with `collector`. Each test runs `runner` in `cwd`, with the same options."""
-    collected = _collect(collector, arguments)
-    if not collected["items"]:
+    found = collect(collector, arguments)
+    if not found.items and not found.uncollected:
         raise InputError("pytest collected no tests; name their folder, or check -k and -m")
-    base = (*runner, *_options(arguments, collected["paths"]))
-    suite = ImportedSuite()
-    groups: dict[str, list[Test]] = {}
-    for item in {item["id"]: item for item in collected["items"]}.values():
-        file = os.path.relpath(item["file"])
-        name, separator, inner = item["id"].partition("::")
-        # pytest takes a leading - for an option, and a leading @ for a file of arguments.
-        path = f"./{file}" if file.startswith(("-", "@")) else file
-        if "[" in path:
-            suite.warn("left out, as pytest cannot select a path with brackets", item["id"])
+    by_whole_files = by == "file" and found.whole_files
+    stand_ins = {} if by_whole_files else _stand_ins(found, collect(collector, arguments))
+    suite, base = ImportedSuite(), (*_RUN, *runner, *found.options)
+    groups: dict[Node, list[Item]] = {}
+    for item in found.items:
+        if item.node.whole_file() not in found.uncollected:
+            groups.setdefault(_group(item, stand_ins.get(item.node), by), []).append(item)
+    with_classes = {node.file for node in groups if node.inner}
+    for node, items in groups.items():
+        if not _can_be_selected(node, suite):
             continue
-        command = (*base, f"{path}{separator}{inner}")
-        test = Test(f"{name or file}{separator}{inner}", command, cwd=cwd, skip_output=ALL_SKIPPED)
-        test, lost = with_markers(test, item["markers"])
-        for cause in lost:
-            suite.warn(cause, test.name)
-        groups.setdefault(name or file if by_file else test.name, []).append(test)
-    whole_files = not any("::" in path for path in collected["paths"])
-    suite.tests = [
-        _file_test(name, group, base, whole_files=whole_files) if by_file else group[0]
-        for name, group in groups.items()
-    ]
+        members = [_marked(item, suite) for item in items]
+        targets = [stand_ins.get(item.node, item.node) for item in items]
+        if by == "test" and targets[0] != items[0].node:
+            suite.warn("imported whole, as its ids differ from run to run", node.name)
+        if found.whole_files:
+            is_rest_of_file = not node.inner and node.file in with_classes
+            targets = [each.whole_function() for each in targets] if is_rest_of_file else [node]
+        command = (*base, *dict.fromkeys(target.argument for target in targets))
+        suite.tests.append(replace(_merged(node.name, members), command=command, cwd=cwd))
+    for node, cause in found.uncollected.items():
+        if _can_be_selected(node, suite) and (test := _uncollected(node, cause, suite)):
+            suite.tests.append(replace(test, command=(*base, node.argument), cwd=cwd))
+    if by == "test":
+        suite.advice = advice_at_import(suite.tests, found.start_seconds)
     return suite
 
 
-def _collect(pytest: Sequence[str], arguments: Sequence[str]) -> Any:
-    with tempfile.TemporaryDirectory(prefix="tcsched-") as folder:
-        plugin = (files(__package__) / "pytest_plugin.py").read_bytes()
-        Path(folder, f"{_PLUGIN}.py").write_bytes(plugin)
-        collected = Path(folder, "collected.json")
-        search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), folder]))
-        run_list_command(
-            [*pytest, "--collect-only", "-q", "-p", _PLUGIN, *arguments],
-            {**os.environ, "PYTHONPATH": search, "TCSCHED_COLLECTED": str(collected)},
-        )
-        if not collected.exists():
-            raise InputError(f"{pytest[0]} ended without collecting; check pytest's arguments")
-        return json.loads(collected.read_bytes())
+def _stand_ins(found: Collection, again: Collection) -> dict[Node, Node]:
+    """For each test whose id may be another on the machines, the function or file to ask for."""
+    first, second = ({item.node for item in each.items} for each in (found, again))
+    here_and_now = os.path.join(os.getcwd(), ""), date.today().isoformat()
+    dated = {node for node in first if any(text in node.inner for text in here_and_now)}
+    functions = {node.whole_function() for node in (first ^ second) | dated}
+    renamed = {node.whole_function() for node in first} ^ {node.whole_function() for node in second}
+    files = {node.whole_file() for node in renamed}
+    return {
+        node: node.whole_file() if node.whole_file() in files else node.whole_function()
+        for node in first
+        if node.whole_file() in files or node.whole_function() in functions
+    }
 
 
-def _options(arguments: Sequence[str], paths: list[str]) -> list[str]:
-    """The arguments less the paths, which only pytest can tell from the values of options."""
-    options = list(arguments)
-    for path in paths:
-        places = [index for index, argument in enumerate(options) if argument == path]
-        # In `--rootdir tests tests`, the path is the one that follows no option.
-        free = [index for index in places if not index or not options[index - 1].startswith("-")]
-        if places:
-            del options[(free or places)[-1]]
-    return options
+def _group(item: Item, stand_in: Node | None, by: Grouping) -> Node:
+    node = stand_in or item.node
+    if by == "test":
+        return node
+    return node.whole_class() if by == "class" and item.in_class else node.whole_file()
 
 
-def _file_test(name: str, tests: list[Test], base: tuple[str, ...], *, whole_files: bool) -> Test:
-    """One test that runs a file's tests, and needs all that any of them needs."""
-    targets = [test.command[-1] for test in tests]
+def _can_be_selected(node: Node, suite: ImportedSuite) -> bool:
+    if "[" in node.file:
+        suite.warn("left out, as pytest cannot select a path with brackets", node.name)
+    return "[" not in node.file
+
+
+def _marked(item: Item, suite: ImportedSuite) -> Test:
+    test, lost = with_markers(Test(item.node.name), item.markers)
+    for cause in lost:
+        suite.warn(cause, test.name)
+    return test
+
+
+def _uncollected(node: Node, cause: str, suite: ImportedSuite) -> Test | None:
+    """A module may need what only the machines have, so they get to try it."""
+    trouble = f"as it cannot be collected here ({quoted(cause)})"
+    if not os.path.isfile(node.file):
+        suite.warn(f"left out, {trouble}", node.name)
+        return None
+    empty = Test(node.name)
+    members = [with_markers(empty, [marker])[0] for marker in written_needs(Path(node.file))]
+    try:
+        test = _merged(node.name, members or [empty])
+    except InputError:
+        suite.warn(f"left out, {trouble} and its tests differ on machines or peers", node.name)
+        return None
+    suite.warn(f"imported whole, {trouble}; check the resources and machines of", node.name)
+    # It is not known whether -k and -m leave any of its tests.
+    return replace(test, skip_exit=(_NO_TESTS_SELECTED,))
+
+
+def _merged(name: str, tests: list[Test]) -> Test:
+    """One test that needs all that any of these needs."""
     allowed = [test.machines for test in tests if test.machines]
     candidates = allowed[0] if allowed else ()
     machines = tuple(one for one in candidates if all(one in each for each in allowed))
@@ -116,7 +134,6 @@ def _file_test(name: str, tests: list[Test], base: tuple[str, ...], *, whole_fil
     timeouts = [test.timeout for test in tests if test.timeout]
     return Test(
         name,
-        (*base, *([targets[0].partition("::")[0]] if whole_files else targets)),
         duration=sum(durations) if durations else None,
         timeout=sum(timeouts) if len(timeouts) == len(tests) else None,
         machines=machines,
@@ -125,20 +142,18 @@ def _file_test(name: str, tests: list[Test], base: tuple[str, ...], *, whole_fil
         priority=max(test.priority for test in tests),
         retries=max(test.retries for test in tests),
         tags=tuple(dict.fromkeys(tag for test in tests for tag in test.tags)),
-        cwd=tests[0].cwd,
-        skip_output=ALL_SKIPPED,
-        peers=_file_peers(name, tests),
+        peers=_merged_peers(name, tests),
     )
 
 
-def _file_peers(file: str, tests: list[Test]) -> dict[str, Role]:
+def _merged_peers(whole: str, tests: list[Test]) -> dict[str, Role]:
     peers: dict[str, Role] = {}
     for test in tests:
         for name, role in test.peers.items():
             known = peers.get(name, role)
             if replace(known, count=role.count) != role:
                 raise InputError(
-                    f"the tests of {quoted(file)} differ on the role {quoted(name)}; "
+                    f"the tests of {quoted(whole)} differ on the role {quoted(name)}; "
                     "import it --by test"
                 )
             peers[name] = replace(role, count=max(role.count, known.count))

@@ -1,21 +1,22 @@
 """Writes an imported suite as a campaign file that a person can go on to edit."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
+from dispatcher.importers.imported_suite import script_of
 from dispatcher.inputs.durations import write_duration
 from dispatcher.model.campaign import Role, Test
 from dispatcher.model.errors import InputError
 
 # Only what every YAML parser takes for text goes without quotes.
 _PLAIN = re.compile(r"(?!(?:true|false|yes|no|on|off|null|y|n)\Z)[A-Za-z_/][\w./-]*", re.I | re.A)
-_DEFAULTS_KEYS = ("cwd", "timeout", "env", "skip_output")
+_DEFAULTS_KEYS = ("cwd", "timeout", "env")
 """These are written once, under `defaults`, if all tests have the same value."""
 
 
-def campaign_text(tests: Iterable[Test], name: str | None, comment: str) -> str:
+def campaign_text(tests: Sequence[Test], name: str | None, comment: str) -> str:
     """YAML that reads back as these tests."""
     written = [_yaml_fields(test) for test in tests]
     defaults = {
@@ -24,6 +25,9 @@ def campaign_text(tests: Iterable[Test], name: str | None, comment: str) -> str:
         if key in written[0] and all(test.get(key) == written[0][key] for test in written)
     }
     lines = [f"# {comment}", *([f"name: {_yaml_value(name)}"] if name else [])]
+    scripts = {script: key for test in tests for script, key in script_of(test.command).items()}
+    for script, key in scripts.items():
+        lines += [f"x-{key}: &{key} >-", f"  {script}"]
     if defaults:
         lines += ["defaults:", *(f"  {key}: {value}" for key, value in defaults.items())]
     lines.append("tests:")
@@ -57,6 +61,11 @@ def _yaml_fields(test: Test | Role) -> dict[str, str]:
             continue
         if key in ("duration", "timeout"):
             written[key] = write_duration(value)
+        elif key == "command" and (anchors := script_of(value)):
+            words = (
+                f"*{anchors[word]}" if word in anchors else _yaml_value(word) for word in value
+            )
+            written[key] = f"[{', '.join(words)}]"
         elif key == "resources" and set(value.values()) == {1}:
             written[key] = _yaml_value(tuple(value))
         else:

@@ -16,7 +16,7 @@ from dispatcher.terminal.stream import show_warnings, tell
 if TYPE_CHECKING:
     from dispatcher.importers.imported_suite import ImportedSuite
 
-Grouping = Literal["test", "file"]
+Grouping = Literal["test", "class", "file"]
 Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 _ALLOW_TOOL_OPTIONS = {"ignore_unknown_options": True}
 group = typer.Typer(name="import", rich_markup_mode=None, no_args_is_help=True)
@@ -58,14 +58,16 @@ def from_pytest(
     """Write a campaign from a pytest suite.
 
     The markers resources, machines, requires, duration, timeout, priority and retries are
-    carried over. Other markers become tags.
+    carried over. Other markers become tags. Each test starts its own pytest, so quick tests run
+    much faster --by file or --by class. Every case is still reported.
 
     \b
     Examples:
       tcsched import pytest tests -o campaign.yaml
       tcsched import pytest --by file tests -- -m "not slow"
     """
-    from dispatcher.importers.pytest_suite import import_pytest, local_pytest
+    from dispatcher.importers.pytest_collection import local_pytest
+    from dispatcher.importers.pytest_suite import import_pytest
 
     collector = _split_command(pytest, "--pytest") or local_pytest()
     suite = import_pytest(
@@ -73,7 +75,7 @@ def from_pytest(
         collector=collector,
         runner=_split_command(run_with, "--run-with") or collector,
         cwd=cwd or os.getcwd(),
-        by_file=by == "file",
+        by=by,
     )
     _write_campaign(suite, "pytest", output, name, force=force)
 
@@ -130,7 +132,7 @@ def _write_campaign(
     show_warnings(suite.warnings)
     if not suite.tests:
         raise InputError(f"{tool} lists no test that can be imported")
-    if output and output.suffix.lower() in (".json", ".csv", ".tsv", ".xlsx", ".pl"):
+    if output and output.suffix.lower() in (".json", ".csv", ".tsv", ".xlsx", ".ods", ".pl"):
         raise InputError(f"{output}: the campaign is written as YAML; end its name in .yaml")
     text = campaign_text(suite.tests, name, f"Imported from {tool} by tcsched import.")
     lab = parse_campaign(text.encode(), "imported.yaml", None).lab
@@ -140,3 +142,5 @@ def _write_campaign(
         write_files({output: text}, force=force)
     needs = f"; the lab needs the resources {listed(lab.resources)}" if lab.resources else ""
     tell(f"imported {counted(len(suite.tests), 'test')}{f' to {output}' if output else ''}{needs}")
+    if suite.advice:
+        tell(suite.advice)

@@ -25,6 +25,10 @@ add_test(NAME says+ok COMMAND sh -c "echo OK && false")
 add_test(NAME says-error COMMAND echo ERROR)
 add_test(NAME optional COMMAND sh -c "exit 77")
 set_tests_properties(optional PROPERTIES SKIP_RETURN_CODE 77)
+add_test(NAME says-skip COMMAND echo SKIP)
+set_tests_properties(says-skip PROPERTIES SKIP_REGULAR_EXPRESSION SKIP)
+add_test(NAME lacks-file COMMAND true)
+set_tests_properties(lacks-file PROPERTIES REQUIRED_FILES missing)
 add_test(NAME unused COMMAND false)
 set_tests_properties(home PROPERTIES FIXTURES_SETUP arm PROCESSORS 2)
 set_tests_properties("ramp up" PROPERTIES FIXTURES_REQUIRED arm ENVIRONMENT "MODE=a=b c"
@@ -48,8 +52,10 @@ def build(tmp_path):
 @pytest.mark.slow
 @pytest.mark.needs("cmake")
 def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
-    build, lab_verdicts, junit_verdicts
+    build, lab_verdicts, junit_verdicts, monkeypatch
 ):
+    for name in ("CLICOLOR_FORCE", "CTEST_PROGRESS_OUTPUT", "CTEST_OUTPUT_ON_FAILURE"):
+        monkeypatch.setenv(name, "1")
     done = tcsched("import", "ctest", "build", "-o", "campaign.yaml", cwd=build.parent)
     assert 'left out, as DISABLED: "unused"' in done.stderr
     assert 'PROCESSORS is not carried over: "home"' in done.stderr
@@ -63,7 +69,9 @@ def test_an_imported_project_gets_the_verdicts_that_ctest_gives(
     verdicts = lab_verdicts(build.parent)
     subprocess.run(["ctest", "--output-junit", "own.xml"], cwd=build, capture_output=True)
     expected = junit_verdicts(build / "own.xml")
-    assert verdicts.pop("optional") == "skipped"
+    assert verdicts.pop("optional") == verdicts.pop("says-skip") == "skipped"
+    # CTest's report calls it skipped, but CTest counts it among the failures.
+    assert verdicts.pop("lacks-file") == "failed"
     assert verdicts["hangs"] == "timeout"
     # Older CTest reports a timeout as a plain failure.
     assert verdicts | {"hangs": "failed"} == expected | {"hangs": "failed"}
@@ -111,9 +119,9 @@ def test_a_skip_code_needs_ctest_only_where_the_status_is_changed():
         inverted=skip | {"WILL_FAIL": ("true",)},
         matched=skip | {"PASS_REGULAR_EXPRESSION": ("OK",)},
     )
-    assert [(test.command[0], test.skip_exit) for test in tests.values()] == [
-        ("x", (77,)),
-        *[("ctest", ())] * 3,
+    assert [("ctest" in test.command, test.skip_exit) for test in tests.values()] == [
+        (False, (77,)),
+        *[(True, ())] * 3,
     ]
 
 
