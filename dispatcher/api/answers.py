@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from dispatcher.inputs.accents import Spellings
 from dispatcher.model.errors import ConflictError, InputError, LabError, NotFoundError, UserError
 from dispatcher.model.lab import unit_key
 from dispatcher.model.views import Holder, LabView, MachineView, Reservation, ResourceView, UnitView
@@ -70,11 +71,14 @@ def lock_view(lab: LabView, name: str) -> LockView | None:
     None once it has left the lab file and nothing holds it.
     """
     views: tuple[LockView, ...] = (*lab.machines, *lab.resources)
+    name = Spellings(view.name for view in views).of(name)
     if view := next((view for view in views if view.name == name), None):
         return view
     pool, _, unit = name.rpartition("/")
+    pool = Spellings(each.name for each in lab.resources).of(pool)
     if not (resource := next((each for each in lab.resources if each.name == pool), None)):
         return None
+    unit = Spellings(each.name for each in resource.units).of(unit)
     listed = next((each for each in resource.units if each.name == unit), None)
     # A numbered unit is listed only while it is out of service.
     numbered = re.fullmatch("[1-9][0-9]{0,17}", unit) and int(unit) <= resource.capacity

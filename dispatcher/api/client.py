@@ -15,7 +15,7 @@ import httpx
 from dispatcher.api.answers import Accepted, LockView
 from dispatcher.api.tokens import client_token
 from dispatcher.api.transport import Transport
-from dispatcher.model.archive import LabUsage
+from dispatcher.model.archive import CampaignFilter, LabUsage, TestRun
 from dispatcher.model.codec import from_json
 from dispatcher.model.errors import LabError
 from dispatcher.model.text import printable
@@ -23,6 +23,7 @@ from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notic
 from dispatcher.terminal.stream import show_warnings
 
 if TYPE_CHECKING:
+    from dispatcher.importers.history.summary import TestSummary
     from dispatcher.inputs.run_options import RunOptions
 
 START_PATIENCE = 20
@@ -61,7 +62,7 @@ class Client:
                 files["build"] = (build.name, opened.enter_context(build.open("rb")))
             fields = {"secrets": json.dumps(secrets), **_form(options)}
             # A wrong address or token should cost no upload.
-            self.summaries(0)
+            self.campaigns(CampaignFilter(), 0)
             answer = self._transport.request(
                 "POST", "/campaigns", data=fields, files=files, headers=_key_header(key)
             )
@@ -73,9 +74,23 @@ class Client:
         """Machines, resources and unfinished campaigns."""
         return _parsed(LabView, self._get("/lab"))
 
-    def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
-        """Every unfinished campaign and the latest `limit` finished ones, newest first."""
-        return _parsed(list[CampaignSummary], self._get("/campaigns", limit=limit))
+    def rerun_failures(self, campaign: str, key: str | None = None) -> str:
+        """Submit a finished campaign's failures, and return the new campaign's id."""
+        path = _path(campaign, "rerun-failures")
+        return _parsed(Accepted, self._transport.request("POST", path, headers=_key_header(key))).id
+
+    def campaigns(self, wanted: CampaignFilter, limit: int) -> Sequence[CampaignSummary]:
+        """Of those wanted, all that are unfinished and `limit` finished ones, newest first."""
+        answer = self._get(
+            "/campaigns",
+            limit=limit,
+            name=wanted.name,
+            label=[f"{key}={value}" for key, value in wanted.labels.items()],
+            result=wanted.result,
+            search=wanted.search or None,
+            before=wanted.before,
+        )
+        return _parsed(list[CampaignSummary], answer)
 
     def summary(self, campaign: str) -> CampaignSummary:
         """How far the campaign has come."""
@@ -102,6 +117,24 @@ class Client:
         """An attempt's output from this byte on."""
         return self._get(_path(campaign, "attempts", attempt, "log"), offset=offset).content
 
+    def artifact(self, campaign: str, attempt: str, name: str) -> bytes:
+        """One of the artifacts that the attempt's view names."""
+        return self._get(_path(campaign, "attempts", attempt, "artifacts", name)).content
+
+    def history_names(self) -> list[str]:
+        """The campaigns that have a history."""
+        return _parsed(list[str], self._get("/history"))
+
+    def history(self, name: str) -> list["TestSummary"]:
+        """Each test's estimate, spread and pass rate."""
+        from dispatcher.importers.history.summary import TestSummary
+
+        return _parsed(list[TestSummary], self._get(f"/history/{_word(name)}"))
+
+    def test_runs(self, name: str, test: str, limit: int) -> list[TestRun]:
+        """One test's results in the campaigns of this name, newest first."""
+        return _parsed(list[TestRun], self._get("/runs", name=name, test=test, limit=limit))
+
     def cancel(self, campaign: str, by: str) -> None:
         """Stop its tests and cancel the rest. A finished campaign is left as it is."""
         self._transport.request("POST", _path(campaign, "cancel"), json={"by": printable(by)})
@@ -116,8 +149,9 @@ class Client:
         view: LockView | None = _parsed(LockView | None, answer)  # type: ignore[arg-type]
         return view
 
-    def _get(self, path: str, **query: float) -> httpx.Response:
-        return self._transport.request("GET", path, params=query)
+    def _get(self, path: str, **query: object) -> httpx.Response:
+        given = {name: value for name, value in query.items() if value is not None}
+        return self._transport.request("GET", path, params=given)
 
 
 def _form(options: "RunOptions") -> dict[str, object]:
@@ -149,7 +183,8 @@ def _path(campaign: str, *rest: str) -> str:
 
 def _word(text: str) -> str:
     """One ASCII word, fit for a header or a step of a path."""
-    return quote(text, safe=":", errors="surrogateescape")
+    word = quote(text, safe=":", errors="surrogateescape")
+    return word.replace(".", "%2E") if word in (".", "..") else word
 
 
 def _parsed(shape: type[_T], answer: httpx.Response) -> _T:

@@ -17,7 +17,8 @@ _COMMANDS = (
     *("importing.group", "history.group", "generate", "schema"),
     *("trust", "doctor", "agent.group"),
     *("serve", "celery_processes.worker", "celery_processes.scheduler"),
-    *("campaigns.status", "campaigns.logs", "campaigns.cancel", "usage"),
+    *("campaigns.status", "campaigns.logs", "campaigns.cancel"),
+    *("archive.campaigns", "archive.artifacts", "rerun.group", "usage"),
     *(f"lab_actions.{name}" for name in ("drain", "undrain", "reserve", "release", "unlock")),
 )
 

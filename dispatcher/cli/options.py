@@ -12,6 +12,7 @@ from dispatcher.model.places import DEFAULT_STATE
 
 if TYPE_CHECKING:
     from dispatcher.api.client import Client
+    from dispatcher.model.lab_api import RecordApi
 
 _MAX_TIMEOUT = 600
 
@@ -71,6 +72,10 @@ JunitReport = Annotated[
 HtmlReport = Annotated[
     Path | None, typer.Option("--html", metavar="FILE", help="Write a page with a Gantt chart.")
 ]
+MarkdownReport = Annotated[
+    Path | None,
+    typer.Option("--markdown", metavar="FILE", help="Write a summary for a job's page."),
+]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seeds every random choice.")]
 RequiredLab = Annotated[Path, typer.Option("--lab", metavar="LAB", help="The lab file.")]
 MachineNames = Annotated[
@@ -84,6 +89,12 @@ SshTimeout = Annotated[
         metavar="SECONDS",
         callback=_checked_timeout,
         help="How long to wait for each host to answer.",
+    ),
+]
+RedisUrl = Annotated[
+    str | None,
+    typer.Option(
+        "--redis", metavar="URL", envvar="TCSCHED_REDIS", help="Use this Redis, not a private one."
     ),
 ]
 Server = Annotated[
@@ -118,18 +129,45 @@ def connect(server: str | None, token_file: Path | None) -> "Client":
     return Client(server or DEFAULT_SERVER, token_file, patience=0)
 
 
-def offline_state(state: Path | None, server: str | None, token_file: Path | None) -> Path | None:
-    """The folder to read without a service: the one given, or a default that was never served."""
+def open_record(
+    state: Path | None, server: str | None, token_file: Path | None, *, if_stopped: bool = True
+) -> "RecordApi":
+    """The service, or the folder that `offline_state` gives."""
+    if folder := offline_state(state, server, token_file, if_stopped=if_stopped):
+        from dispatcher.runtime.offline import OfflineLab
+
+        return OfflineLab(folder)
+    return connect(server, token_file)
+
+
+def offline_state(
+    state: Path | None,
+    server: str | None,
+    token_file: Path | None,
+    *,
+    if_stopped: bool = False,
+    local: bool = False,
+) -> Path | None:
+    """The folder to read without a service: the one given, or a default that was never served.
+
+    `if_stopped` also takes a default whose service is not running. `local` takes any default,
+    unless the command line names a service.
+    """
     from dispatcher.api.tokens import TOKEN_FILE
     from dispatcher.record.database import has_database
+    from dispatcher.runtime.folder import is_in_use
 
+    typed_server = server not in (None, os.environ.get("TCSCHED_SERVER"))
+    default = Path(os.environ.get("TCSCHED_STATE") or DEFAULT_STATE)
     if state is not None:
-        if server not in (None, os.environ.get("TCSCHED_SERVER")):
+        if typed_server:
             raise UserError("give --server or --state, not both")
         return state
+    if local and not typed_server and not token_file:
+        return default
     if server or token_file or os.environ.get("TCSCHED_TOKEN"):
         return None
-    default = Path(os.environ.get("TCSCHED_STATE") or DEFAULT_STATE)
-    readable = os.access(default, os.X_OK)
-    never_served = readable and has_database(default) and not (default / TOKEN_FILE).exists()
-    return default if never_served else None
+    if not (os.access(default, os.X_OK) and has_database(default)):
+        return None
+    served = (default / TOKEN_FILE).exists() and (not if_stopped or is_in_use(default))
+    return None if served else default

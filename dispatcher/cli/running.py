@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dispatcher.inputs.build import pack_build
-from dispatcher.inputs.loading import load
+from dispatcher.inputs.loading import load, load_lab_and_warnings
+from dispatcher.model.errors import UserError
 from dispatcher.model.lab import Lab
 from dispatcher.model.lab_api import LabApi
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignView
+from dispatcher.runtime.folder import stored_lab
 from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.interruption import Interruption
 from dispatcher.terminal.progress import follow
-from dispatcher.terminal.stream import tell
+from dispatcher.terminal.stream import show_warnings, tell
 from scheduler.wording import spoken
 
 if TYPE_CHECKING:
@@ -44,9 +46,6 @@ def run_embedded(
 ) -> CampaignView:
     """Show its progress, and give its result."""
     with open_lab(lab, state, redis_url, resume=submission.campaign if resume else None) as lab_api:
-        for abandoned in lab_api.notices(None, lab_api.old_notices):
-            if abandoned.kind == "operator":
-                tell(abandoned.text)
         _wait_for_earlier_runs(lab_api, interrupted)
         if lab_api.resumed is None:
             if resume:
@@ -57,8 +56,31 @@ def run_embedded(
         return follow(lab_api, lab_api.resumed, interrupted, lab_api.old_notices)
 
 
+def rerun_embedded(
+    campaign: str,
+    lab_file: Path | None,
+    state: Path,
+    redis_url: str | None,
+    interrupted: Interruption,
+) -> CampaignView:
+    """The same for a campaign's failures. With no lab file, on the lab that was last used."""
+    from dispatcher.runtime.offline import OfflineLab
+
+    OfflineLab(state).check_rerun(campaign)
+    lab, warnings = load_lab_and_warnings(lab_file) if lab_file else (stored_lab(state), [])
+    show_warnings(warnings)
+    if not lab.machines:
+        raise UserError(f"{state}: the lab that was last used is not on record; give --lab")
+    with open_lab(lab, state, redis_url) as lab_api:
+        _wait_for_earlier_runs(lab_api, interrupted)
+        return follow(lab_api, lab_api.rerun_failures(campaign), interrupted)
+
+
 def _wait_for_earlier_runs(lab_api: "LocalLabApi", interrupted: Interruption) -> None:
     """An earlier run's deploy is left to finish, and its teardown must not undo a new set-up."""
+    for abandoned in lab_api.notices(None, lab_api.old_notices):
+        if abandoned.kind == "operator":
+            tell(abandoned.text)
     told = ""
     while not interrupted.is_set():
         lab = lab_api.lab_view()

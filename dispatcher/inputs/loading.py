@@ -78,6 +78,12 @@ def load(file: Path, lab: Path | None, *, runnable: bool, time_scale: float = 1)
     return replace(loaded, warnings=(*warnings, *loaded.warnings))
 
 
+def load_without_lab(file: Path) -> Campaign:
+    """For its tests' names. One for `each_machine` stays as it is."""
+    data, faults = read_file(file), Faults(str(file))
+    return _read_campaign(data, faults, None, 1, None, runnable=False, no_lab=False).campaign
+
+
 def parse_campaign(
     data: bytes, name: str, lab: Lab | None, *, time_scale: float = 1
 ) -> LoadedCampaign:

@@ -62,10 +62,10 @@ def chosen(
     names = {test.name: test for test in campaign.tests}
     found, faults = set(names), []
     if only:
-        matches = {pattern: _matching(pattern, names) for pattern in only}
+        matches = {pattern: matching(pattern, names) for pattern in only}
         found &= set().union(*matches.values())
         faults += [
-            f"--only {quoted(pattern)} matches no test; {_pattern_hint(pattern, names)}"
+            f"--only {quoted(pattern)} matches no test; {pattern_hint(pattern, names)}"
             for pattern, matched in matches.items()
             if not matched
         ]
@@ -87,7 +87,7 @@ def chosen(
     return found
 
 
-def _matching(pattern: str, tests: Mapping[str, Test]) -> set[str]:
+def matching(pattern: str, tests: Mapping[str, Test]) -> set[str]:
     """A copy for `each_machine` goes by its own name, and by the one in the file."""
     if pattern in tests:
         return {pattern}
@@ -105,7 +105,8 @@ def _matching(pattern: str, tests: Mapping[str, Test]) -> set[str]:
     return set()
 
 
-def _pattern_hint(pattern: str, names: Collection[str]) -> str:
+def pattern_hint(pattern: str, names: Collection[str]) -> str:
+    """The remedy for a pattern that matches none of the names."""
     if any(pattern in name for name in names):
         return f"a pattern covers the whole name, so try {quoted(f'*{pattern}*')}"
     return Names(names).hint(pattern, "the campaign has")

@@ -4,14 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from dispatcher.model.views import Kind, Outcome
+from dispatcher.model.views import CampaignSummary, Kind, Outcome
 
 CampaignResult = Literal["passed", "failed", "error", "cancelled", "running"]
-"""By its exit code: 0, 1, 3 or 130; or none yet."""
+EXIT_CODES: Mapping[CampaignResult, int] = {"passed": 0, "failed": 1, "error": 3, "cancelled": 130}
 MOST_LISTED = 1000
 """Finished campaigns in one answer."""
 MOST_RUNS = 5000
 """Of one test, in one answer."""
+
+
+def result_of(summary: CampaignSummary) -> CampaignResult:
+    """By its exit code."""
+    return next((word for word, code in EXIT_CODES.items() if code == summary.exit_code), "running")
 
 
 @dataclass(frozen=True, slots=True)

@@ -35,6 +35,25 @@ class ProgressApi(Protocol):
         """Stop its tests and cancel the rest. A finished campaign is left as it is."""
 
 
+class RecordApi(Protocol):
+    """What can be read alike from a service, and from a state folder with none."""
+
+    def lab_view(self) -> LabView:
+        """Machines, resources and unfinished campaigns."""
+
+    def campaigns(self, wanted: CampaignFilter, limit: int) -> Sequence[CampaignSummary]:
+        """As `LabApi.campaigns`."""
+
+    def summary(self, campaign: str) -> CampaignSummary:
+        """How far the campaign has come."""
+
+    def campaign_view(self, campaign: str) -> CampaignView:
+        """Every test."""
+
+    def artifact(self, campaign: str, attempt: str, name: str) -> bytes:
+        """One of the artifacts that the attempt's view names."""
+
+
 class LabApi(ProgressApi, Protocol):
     """The whole interface, in the coordinator's own process."""
 
@@ -57,7 +76,7 @@ class LabApi(ProgressApi, Protocol):
         """
 
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
-        """Submit a finished campaign's tests that did not pass, on the same build."""
+        """Submit a finished campaign's failures, on the same build."""
 
     def summaries(self, limit: int = 50) -> Sequence[CampaignSummary]:
         """Every unfinished campaign and the latest `limit` finished ones, newest first."""
@@ -69,7 +88,7 @@ class LabApi(ProgressApi, Protocol):
         """The attempt's log. The file is missing before the first output, and once pruned."""
 
     def artifact_path(self, campaign: str, attempt: str, name: str) -> Path:
-        """One of the artifacts that the attempt's view names."""
+        """One of the artifacts that the attempt's view names. The file exists."""
 
     def drain(self, machine: str, drained: bool, by: str) -> None:
         """Start nothing more on a machine, or put it back to work."""

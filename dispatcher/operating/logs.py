@@ -8,6 +8,7 @@ from typing import Literal
 
 from dispatcher.api.client import Client
 from dispatcher.api.notices import notice_line
+from dispatcher.inputs.accents import Spellings, composed
 from dispatcher.model.errors import NotFoundError
 from dispatcher.model.spelling import did_you_mean
 from dispatcher.model.text import printable
@@ -26,6 +27,8 @@ _LOOKS_BETWEEN_VIEWS = 12
 
 def print_notices(client: Client, campaign: str | None, *, follow: bool, as_json: bool) -> None:
     """All of a campaign's notices, or the lab's latest."""
+    if campaign and client.summary(campaign).pruned:
+        tell(f"campaign {campaign} has been pruned; its events are gone, but not its verdicts")
     notices = client.notices(campaign) if campaign else client.latest_notices()
     after = 0
     while True:
@@ -46,7 +49,10 @@ def print_output(
 
     With `peer`, that of the attempt's peers which have this role, or are this machine.
     """
-    attempts, over = _attempts_of(client.campaign_view(campaign), name)
+    view = client.campaign_view(campaign)
+    name = Spellings(test.name for test in view.tests).of(name)
+    attempts, over = _attempts_of(view, name)
+    no_output = " (its output has been pruned)" if view.summary.pruned else " (no output)"
     if not attempts:
         tell(f'--- "{name}" {"never started" if over else "has not started"}')
     first = _latest_with(attempts, name, peer)
@@ -69,7 +75,7 @@ def print_output(
                 finished.add(part.id)
                 reason = f": {part.reason}" if part.reason else ""
                 notes = "".join(f"; {note}" for note in remarks(part))
-                empty = "" if printer.offset else " (no output, or it was pruned)"
+                empty = "" if printer.offset else no_output
                 tell(f"--- {part.verdict}{reason}{notes}{empty}")
         if over or not follow:
             return
@@ -91,8 +97,9 @@ def _heading(part: AttemptView) -> str:
 def _parts(attempt: AttemptView, peer: str | None) -> Sequence[AttemptView]:
     if peer is None:
         return [attempt]
-    in_role = [part for part in (attempt, *attempt.parts) if part.role == peer]
-    return in_role or [part for part in (attempt, *attempt.parts) if part.machine == peer]
+    peer, parts = composed(peer), (attempt, *attempt.parts)
+    in_role = [part for part in parts if part.role and composed(part.role) == peer]
+    return in_role or [part for part in parts if composed(part.machine) == peer]
 
 
 def _latest_with(attempts: Sequence[AttemptView], name: str, peer: str | None) -> int:

@@ -1,13 +1,14 @@
 """The state of a lab or a campaign, in words and columns."""
 
+import shlex
 import time
-from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from dispatcher.api.answers import LockView, unit_lock
-from dispatcher.model.text import printable
+from dispatcher.model.text import counted, printable
 from dispatcher.model.views import (
     AttemptView,
     CampaignSummary,
@@ -20,6 +21,7 @@ from dispatcher.model.views import (
     TestView,
 )
 from dispatcher.reports.wording import (
+    PRUNED,
     bad_machines,
     company,
     first_few,
@@ -57,6 +59,7 @@ class LabStatus:
     resources: tuple[ResourceView, ...]
     campaigns: tuple[CampaignSummary, ...]
     waiting: tuple[Waiting, ...]
+    refused_lab: str = ""
 
     @classmethod
     def of(
@@ -69,7 +72,15 @@ class LabStatus:
             for test in view.tests
             if state_of(test) == "waiting"
         )
-        return cls(lab.now_at, lab.trouble, lab.machines, lab.resources, tuple(summaries), waiting)
+        return cls(
+            lab.now_at,
+            lab.trouble,
+            lab.machines,
+            lab.resources,
+            tuple(summaries),
+            waiting,
+            lab.refused_lab,
+        )
 
 
 def lab_text(status: LabStatus) -> str:
@@ -77,7 +88,17 @@ def lab_text(status: LabStatus) -> str:
     now = status.now_at
     sections = [
         _line(f"NOTHING CAN START: {status.trouble}") if status.trouble else "",
-        table(("CAMPAIGN", "NAME", "STATE", "TESTS"), map(_campaign_row, status.campaigns))
+        _refusal_text(status.refused_lab),
+        table(
+            (
+                "CAMPAIGN",
+                "NAME",
+                "STATE",
+                "TESTS",
+                "LABELS" * any(c.labels for c in status.campaigns),
+            ),
+            ((*_campaign_row(each), labels_text(each.labels)) for each in status.campaigns),
+        )
         or "No campaign is running.",
         table(("MACHINE", "STATE", "HELD BY"), (_lock_row(each, now) for each in status.machines)),
         table(("RESOURCE", "STATE", "HELD BY"), _resource_rows(status.resources, now)),
@@ -93,6 +114,7 @@ def campaign_text(view: CampaignView, now: float) -> str:
     services = (_attempt_row(each, service_state(each)) for each in view.services)
     sections = [
         campaign_line(view.summary),
+        PRUNED * view.summary.pruned,
         table(("LEFT OUT", "WHY"), view.summary.left_out.items()),
         table(("BAD MACHINE", "WHY"), bad_machines(view).items()),
         table(("RECOVERY", "WHAT"), recoveries(view).items()),
@@ -108,7 +130,27 @@ def campaign_text(view: CampaignView, now: float) -> str:
 
 def campaign_line(summary: CampaignSummary) -> str:
     """One campaign on one line."""
-    return _line("{} ({}): {}; {}".format(*_campaign_row(summary)))
+    parts = "{} ({}): {}; {}".format(*_campaign_row(summary)), labels_text(summary.labels)
+    return _line("; ".join(filter(None, parts)))
+
+
+def tests_text(summary: CampaignSummary) -> str:
+    """How many tests have each verdict, and how many of the failures are new."""
+    counts = Counter[str](dict([*summary.verdicts.items(), ("running", summary.running)]))
+    counts["waiting"] = summary.total - counts.total()
+    counts["skipped"] -= summary.over_budget
+    counts["left out by the budget"] = summary.over_budget
+    text = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+    new = summary.trends.get("new", 0)
+    notes = [counted(new, "new failure")] if new else []
+    notes += [counted(summary.known_issues, "known issue")] if summary.known_issues else []
+    return f"{text} ({', '.join(notes)})" if notes else text
+
+
+def labels_text(labels: Mapping[str, str]) -> str:
+    """Each in full, as `--label` takes it. The long URL comes last."""
+    pairs = sorted(labels.items(), key=lambda pair: "://" in pair[1])
+    return " ".join(shlex.quote(f"{k}={v}") if " " in k + v else f"{k}={v}" for k, v in pairs)
 
 
 def lock_line(view: LockView, now: float) -> str:
@@ -118,16 +160,17 @@ def lock_line(view: LockView, now: float) -> str:
 
 
 def _campaign_row(summary: CampaignSummary) -> tuple[str, ...]:
-    done = sum(summary.verdicts.values())
-    counts = [*summary.verdicts.items(), ("running", summary.running)]
-    counts.append(("waiting", summary.total - done - summary.running))
     state: str = summary.state
     if summary.finished_at is not None:
-        state = f"finished {_moment(summary.finished_at)}"
+        state = f"finished {moment(summary.finished_at)}" + ", pruned" * summary.pruned
     elif summary.state == "running" and summary.remaining:
         state = f"running, {spoken(summary.remaining)} left"
-    tests = ", ".join(f"{count} {word}" for word, count in counts if count)
-    return summary.id, summary.name, state, tests
+    return summary.id, summary.name, state, tests_text(summary)
+
+
+def _refusal_text(why: str) -> str:
+    lines = (f"  {_line(line)}" for line in why.splitlines())
+    return why and "\n".join(["THE LAB FILE IS REFUSED, and the old one stays in force:", *lines])
 
 
 def _resource_rows(resources: Iterable[ResourceView], now: float) -> Iterator[tuple[str, ...]]:
@@ -165,7 +208,7 @@ def _holding(holder: Holder, lock: str, now: float) -> str:
 
 
 def _reserving(reservation: Reservation) -> str:
-    return f"reserved by {reservation.by} until {_moment(reservation.until_at)}: {reservation.note}"
+    return f"reserved by {reservation.by} until {moment(reservation.until_at)}: {reservation.note}"
 
 
 def _waiting_text(waiting: Sequence[Waiting]) -> str:
@@ -186,11 +229,23 @@ def _test_row(test: TestView, age: float, named: Container[str]) -> tuple[str, .
     state = state_of(test)
     seconds = max(0, round(age - test.attempts[-1].start)) if state == "running" else test.duration
     took = "" if seconds is None else spoken(seconds)
-    notes = [test.reason]
+    notes = [test.reason, *_comparisons(test)]
     if attempt := shown_attempt(test):
         held = company(attempt, named)
         notes += [*remarks(attempt), held and f"with {held}"]
     return test.name, state, test.machine or "", took, "; ".join(filter(None, notes))
+
+
+def _comparisons(test: TestView) -> Iterator[str]:
+    since = test.failing_since
+    if test.known_issue and test.verdict == "failed":
+        yield f"known issue: {test.known_issue}"
+    if test.trend == "known" and since:
+        yield f"failing since campaign {since.id}"
+    elif test.trend and test.trend != test.verdict:
+        yield "new failure" if test.trend == "new" else test.trend
+    if test.fails_only_on:
+        yield f"fails only on {test.fails_only_on}"
 
 
 def _attempt_row(attempt: AttemptView, state: str) -> tuple[str, ...]:
@@ -198,7 +253,8 @@ def _attempt_row(attempt: AttemptView, state: str) -> tuple[str, ...]:
     return attempt.id, state, attempt.machine, why
 
 
-def _moment(unix_time: float) -> str:
+def moment(unix_time: float) -> str:
+    """In local time, to the minute."""
     return time.strftime("%Y-%m-%d %H:%M", time.localtime(unix_time))
 
 

@@ -8,11 +8,20 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from dispatcher.model.archive import CampaignFilter, FlakyTest, Span, TestRun, Timeline
+from dispatcher.model.archive import (
+    EXIT_CODES,
+    CampaignFilter,
+    FlakyTest,
+    Span,
+    TestRun,
+    Timeline,
+    result_of,
+)
 from dispatcher.model.campaign import Campaign
 from dispatcher.model.codec import from_json
-from dispatcher.model.errors import NotFoundError
+from dispatcher.model.errors import ConflictError, NotFoundError
 from dispatcher.model.history import Measure, Sample
+from dispatcher.model.messages import artifact_file
 from dispatcher.model.views import CampaignSummary, CampaignView
 from dispatcher.record.database import has_database, open_database
 from dispatcher.record.files import Files
@@ -20,7 +29,6 @@ from dispatcher.record.record import Record
 from dispatcher.record.trends import earlier, with_trends
 
 MOST_SPANS = 3000
-_EXIT_CODES = {"passed": 0, "failed": 1, "error": 3, "cancelled": 130}
 _LABELS = "json_each(summary, '$.labels')"
 _FLAKIEST_SHOWN = 10
 _HOUR = 3600
@@ -38,7 +46,7 @@ class Archive:
         self, wanted: CampaignFilter, limit: int, live: Iterable[CampaignSummary] = ()
     ) -> list[CampaignSummary]:
         """The newest by submission, and all of the `live` ones that are wanted."""
-        found = {each.id: each for each in live if _matches(each, wanted)}
+        found = {each.id: each for each in live if matches(each, wanted)}
         found |= {each.id: each for each in self._finished(wanted, limit)}
         return sorted(found.values(), key=lambda each: -int(each.id))
 
@@ -51,7 +59,7 @@ class Archive:
             conditions.append(("number < ?", (wanted.before,)))
         if wanted.result:
             conditions.append(
-                ("json_extract(summary, '$.exit_code') = ?", (_EXIT_CODES.get(wanted.result),))
+                ("json_extract(summary, '$.exit_code') = ?", (EXIT_CODES.get(wanted.result),))
             )
         for pair in wanted.labels.items():
             conditions.append(
@@ -248,6 +256,30 @@ def as_recorded(view: CampaignView, record: Record, files: Files) -> CampaignVie
     return with_trends(view, record, files)
 
 
+@contextmanager
+def readable(campaign: str) -> Iterator[None]:
+    """Around the loading of a campaign, whose rows may be damaged."""
+    try:
+        yield
+    except (ValueError, KeyError) as error:
+        raise ConflictError(
+            f"the record of campaign {campaign} cannot be read; only its summary is left"
+        ) from error
+
+
+def artifact_path(record: Record, files: Files, campaign: str, attempt: str, name: str) -> Path:
+    """The stored file of one of an attempt's artifacts."""
+    result = record.attempt(campaign, attempt).result
+    for index, (known, _) in enumerate(result.artifacts if result else ()):
+        if known != name:
+            continue
+        if (path := files.folder(campaign, attempt) / artifact_file(index)).is_file():
+            return path
+        fate = "has been pruned" if record.is_pruned(campaign) else "is not in the state folder"
+        raise NotFoundError(f'artifact "{name}" {fate}')
+    raise NotFoundError(f'attempt {attempt} has no artifact "{name}"')
+
+
 def failed_last_time(state: Path, campaign: Campaign, branch: str) -> set[str]:
     """The tests that `--last-failed` chooses. It makes no state folder where there is none."""
     if not has_database(state):
@@ -268,13 +300,13 @@ def _folded(text: str) -> str:
     return unicodedata.normalize("NFC", text.casefold())
 
 
-def _matches(summary: CampaignSummary, wanted: CampaignFilter) -> bool:
+def matches(summary: CampaignSummary, wanted: CampaignFilter) -> bool:
     """`Archive.campaigns`'s rule, for a campaign that the record does not have as finished."""
-    text, exit_code = _folded(wanted.search), _EXIT_CODES.get(wanted.result or "")
+    text = _folded(wanted.search)
     return (
         (wanted.name is None or summary.name in _forms(wanted.name))
         and (wanted.before is None or int(summary.id) < wanted.before)
-        and (wanted.result is None or exit_code == summary.exit_code)
+        and wanted.result in (None, result_of(summary))
         and wanted.labels.items() <= summary.labels.items()
         and (
             text == summary.id

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -10,17 +9,17 @@ from dispatcher.coordinator import campaigns, operators, views
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
-from dispatcher.inputs.selection import select
 from dispatcher.model.archive import CampaignFilter
-from dispatcher.model.errors import ConflictError, LabError, NotFoundError
+from dispatcher.model.errors import LabError
 from dispatcher.model.lab import Lab
-from dispatcher.model.messages import LOG, artifact_file
+from dispatcher.model.messages import LOG
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView, Notice
-from dispatcher.record.archive import as_recorded, open_archive
+from dispatcher.record.archive import artifact_path, as_recorded, open_archive, readable
 from dispatcher.record.files import Files
 from dispatcher.record.record import NOTICES_A_PAGE, reading_record
-from dispatcher.runtime import folder
+from dispatcher.runtime import folder, reruns
+from dispatcher.runtime.lock_names import declared_name
 from dispatcher.runtime.loop import Loop
 
 
@@ -87,11 +86,7 @@ class LocalLabApi:
 
     def artifact_path(self, campaign: str, attempt: str, name: str) -> Path:
         with self._loop.reading() as state:
-            result = state.ports.record.attempt(campaign, attempt).result
-        for index, (known, _) in enumerate(result.artifacts if result else ()):
-            if known == name:
-                return self._files.folder(campaign, attempt) / artifact_file(index)
-        raise NotFoundError(f'attempt {attempt} has no artifact "{name}"')
+            return artifact_path(state.ports.record, self._files, campaign, attempt, name)
 
     def submit(self, submission: Submission, build: Path | None, key: str | None = None) -> str:
         try:
@@ -103,15 +98,8 @@ class LocalLabApi:
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
         with self._loop.reading() as state:
             found, pruned = _whole(state, campaign), state.ports.record.is_pruned(campaign)
-        if found.record.finished_at is None:
-            raise ConflictError(f"campaign {campaign} has not finished")
-        if not (failed := found.not_passed()):
-            raise ConflictError(f"every test of campaign {campaign} has passed")
-        submission, build = found.spec.submission, self._files.build(campaign)
-        uploads = bool(found.definition.deploy and found.definition.deploy.upload)
-        if pruned or (uploads and not build.exists()):
-            raise ConflictError(f"campaign {campaign} has been pruned; submit its build again")
-        submission = replace(submission, campaign=select(found.definition, failed=failed))
+        submission = reruns.of_failures(found, pruned, self._files)
+        build, uploads = self._files.build(campaign), reruns.has_build(submission)
         return self._submit(submission, key, (lambda to: os.link(build, to)) if uploads else None)
 
     def cancel(self, campaign: str, by: str) -> None:
@@ -137,19 +125,19 @@ class LocalLabApi:
 
     def drain(self, machine: str, drained: bool, by: str) -> None:
         with self._loop.changing() as state:
-            operators.drain(state, machine, drained, by)
+            operators.drain(state, declared_name(state, machine), drained, by)
 
     def reserve(self, name: str, seconds: float, note: str, by: str) -> None:
         with self._loop.changing() as state:
-            operators.reserve(state, name, seconds, note, by)
+            operators.reserve(state, declared_name(state, name), seconds, note, by)
 
     def release(self, name: str, by: str) -> None:
         with self._loop.changing() as state:
-            operators.release(state, name, by)
+            operators.release(state, declared_name(state, name), by)
 
     def unlock(self, name: str, note: str, by: str) -> None:
         with self._loop.changing() as state:
-            operators.unlock(state, name, note, by)
+            operators.unlock(state, declared_name(state, name), note, by)
 
     def _submit(
         self, submission: Submission, key: str | None, place_build: Callable[[Path], object] | None
@@ -172,12 +160,8 @@ class LocalLabApi:
 
 
 def _whole(state: State, campaign: str) -> CampaignState:
-    try:
+    with readable(campaign):
         return state.find_campaign(campaign)
-    except (ValueError, KeyError) as error:
-        raise ConflictError(
-            f"the record of campaign {campaign} cannot be read; only its summary is left"
-        ) from error
 
 
 def _in_memory(state: State, campaign: str) -> CampaignState | None:

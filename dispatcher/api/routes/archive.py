@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query
 
 from dispatcher.api.routes.context import Service
 from dispatcher.model.archive import MOST_RUNS, LabUsage, TestRun, Timeline
-from dispatcher.model.errors import NotFoundError
 from dispatcher.record.archive import open_archive
+from dispatcher.runtime.histories import Histories
 from dispatcher.runtime.lab_usage import measure
 
 router = APIRouter(tags=["history"])
@@ -21,10 +21,7 @@ def list_runs(
     service: Service, name: str, test: str, limit: Annotated[int, Query(ge=1, le=MOST_RUNS)] = 100
 ) -> list[TestRun]:
     """One test's verdicts and durations in the campaigns of this name, newest first."""
-    with open_archive(service.state) as archive:
-        if runs := archive.test_runs(name, test, limit):
-            return runs
-    raise NotFoundError(f'no finished campaign named "{name}" has run a test "{test}"')
+    return Histories(service.state).test_runs(name, test, limit)
 
 
 @router.get("/timeline")

@@ -53,5 +53,5 @@ def cancel(
 
 @router.post("/{campaign}/rerun-failures", status_code=201)
 def rerun_failures(service: Service, campaign: str, key: IdempotencyKey = None) -> Accepted:
-    """Start a new campaign of a finished one's tests that did not pass, on the same build."""
+    """Start a new campaign of a finished one's failures, on the same build and with its labels."""
     return Accepted(service.lab_api.rerun_failures(campaign, key), ())

@@ -40,3 +40,8 @@ IdempotencyKey = Annotated[
 Person = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 ANONYMOUS = "an API client"
 """Tokens are shared, so the record has only the caller's word for who acted."""
+
+
+def pruned_header(service: Context, campaign: str) -> dict[str, str]:
+    """For an answer whose body has no place to say why it is empty."""
+    return {"Tcsched-Pruned": "true"} if service.lab_api.summary(campaign).pruned else {}

@@ -3,10 +3,10 @@
 import time
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 
 from dispatcher.api.notices import latest_notices
-from dispatcher.api.routes.context import Context, Service
+from dispatcher.api.routes.context import Context, Service, pruned_header
 from dispatcher.model.views import Notice
 
 _SLICE = 0.5
@@ -34,9 +34,10 @@ def latest_events(
 
 @router.get("/campaigns/{campaign}/events")
 def campaign_events(
-    service: Service, campaign: str, after: After = 0, wait: Wait = 0
+    service: Service, response: Response, campaign: str, after: After = 0, wait: Wait = 0
 ) -> list[Notice]:
     """Up to 1,000 notices of a campaign, and of the lab during its life, oldest first."""
+    response.headers.update(pruned_header(service, campaign))
     return _awaited(service, campaign, after, wait)
 
 

@@ -7,11 +7,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.responses import FileResponse, Response, StreamingResponse
 
-from dispatcher.api.routes.context import Service
-from dispatcher.model.errors import NotFoundError
+from dispatcher.api.routes.context import Service, pruned_header
 from dispatcher.reports.html import render_html
 from dispatcher.reports.json_report import render_json
 from dispatcher.reports.junit import render_junit
+from dispatcher.reports.markdown import render_markdown
 
 _CHUNK_BYTES = 256 * 1024
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
@@ -34,6 +34,13 @@ def junit_report(service: Service, campaign: str) -> Response:
     return Response(report, media_type="application/xml")
 
 
+@router.get("/report.md", response_class=Response)
+def markdown_report(service: Service, campaign: str) -> Response:
+    """What `tcsched run --markdown` writes."""
+    report = render_markdown(service.lab_api.campaign_view(campaign, output=True))
+    return Response(report, media_type="text/markdown")
+
+
 @router.get("/report.html", response_class=Response)
 def html_report(service: Service, campaign: str) -> Response:
     """What `tcsched run --html` writes."""
@@ -49,17 +56,16 @@ def log(
     attempt: str,
     offset: Annotated[int, Query(ge=0, lt=2**40, description="Bytes that you have already.")] = 0,
 ) -> Response:
-    """An attempt's output so far, byte for byte. Empty before its first output, and once pruned."""
+    """An attempt's output so far, byte for byte. Once pruned it is empty, and a header says so."""
     path = service.lab_api.log_path(campaign, attempt)
-    return StreamingResponse(_chunks(path, offset), media_type="text/plain")
+    headers = pruned_header(service, campaign)
+    return StreamingResponse(_chunks(path, offset), media_type="text/plain", headers=headers)
 
 
 @router.get("/attempts/{attempt}/artifacts/{name:path}", response_class=Response)
 def artifact(service: Service, campaign: str, attempt: str, name: str) -> Response:
     """One of the files that the attempt's `artifacts` names, always as a download."""
     path = service.lab_api.artifact_path(campaign, attempt, name)
-    if not path.is_file():
-        raise NotFoundError(f'artifact "{name}" has been pruned')
     return FileResponse(
         path, media_type="application/octet-stream", filename=PurePosixPath(name).name or "artifact"
     )

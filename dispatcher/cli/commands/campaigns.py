@@ -1,11 +1,11 @@
 """`tcsched status`, `logs` and `cancel`: watch a lab's campaigns, and stop one."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from dispatcher.cli.options import AsJson, OfflineState, Server, TokenFile, connect, offline_state
+from dispatcher.cli.options import AsJson, OfflineState, Server, TokenFile, connect, open_record
+from dispatcher.model.archive import CampaignFilter
 from dispatcher.model.errors import UserError
 
 _RECENT = 3
@@ -34,22 +34,14 @@ def status(
     from dispatcher.operating.output import print_json
     from dispatcher.operating.status import LabStatus, campaign_text, lab_text
 
-    if folder := offline_state(state, server, token_file):
-        from dispatcher.runtime.offline import offline_campaign_view, offline_lab_view
-
-        lab = offline_lab_view(folder)
-        summaries, view_of = lab.campaigns, partial(offline_campaign_view, folder)
-    else:
-        client = connect(server, token_file)
-        lab = client.lab_view()
-        summaries = tuple(client.summaries(50 if campaign else _RECENT))
-        view_of = partial(client.campaign_view)
-
+    api = open_record(state, server, token_file, if_stopped=False)
+    lab = api.lab_view()
     if campaign is None:
-        whole = LabStatus.of(lab, summaries, [view_of(each.id) for each in lab.campaigns])
+        summaries = api.campaigns(CampaignFilter(), _RECENT)
+        whole = LabStatus.of(lab, summaries, [api.campaign_view(each.id) for each in lab.campaigns])
         print_json(whole) if as_json else print(lab_text(whole))
     else:
-        view = view_of(campaign_id(campaign, summaries))
+        view = api.campaign_view(campaign_id(campaign, api))
         print_json(view) if as_json else print(campaign_text(view, lab.now_at))
 
 
@@ -95,7 +87,7 @@ def logs(
     if peer is not None and test is None:
         raise UserError("--peer is for a test's output; name a campaign and a test")
     client = connect(server, token_file)
-    found = None if campaign is None else campaign_id(campaign, client.summaries())
+    found = None if campaign is None else campaign_id(campaign, client)
     if found is None or test is None:
         print_notices(client, found, follow=follow, as_json=as_json)
     else:
@@ -120,7 +112,7 @@ def cancel(
     from dispatcher.operating.status import campaign_line
 
     client = connect(server, token_file)
-    found = campaign_id(campaign, client.summaries(), sole=True)
+    found = campaign_id(campaign, client, sole=True)
     client.cancel(found, operator())
     summary = client.summary(found)
     print_json(summary) if as_json else print(campaign_line(summary))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dispatcher.cli.options import AsJson, CampaignName, OutputFile, StateFolder
+from dispatcher.cli.options import AsJson, CampaignName, OutputFile, StateFolder, TokenFile, connect
+from dispatcher.model.archive import MOST_RUNS
 from dispatcher.model.errors import InputError
 from dispatcher.model.places import DEFAULT_STATE
 from dispatcher.model.text import counted, listed, printable, quoted
@@ -14,6 +15,7 @@ from dispatcher.terminal.stream import show_warnings, tell
 
 if TYPE_CHECKING:
     from dispatcher.importers.history.importing import ImportCounts
+    from dispatcher.importers.history.past_result import ResultsFile
     from dispatcher.model.campaign import Campaign
     from dispatcher.model.history import Sample
 
@@ -29,34 +31,49 @@ def show(
     context: typer.Context,
     campaign: CampaignOption = None,
     name: CampaignName = None,
+    test: Annotated[
+        str | None, typer.Option("--test", metavar="TEST", help="List this test's runs.")
+    ] = None,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=1, max=MOST_RUNS, help="With --test: how many runs.")
+    ] = 50,
     as_json: AsJson = False,
     state: StateFolder = DEFAULT_STATE,
+    server: Annotated[
+        str | None, typer.Option(metavar="URL", help="Ask this service, not a state folder.")
+    ] = None,
+    token_file: TokenFile = None,
 ) -> None:
-    """Show each test's estimate, spread and pass rate.
+    """Show each test's estimate, spread and pass rate, or one test's runs.
 
     \b
     Examples:
       tcsched history --campaign campaign.yaml
+      tcsched history --name nightly --test paint/ramp --server https://lab.example:8470
       tcsched history import reports/*.xml --campaign campaign.yaml
       tcsched history export > history.csv
     """
     if context.invoked_subcommand:
+        if server or token_file or test:
+            raise InputError(
+                f"history {context.invoked_subcommand} takes no --server or --test; it works on a "
+                "state folder, also while a service uses that"
+            )
         # So that options work on either side of the subcommand's name.
         shared = {"campaign": campaign, "name": name, "state": state}
         context.default_map = {context.invoked_subcommand: shared}
         return
-    import json
-    from dataclasses import asdict
+    from dispatcher.cli.history_views import print_runs, print_summaries
+    from dispatcher.runtime.histories import Histories
 
-    from dispatcher.importers.history.summary import render_summaries, summarise
-
-    summaries = summarise(_samples(state, campaign, name))
-    if as_json:
-        print(json.dumps({"tests": [asdict(summary) for summary in summaries]}, indent=2))
-    elif summaries:
-        print(render_summaries(summaries))
+    if token_file and not server:
+        raise InputError("--token-file needs --server")
+    source = connect(server, token_file) if server else Histories(state)
+    where, chosen = server or str(state), _chosen_campaign(campaign, name)
+    if test is None:
+        print_summaries(source, where, chosen, as_json)
     else:
-        tell(f'{state}: no history yet; run a campaign, or use "tcsched history import"')
+        print_runs(source, where, chosen, printable(test), limit, as_json)
 
 
 @group.command("import")
@@ -70,6 +87,10 @@ def import_results(
     ],
     campaign: CampaignOption = None,
     name: CampaignName = None,
+    lab: Annotated[
+        Path | None,
+        typer.Option("--lab", metavar="LAB", help="For each_machine; else the one last used."),
+    ] = None,
     passed_is: Annotated[
         int | None,
         typer.Option(
@@ -106,6 +127,8 @@ def import_results(
         known = list(_samples(state, None, None))
         target = known[0] if len(known) == 1 else DEFAULT_CAMPAIGN_FILE.stem
         tell(f"no --campaign: keeping the results for a campaign named {quoted(target)}")
+    if not isinstance(target, str):
+        found, target = _with_copies(found, target, lab, state)
     counts_by_campaign = store(found, state, target, rename=bool(name))
     for title, counts in counts_by_campaign.items():
         _report(title, counts, target)
@@ -137,32 +160,46 @@ def export(
 
 
 def _chosen_campaign(file: Path | None, name: str | None) -> "Campaign | str":
-    from dispatcher.inputs.loading import load
+    from dispatcher.inputs.loading import load_without_lab
 
     if file and name:
         raise InputError("give --campaign or --name, not both")
-    return load(file, None, runnable=False).campaign if file else name or ""
+    return load_without_lab(file) if file else name or ""
 
 
 def _samples(
     state: Path, file: Path | None, name: str | None
 ) -> "dict[str, dict[str, list[Sample]]]":
-    from dispatcher.model.spelling import Names
-    from dispatcher.record.database import has_database
-    from dispatcher.record.history import open_history, stored_samples
+    from dispatcher.cli.history_views import names_meant, test_names
+    from dispatcher.record.history import stored_samples
+    from dispatcher.runtime.histories import Histories
 
     chosen = _chosen_campaign(file, name)
     if not isinstance(chosen, str):
         stored = stored_samples(state, chosen.name)
-        return {chosen.name: {test.name: stored.get(test.name, []) for test in chosen.tests}}
-    if not has_database(state):
-        return {}
-    with open_history(state) as history:
-        known = history.campaigns()
-        if chosen and chosen not in known:
-            hint = Names(known).hint(chosen, "the history has")
-            raise InputError(f"{state}: no history of campaign {quoted(chosen)}; {hint}")
-        return {each: history.samples(each) for each in ([chosen] if chosen else known)}
+        return {chosen.name: {test: stored.get(test, []) for test in test_names(chosen, stored)}}
+    names = names_meant(Histories(state), str(state), chosen)
+    return {each: stored_samples(state, each) for each in names}
+
+
+def _with_copies(
+    files: "list[ResultsFile]", campaign: "Campaign", lab_file: Path | None, state: Path
+) -> "tuple[list[ResultsFile], Campaign]":
+    from dispatcher.cli.history_copies import for_every_copy, known_copies, with_copies
+    from dispatcher.inputs.loading import load_lab
+    from dispatcher.record.history import stored_samples
+    from dispatcher.runtime.folder import stored_lab
+
+    lab = load_lab(lab_file) if lab_file else stored_lab(state)
+    copies = known_copies(campaign, lab, stored_samples(state, campaign.name), files)
+    if unknown := [test for test, names in copies.items() if not names]:
+        show_warnings(
+            [
+                f"no machine is known for {listed(unknown)}, with each_machine; no run will use "
+                "these results until they are imported with a --lab that has one"
+            ]
+        )
+    return [for_every_copy(file, campaign, copies) for file in files], with_copies(campaign, copies)
 
 
 def _report(title: str, counts: "ImportCounts", target: "Campaign | str") -> None:

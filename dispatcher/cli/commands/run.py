@@ -12,7 +12,9 @@ from dispatcher.cli.options import (
     JunitReport,
     LabFile,
     LastFailed,
+    MarkdownReport,
     Only,
+    RedisUrl,
     StateFolder,
     Tags,
     TokenFile,
@@ -30,6 +32,7 @@ def run(
     json: JsonReport = None,
     junit: JunitReport = None,
     html: HtmlReport = None,
+    markdown: MarkdownReport = None,
     only: Only = None,
     tags: Tags = None,
     last_failed: LastFailed = False,
@@ -65,12 +68,7 @@ def run(
     time_scale: Annotated[
         float, typer.Option(metavar="FACTOR", help="For a .pl file: scales its sleeps.")
     ] = 1,
-    redis: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL", envvar="TCSCHED_REDIS", help="Use this Redis, not a private one."
-        ),
-    ] = None,
+    redis: RedisUrl = None,
     server: Annotated[
         str | None,
         typer.Option(metavar="URL", help="Run on this standing lab, not an embedded one."),
@@ -125,7 +123,7 @@ def run(
         budget=parse_budget(budget),
         time_scale=time_scale,
     )
-    check_writable(json, junit, html)
+    check_writable(json, junit, html, markdown)
     if server:
         from dispatcher.api.client import Client
         from dispatcher.terminal.progress import follow
@@ -152,5 +150,5 @@ def run(
         secrets = secret_values(loaded.campaign, os.environ)
         submission = options.submission(loaded.campaign, loaded.lab, secrets)
         view = run_embedded(submission, loaded.lab, state, redis, resume, interrupted)
-    write_reports(view, json=json, junit=junit, html=html)
+    write_reports(view, json=json, junit=junit, html=html, markdown=markdown)
     raise typer.Exit(view.summary.exit_code or 0)

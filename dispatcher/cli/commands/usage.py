@@ -31,7 +31,7 @@ def usage(
         seconds = parse_duration(since)
     except ValueError as error:
         raise UserError(f"--since: {error}") from error
-    if folder := offline_state(state, server, token_file):
+    if folder := offline_state(state, server, token_file, if_stopped=True):
         from dispatcher.record.archive import open_archive
         from dispatcher.runtime.folder import stored_lab
         from dispatcher.runtime.lab_usage import measure

@@ -1,6 +1,7 @@
 """What `tcsched status` prints, and which campaign a word means."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -53,11 +54,15 @@ def test_a_name_means_its_newest_unfinished_run_but_cancel_will_not_guess():
     first = running(a_test("a")).summary
     second = replace(first, id="c2", submitted_at=SUBMITTED + 1)
     done = replace(first, id="c3", submitted_at=SUBMITTED + 2, state="finished")
-    assert campaign_id("nightly", [done, second, first]) == "c2"
-    assert campaign_id("nightly", [done]) == "c3"
-    assert campaign_id("c1", [done, second, first], sole=True) == "c1"
+
+    def lab(*summaries):
+        return SimpleNamespace(campaigns=lambda wanted, limit: summaries)
+
+    assert campaign_id("nightly", lab(done, second, first)) == "c2"
+    assert campaign_id("nightly", lab(done)) == "c3"
+    assert campaign_id("nightly", lab(second, done), finished=True) == "c3"
     with pytest.raises(ConflictError, match="c2, c1"):
-        campaign_id("nightly", [done, second, first], sole=True)
+        campaign_id("nightly", lab(done, second, first), sole=True)
 
 
 def test_a_campaign_lists_its_restarts_recoveries_and_services():

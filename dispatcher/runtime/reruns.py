@@ -1,0 +1,41 @@
+"""Makes the submission that runs a finished campaign's failures again."""
+
+from dataclasses import replace
+from graphlib import TopologicalSorter
+
+from dispatcher.coordinator.campaign_state import CampaignState
+from dispatcher.inputs.selection import select
+from dispatcher.model.errors import ConflictError
+from dispatcher.model.submission import Submission
+from dispatcher.record.files import Files
+
+
+def of_failures(found: CampaignState, pruned: bool, files: Files) -> Submission:
+    """With the same labels, secrets and options, but it supersedes nothing and has no budget."""
+    if found.record.finished_at is None:
+        raise ConflictError(f"campaign {found.id} has not finished")
+    if not (failed := _failures(found)):
+        rest = " or was skipped" if found.not_passed() else ""
+        raise ConflictError(f"every test of campaign {found.id} has passed{rest}")
+    if pruned or (has_build(found.spec.submission) and not files.build(found.id).exists()):
+        raise ConflictError(f"campaign {found.id} has been pruned; submit its build again")
+    # `tests` has followed the machines that were renamed.
+    whole = replace(found.definition, tests=tuple(found.tests.values()))
+    chosen = select(whole, failed=failed)
+    return replace(found.spec.submission, campaign=chosen, supersede=False, budget=None)
+
+
+def has_build(submission: Submission) -> bool:
+    """Whether files are stored with it."""
+    deploy = submission.campaign.deploy
+    return bool(deploy and deploy.upload)
+
+
+def _failures(found: CampaignState) -> set[str]:
+    """A skip counts only if a failure caused it: not the test's own, nor a budget's."""
+    failed = {name for name in found.not_passed() if found.verdicts[name].verdict != "skipped"}
+    after = {name: test.after for name, test in found.tests.items()}
+    for name in TopologicalSorter(after).static_order():
+        if found.was_skipped(name) and not failed.isdisjoint(after[name]):
+            failed.add(name)
+    return failed
