@@ -71,7 +71,10 @@ class Rig:
         if not isinstance(machines, dict):
             machines = dict.fromkeys(machines, SIMULATED)
         resources = resources or {}
-        self._capacities = {name: keys.get("capacity", 1) for name, keys in resources.items()}
+        self._capacities = {
+            name: len(keys.get("units", ())) or keys.get("capacity", 1)
+            for name, keys in resources.items()
+        }
         lab = {"machines": machines, "resources": resources, "settings": {**QUICK, **settings}}
         (self.folder / "lab.json").write_text(json.dumps(lab))
 
@@ -83,6 +86,10 @@ class Rig:
         locks = [f"{each}:{self._capacities[each]}" for each in keys.get("resources", ())]
         argv = ["sh", str(_WITNESS), str(self.folder), name, command, *locks]
         return {"name": name, "command": argv, "duration": 1, **keys}
+
+    def peer(self, test, command, **keys):
+        """A role of that test, whose command is witnessed as `peer-start` and `peer-end`."""
+        return {"command": ["sh", str(_WITNESS), str(self.folder), test, command], **keys}
 
     def path(self, name):
         """A file in the folder, quoted for sh."""
