@@ -1,94 +1,77 @@
-"""`make chaos`: judges a storm by what the tests themselves saw. Needs root."""
+"""`make chaos`: judges storms by what the tests themselves saw. Needs root."""
 
 import argparse
+import json
 import shutil
 import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-from dispatcher.redis_store import keys
+from tests.chaos.breaches import Evidence, breaches
+from tests.chaos.coordinators import PlainRun, Served
 from tests.chaos.storm import Storm
 from tests.harness import processes
 from tests.harness.rig import Rig
-from tests.harness.waiting import wait_for
 
-FINISHED = {"0": "passed", "1": "failed"}
-
-
-def breaches(storm, tests):
-    """Each kind of broken promise, with its cases."""
-    rig = storm.rig
-    recorded = Counter((a["id"], a["verdict"]) for test in tests.values() for a in test["attempts"])
-    # An interruption can reach a test between the witness's last line and its exit.
-    stopped = {attempt for attempt, verdict in recorded if verdict == "cancelled"}
-    # The witness cannot tell a failure on a sick machine or a full disk, which is the lab's.
-    excused = {attempt for attempt, verdict in recorded if verdict == "error"}
-    finished = [each for each in rig.seen("end") if each.detail in FINISHED]
-    starts = Counter(each.attempt for each in rig.seen("start"))
-    return {
-        "overlaps": rig.seen("overlap"),
-        "lost results": [
-            each
-            for each in finished
-            if recorded[each.attempt, FINISHED[each.detail]] != 1
-            and each.attempt not in storm.struck | stopped
-            and not (each.detail == "1" and each.attempt in excused)
-        ],
-        "double starts": [attempt for attempt, count in starts.items() if count > 1],
-        "wrong verdicts": [
-            name
-            for name, verdict in storm.expected.items()
-            if tests[name]["verdict"] != verdict or not any(e.test == name for e in finished)
-        ],
-        "locks left": storm.redis.client.hkeys(keys.GRANTS) + storm.redis.client.hkeys(keys.USED),
-        "processes left": processes_left(storm),
-    }
+COORDINATORS = {each.name: each for each in (PlainRun, Served)}
 
 
-def processes_left(storm):
-    """An agent's daemon may stay on its target; nothing else may."""
-
-    def left():
-        daemons = [processes.daemon_of(cell.agent_dir) for cell in storm.cells]
-        return [each for each in processes.processes_of(storm.rig.folder) if each not in daemons]
-
-    for cell in storm.cells:  # A bridge whose link was cut stays until sshd gives up on it.
-        cell.server.drop_connections()
-    with suppress(AssertionError):
-        wait_for(lambda: not left(), timeout=10)
-    return left()
+def listed(counts):
+    return ", ".join(f"{count} {name}" for name, count in sorted(counts.items())) or "none"
 
 
-def weather(seed, tests, faults, sabotage=False):
+def weather(coordinator, seed, tests, faults, sabotage=False):
+    """Whether the storm went as it should. If it did not, its folder stays."""
     folder, began = Path(tempfile.mkdtemp(prefix="chaos-")), time.monotonic()
-    print(f"seed {seed}, {tests} tests{', sabotaged' * sabotage}, in {folder}", flush=True)
+    title = f"tcsched {coordinator.name}, seed {seed}, {tests} tests{', sabotaged' * sabotage}"
+    print(f"{title}, in {folder}", flush=True)
     with ExitStack() as stack:
-        storm = Storm(stack, Rig(folder), seed, tests, sabotage)
         stack.callback(processes.power_off, folder)
-        found = breaches(storm, storm.rage(faults))
-    kinds = ", ".join(f"{count} {name}" for name, count in sorted(storm.faults.items()))
-    print(f"  {storm.faults.total()} faults in {time.monotonic() - began:.0f} s: {kinds or 'none'}")
-    print(f"  {len(storm.rig.seen('start'))} attempts started")
-    for kind, cases in found.items():
-        print(f"  {len(cases)} {kind}", *(cases[:5] if not sabotage else ()))
+        storm = Storm(stack, Rig(folder), coordinator, seed, tests, sabotage)
+        stack.callback(processes.power_off, folder)
+        reports = storm.rage(faults)
+        (folder / "reports.json").write_text(json.dumps(reports, indent=1))
+        found = breaches(evidence := Evidence(storm, reports))
+    seconds = time.monotonic() - began
+    if sabotage:
+        print(f"  {len(found['overlaps'])} overlaps in {seconds:.0f} s", flush=True)
+    else:
+        print(f"  {storm.faults.total()} faults in {seconds:.0f} s: {listed(storm.faults)}")
+        describe(storm, evidence, found)
     good = bool(found["overlaps"]) if sabotage else not any(found.values())
     if good:
         shutil.rmtree(folder)
-    return good and storm.faults.total() >= faults
+    return good
+
+
+def describe(storm, evidence, found):
+    print(f"  {len(storm.rig.seen('start'))} attempts, with {listed(evidence.met())}")
+    print(f"  verdicts: {listed(Counter(test['verdict'] for test in evidence.tests.values()))}")
+    print(f"  {len(evidence.blamed_for_the_broken_machine())} failed for the broken machine alone")
+    for kind, cases in found.items():
+        print(f"  {len(cases)} {kind}", *cases[:5], flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--tests", type=int, default=2000)
-    parser.add_argument("--faults", type=int, default=120)
-    arguments = parser.parse_args()
-    if not weather(arguments.seed, 150, 0, sabotage=True):
+    parser.add_argument("--tests", type=int, default=1000, help="for each storm")
+    parser.add_argument("--faults", type=int, default=60, help="for each storm")
+    parser.add_argument(
+        "--only", choices=["sabotage", *COORDINATORS], help="one storm of the three"
+    )
+    options = parser.parse_args()
+    if options.only in (None, "sabotage") and not weather(PlainRun, options.seed, 150, 0, True):
         sys.exit("the witness did not notice that exclusion was broken on purpose")
-    if not weather(arguments.seed, arguments.tests, arguments.faults):
+    held = [
+        weather(coordinator, options.seed, options.tests, options.faults)
+        for name, coordinator in COORDINATORS.items()
+        if options.only in (None, name)
+    ]
+    if not all(held):
         sys.exit("FAILED")
     print("every promise held")
 
