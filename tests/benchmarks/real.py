@@ -1,4 +1,4 @@
-"""Measures real runs: round trip beside CTest, hand-over, throughput, start-up and footprint."""
+"""Measures real runs: beside CTest, with peers, hand-over, throughput, start-up and footprint."""
 
 import argparse
 import os
@@ -14,15 +14,17 @@ from pathlib import Path
 from dispatcher.inputs.loading import load
 from dispatcher.model.submission import Submission
 from dispatcher.policy.problem import problem_of
+from dispatcher.reports.generated_suite import render_campaign, render_lab
 from dispatcher.runtime.launch import open_lab
 from scheduler import solve
-from scheduler.generator import generate
+from scheduler.generator import LONGEST_TEST, generate, generate_with_tags
 from tests.harness import processes
 from tests.harness.rig import SIMULATED, Rig
 from tests.harness.sshd import openssh
 
 INSTANCES = ("t100m50r10-11", "t500m100r10-7")
 SIXTEEN = [f"m{number}" for number in range(16)]
+SHORTEST_CALL, LONGEST_CALL = 0.5, 2
 
 
 @contextmanager
@@ -87,6 +89,24 @@ def _ctest_round_trip(loaded):
         command = ["ctest", "-j", str(len(loaded.lab.machines))]
         subprocess.run(command, cwd=rig.folder, check=True, stdout=subprocess.DEVNULL)
         return time.monotonic() - began
+
+
+def peers(arguments):
+    problem, tags = generate_with_tags(arguments.calls, 8, arguments.seed)
+    step = (LONGEST_CALL - SHORTEST_CALL) / (LONGEST_TEST - 1)
+    tests = (
+        replace(test, duration=round(SHORTEST_CALL + step * (test.duration - 1), 2))
+        for test in problem.tests
+    )
+    problem = replace(problem, tests=tuple(tests))
+    bound = solve(problem, 10).lower_bound
+    with new_rig() as rig:
+        (lab := rig.folder / "lab.yaml").write_text(render_lab(problem, tags))
+        (campaign := rig.folder / "calls.yaml").write_text(render_campaign(problem, tags, "calls"))
+        seconds = _our_round_trip(load(campaign, lab, runnable=True))
+    lengths = f"{SHORTEST_CALL:g} to {LONGEST_CALL:g} s"
+    suite = f"{arguments.calls} tests of {lengths} with peers on 8 machines"
+    row(f"{suite}, over their bound of {bound:.1f} s", f"{seconds / bound:.3f} (target: 1.10)")
 
 
 def hand_over(_):
@@ -184,16 +204,20 @@ def _generated_run(count):
         return 1000 * run.report["makespan"], peak
 
 
-SECTIONS = (hand_over, throughput, start_up, idle_agent, growth, round_trip)
+SECTIONS = (hand_over, throughput, start_up, idle_agent, growth, peers, round_trip)
 
 
 def main():
     names = [section.__name__ for section in SECTIONS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds CSPLib's instances")
+    parser.add_argument("folder", type=Path, nargs="?", help="CSPLib's instances, for round_trip")
     parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--seconds", type=float, default=120, help="the round trips' bound")
+    parser.add_argument("--calls", type=int, default=60, help="the size of the suite with peers")
+    parser.add_argument("--seed", type=int, default=0, help="of that suite")
     arguments = parser.parse_args()
+    if "round_trip" in arguments.only and not arguments.folder:
+        parser.error("round_trip needs the folder of CSPLib's instances; give it, or use --only")
     print(f"| measure, on {os.cpu_count()} cores | figure |\n| --- | --- |")
     for section in SECTIONS:
         if section.__name__ in arguments.only:
