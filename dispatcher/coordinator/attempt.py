@@ -345,7 +345,7 @@ class OpenAttempt:
         failure = replace(
             interrupted,
             duration=max(0, down_at - data.started_at),
-            unchecked=bool(data.machine.health),
+            unchecked=data.has_health_check,
         )
         if len(before) >= data.reboots:
             reason = "the machine restarted during the test"

@@ -1,6 +1,6 @@
 """Keeps in touch with attempts, and frees their resources when that is safe without a word."""
 
-from dispatcher.coordinator import deploys, outcomes, probing, verdicts
+from dispatcher.coordinator import deploys, outcomes, probing, units, verdicts
 from dispatcher.coordinator.attempt import OpenAttempt, no_new_boot
 from dispatcher.coordinator.machine import retry_pause
 from dispatcher.coordinator.state import State
@@ -42,11 +42,12 @@ def on_unreachable(state: State, attempt: OpenAttempt, reason: str, cause: Cause
 
 def on_fenced(state: State, attempt: OpenAttempt, event: Fenced) -> None:
     """The machine's own lock waits for its agent."""
-    name = attempt.data.machine.name
+    before, name = attempt.data, attempt.data.machine.name
     if event.failure:
         state.note("warning", f"the fence of {name} failed: {event.failure}")
         attempt.fence_due(state.now + retry_pause(state.lab.settings, attempt.misses))
     elif freed := attempt.fenced():
+        units.on_freed_without_word(state, before, attempt.data)
         state.note("warning", f"{name} is fenced, which frees {', '.join(freed)}")
     elif attempt.data.is_part:
         state.note("warning", f"{name} is fenced")
@@ -106,8 +107,10 @@ def stuck_reason(state: State, attempt: OpenAttempt, lock: str) -> str:
 
 
 def _abandon(state: State, attempt: OpenAttempt) -> None:
-    was_restarting = attempt.data.is_restarting and attempt.data.job_started
+    before = attempt.data
+    was_restarting = before.is_restarting and before.job_started
     freed, data = attempt.lease_ran_out(), attempt.data
+    units.on_freed_without_word(state, before, data)
     name = data.machine.name
     state.ports.observe(Faulted("lost"))
     if freed:

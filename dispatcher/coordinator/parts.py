@@ -7,7 +7,7 @@ ends or is lost, all are stopped, and no lock is freed until every part is known
 from collections import defaultdict
 from dataclasses import replace
 
-from dispatcher.coordinator import endings
+from dispatcher.coordinator import endings, units
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.state import State
@@ -62,11 +62,15 @@ def _wind_up(state: State, parts: list[OpenAttempt], members: list[OpenAttempt])
     unproved = any(
         part.data.state is AttemptState.ABANDONED and not part.data.fenced for part in parts
     )
+    unheard = any(part.data.state is AttemptState.ABANDONED for part in parts)
     for part in parts:
+        before = part.data
         # One with survivors goes ahead, since only its cleanup can tell when they are gone.
         if (not alive or part.data.has_survivors) and (freed := part.others_stopped(not unproved)):
             text = f"the lease on {part.data.machine.name} has run out, which frees"
             state.note("warning", f"{text} {', '.join(freed)}")
+        if unheard:
+            units.on_freed_without_word(state, before, part.data)
     for part in sorted(ended, key=lambda each: each.data.kind == "test"):
         endings.act_on_result(state, part.data)
 
@@ -93,13 +97,12 @@ def _joint_result(main: Attempt, parts: list[Attempt]) -> AttemptResult:
             reason = f"its peer {peer.role} on {peer.machine.name} failed: {peer.result.reason}"
             result = replace(result, outcome="failed", reason=reason, fault="peer", exit_code=None)
             break
-    # Any of its machines may be to blame for a failure, so each gets its health check.
-    failed = result.outcome in ("failed", "timeout")
-    return (
-        replace(result, unchecked=True)
-        if failed and any(p.machine.health for p in peers)
-        else result
-    )
+    # Any of its machines and units may be to blame for a failure, so each gets its health check.
+    # The test's own part has had them only if its own command failed.
+    owing = parts if result.fault == "peer" else peers
+    if result.outcome in ("failed", "timeout") and any(part.has_health_check for part in owing):
+        return replace(result, unchecked=True)
+    return result
 
 
 def _command_end(part: Attempt) -> float:

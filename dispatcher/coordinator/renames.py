@@ -24,6 +24,10 @@ def follow(state: State) -> None:
             drained=_renamed(facts.drained, new_names),
             reservations=_renamed(facts.reservations, new_names),
             suspects=_renamed(facts.suspects, new_names),
+            broken_units={
+                key: replace(unit, machine=new_names.get(unit.machine, unit.machine))
+                for key, unit in facts.broken_units.items()
+            },
         )
         _rename_users(state, new_names)
     if facts != state.facts:
@@ -55,7 +59,8 @@ def _rename_users(state: State, new_names: Mapping[str, str]) -> None:
         OpenAttempt(data, state.now, state.store_attempt, recorded=True)
         for campaign in state.campaigns.values()
         for test in (None, *campaign.tests)
-        for data in campaign.attempts(test)
+        for attempt in campaign.attempts(test)
+        for data in campaign.parts_of(attempt) or [attempt]
         if data.id not in state.attempts and data.machine.name in new_names
     ]
     for attempt in (*state.attempts.values(), *ended):

@@ -1,6 +1,6 @@
 """Sees an attempt through a restart of its machine that it expects, or that would fail it."""
 
-from dispatcher.coordinator import endings, outcomes
+from dispatcher.coordinator import endings, outcomes, units
 from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import LOG, Answered
@@ -47,7 +47,9 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     status = state.machines[attempt.data.machine.name]
     cancelled = attempt.data.stopping and attempt.data.kind != "deploy"
     if cancelled or attempt.boot_due.passed(state.now):
+        before = attempt.data
         attempt.no_reboot_came(state.now, machine_is_down=status.is_down and not cancelled)
+        units.on_freed_without_word(state, before, attempt.data)
         endings.act_if_judged(state, attempt)
     else:
         status.boot_expected(state.now)

@@ -53,6 +53,17 @@ def on_hooks_failed(state: State, attempt: Attempt, result: AttemptResult) -> No
             checks.on_checked(state, key, f"the health check of {key} failed: {why}")
 
 
+def on_freed_without_word(state: State, before: Attempt, after: Attempt) -> None:
+    """Nobody knows how a lost attempt has left its units, so each is cleaned before its next test."""
+    freed = before.unit_keys(before.holds.keys() - after.holds.keys())
+    for key in before.units_with("cleanup"):
+        if key in freed and before.kind != "unit health":
+            reason = f"its cleanup is due, after {before.test} was lost"
+            due = BrokenUnit(reason, True, after.machine.name, after.campaign or after.cleans_for, 0)
+            broken = state.facts.broken_units.get(key, due)
+            state.set_fact("broken_units", key, replace(broken, needs_cleanup=True))
+
+
 def check_broken(state: State) -> None:
     """Run the cleanup, and then the health check, of each quarantined unit whose pause is over."""
     for key, broken in state.facts.broken_units.items():

@@ -165,6 +165,11 @@ class Attempt:
         )
 
     @property
+    def has_health_check(self) -> bool:
+        """Whether its machine or one of its units has."""
+        return bool(self.machine.health or self.units_with("health"))
+
+    @property
     def job_id(self) -> str:
         """Names its present job at the agent, and in events."""
         return self.job_ids[-1]
@@ -335,6 +340,8 @@ class Suspicion:
     confirmations: int = 0
     """How often it has been found defective since then."""
     reason: str = ""
+    as_peer: bool = False
+    """It was a peer in one of those tests, so a pass as a peer speaks for it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -347,7 +354,7 @@ class BrokenUnit:
     campaign: str | None
     """Whose secrets its hooks were given."""
     failures: int
-    """In a row. With none, it only waits for a check that the lab had cut off."""
+    """In a row. With none, it only waits for a hook that the lab had cut off."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -38,8 +38,8 @@ class Audit:
         peers = self._witness.peers(attempt.id)
         if job and job.job.reboot_wait and job.cut_by_restart and attempt.lost:
             self._witness.situations.add("a restart outlasts boot_timeout")
-        if attempt.id in self._witness.uncleaned:
-            assert self._was_lost(attempt), f"a unit was used after {attempt.id} failed to clean it"
+        if recorded.outcome in FAILURES and not recorded.unchecked and not attempt.lost:
+            self._check_units_were_asked(attempt, [job, *peers] if job else peers)
         if recorded.fault == "peer":
             self._witness.situations.add(f"a peer makes a test's outcome {recorded.outcome}")
             if recorded.outcome == "failed":
@@ -54,6 +54,14 @@ class Audit:
         elif recorded.outcome in REAL:
             assert self._failed_by_restart(attempt), f"{attempt.id} has a made-up result"
             self._witness.situations.add(f"a restart makes a test's outcome {recorded.outcome}")
+
+    def _check_units_were_asked(self, attempt, jobs):
+        """A failure is its test's only if each unit's health check has passed since it began."""
+        if attempt.stopping and not attempt.role or self._verdicts[attempt.test].verdict == "cancelled":
+            return
+        began = min((each.began_at for each in jobs), default=attempt.created_at)
+        for unit in attempt.units_with("health"):
+            assert self._world.units[unit].found_well_at >= began, f"{unit} was never checked"
 
     def _failed_by_restart(self, attempt):
         """Only the coordinator sees a crash, or a time limit that passes during a boot."""
@@ -79,7 +87,7 @@ class Audit:
         if attempt.kind != "test" or self._was_lost(attempt):
             return False
         peers = self._witness.peers(attempt.id)
-        if any(each.result.outcome in FAILURES for each in peers):
+        if attempt.result.fault == "peer" and any(p.result.outcome in FAILURES for p in peers):
             return True
         if not job or job.let_down:
             return False

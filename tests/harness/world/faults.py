@@ -41,7 +41,8 @@ class Faults:
 
     def aim_at_part(self, supervisor):
         if self._world.chance(0.06):
-            fault = self._pick.choice((self._cut, self._cut, self._crash, self._shut_down))
+            faults = (self._cut, self._cut, self._crash, self._shut_down, self._kill_supervisor)
+            fault = self._pick.choice(faults)
             self._later(
                 self._pick.uniform(0, 2), fault, supervisor.board, self._pick.choice((6, 30))
             )

@@ -149,6 +149,8 @@ class Supervisor:
         self.log += f"{job.attempt} begins\n".encode()
         if job.cleanup:
             self.board.left_dirty_by = self.attempt
+        for unit in self._units_with("cleanup") if job.kind == "test" else ():
+            self.world.units[unit].left_dirty_by = self.attempt
         if "TCSCHED_PEER_CALLEE" in job.env:
             self.world.faults.aim_at_part(self)
         if job.kind in BACKGROUND_KINDS:
@@ -279,7 +281,7 @@ class Supervisor:
             if self._is_sick(unit):
                 self._broken.append((unit, "cleanup", "exit code 1"))
             else:
-                self.world.units[unit].failed_cleanup_of = None
+                self.world.units[unit].left_dirty_by = None
         return result
 
     def _check(self, result):
@@ -295,6 +297,8 @@ class Supervisor:
             if self._is_sick(unit):
                 is_blamed = True
                 self._broken.append((unit, "health", "exit code 1"))
+            elif unit:
+                self.world.units[unit].found_well_at = self.world.time.now
         if job.kind == "health":
             return overruled(result, _INTERRUPTED[cause]) if cause else result
         if is_blamed:

@@ -37,7 +37,8 @@ class Instrument:
 
     sick_until: float = 0
     """Its tests and hooks fail."""
-    failed_cleanup_of: str | None = None
+    left_dirty_by: str | None = None
+    found_well_at: float = 0
 
 
 @dataclass

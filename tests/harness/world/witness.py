@@ -10,8 +10,6 @@ class Witness:
         """The boards and units that each job may be using, by its supervisor."""
         self.mains = {}
         """For each attempt, its test's own part."""
-        self.uncleaned = set()
-        """Attempts after which a unit was used again, although its cleanup had failed."""
         self.jobs = []
         """The supervisors whose command has begun."""
         self.by_attempt = defaultdict(list)
@@ -47,10 +45,8 @@ class Witness:
         if job.job.kind == "deploy" and job.began_at is not None:
             assert job.interruption not in ("stop", "lease"), f"{job.attempt} was cut short"
         self.situations.add(f"{job.job.kind}: {result.fault or result.outcome}")
-        for unit, hook, _ in result.broken_units or ():
+        for _, hook, _ in result.broken_units or ():
             self.situations.add(f"a unit's {hook} fails")
-            if hook == "cleanup" and job.job.kind == "test":
-                self._world.units[unit].failed_cleanup_of = job.attempt
         if job.job.kind == "test" and job.job.resumed and passed(job):
             self.situations.add("a test passes after its restart")
         if result.reason == "no restart came":
@@ -124,7 +120,9 @@ class Witness:
             assert job.job.env["SCOPE"] == job.job.env["TCSCHED_RESOURCE_SCOPE"]
             wired = self._scenario.lab.resources["scope"].machines or self._world.boards
             assert job.board.name in wired, f"{test.name} is not wired to its scope"
-        self.uncleaned |= {self._world.units[unit].failed_cleanup_of for unit in job.units}
+        for unit in job.units:
+            left_by = self._world.units[unit].left_dirty_by
+            assert left_by in (None, job.attempt), f"{unit} was not cleaned after {left_by}"
 
     def _check_peers(self, job, test):
         told = _peers_told(job)
