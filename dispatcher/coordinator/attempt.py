@@ -128,6 +128,11 @@ class OpenAttempt:
         """Whether no worker can have been told of it."""
         return not self._ordered and not self.data.job_started
 
+    @property
+    def job_is_recorded(self) -> bool:
+        """A job after a restart must not start before this, or a crash here would lose it."""
+        return self.recorded is not None and self.recorded.job_id == self.data.job_id
+
     def is_awaited(self, now: float) -> bool:
         """Whether its campaign still has a reason to wait for its result."""
         data = self.data
@@ -182,6 +187,11 @@ class OpenAttempt:
         """Its order is due, and its silence so far is not its machine's fault."""
         self.heard_at = now
         self.next_order.set_by(now)
+
+    def can_be_heard_again(self, now: float) -> None:
+        """Redis or the coordinator was away, so a boot may have gone unseen."""
+        self.order_again(now)
+        self.boot_due.set(max(self.boot_due.at, now + self.data.settings.lease))
 
     def output_arrived(self, now: float, failure: str = "") -> None:
         """A piece of its log or of an artifact has come. `failure`: why it is not stored."""

@@ -1,5 +1,7 @@
 """Keeps a group's tests on one machine, and starts the group over when that machine is lost."""
 
+from collections.abc import Sequence
+
 from dispatcher.coordinator import verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.hosts import on_same_host
@@ -38,6 +40,44 @@ def leave_lost_machines(state: State, campaign: ActiveCampaign) -> None:
             _start_over(state, campaign, group, f"{name} is lost ({why})")
 
 
+def must_stay(campaign: ActiveCampaign, test: str) -> bool:
+    """Whether the test's group runs, or owes its machine a teardown, and so can't be moved yet."""
+    return any(
+        name in campaign.running
+        or name in campaign.unchecked
+        or (
+            campaign.tests[name].always
+            and not campaign.runs(name)
+            and campaign.any_begun(campaign.ancestors(name))
+        )
+        for name in _members(campaign, test)
+    )
+
+
+def can_move(campaign: ActiveCampaign, test: str, machine: str) -> bool:
+    """Whether the test's group is on the machine, and no teardown outside it has begun."""
+    members = set(_members(campaign, test))
+    outside = [
+        t for t in campaign.teardowns if t not in members and campaign.ancestors(t) & members
+    ]
+    here = campaign.record.groups.get(campaign.tests[test].group or "", machine) == machine
+    return here and not campaign.any_begun(outside)
+
+
+def move_for_cross_check(
+    state: State, campaign: ActiveCampaign, tests: list[str], suspect: str
+) -> None:
+    """The groups of these tests start over, with the teardowns that have run after them."""
+    for group in dict.fromkeys(campaign.tests[test].group or "" for test in tests):
+        members = [name for name in campaign.groups[group] if name not in tests]
+        teardowns = [n for n in members if campaign.tests[n].always and campaign.runs(n)]
+        _start_over(state, campaign, group, f"{suspect} is suspect", teardowns)
+
+
+def _members(campaign: ActiveCampaign, test: str) -> list[str]:
+    return campaign.groups[campaign.tests[test].group or ""]
+
+
 def _why_lost(state: State, campaign: ActiveCampaign, name: str, usage: Usage) -> str:
     """A machine is given one lease to come back, or for as long as a restart may take."""
     if name not in state.lab.machines:
@@ -52,13 +92,18 @@ def _why_lost(state: State, campaign: ActiveCampaign, name: str, usage: Usage) -
     return "" if any(map(state.is_restarting, hosted)) else fault
 
 
-def _start_over(state: State, campaign: ActiveCampaign, group: str, why: str) -> None:
+def _start_over(
+    state: State, campaign: ActiveCampaign, group: str, why: str, also: Sequence[str] = ()
+) -> None:
     """A failure stands, so that a lost machine hides none."""
     if campaign.halted:
         return
     tests = campaign.groups[group]
+    # A test that has passed a cross-check may have no verdict yet.
     passed = [
-        test for test in tests if test in campaign.verdicts and campaign.verdicts[test].passed
+        test
+        for test in tests
+        if (given.passed if (given := campaign.verdicts.get(test)) else _has_passed(campaign, test))
     ]
     others = {name: machine for name, machine in campaign.record.groups.items() if name != group}
     state.update_campaign(campaign, groups=others)
@@ -66,4 +111,9 @@ def _start_over(state: State, campaign: ActiveCampaign, group: str, why: str) ->
         state.note("warning", f"the group {group} starts over: {why}", campaign.id)
     unheard = [each.data.test or "" for each in state.open(campaign.id) if each.unresolved]
     waiting = [test for test in unheard if test in tests and test not in campaign.verdicts]
-    verdicts.run_again(state, campaign, {*passed, *waiting})
+    verdicts.run_again(state, campaign, {*passed, *waiting, *also})
+
+
+def _has_passed(campaign: ActiveCampaign, test: str) -> bool:
+    runs = campaign.runs(test)
+    return any(each.cross_check and each.outcome == "passed" for each in runs)

@@ -5,9 +5,10 @@ its failures are believed (`Trust`), how far its `recover` has come (`Recovery`)
 (`Occupancy`, which follows from the locks and from what operators have done).
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 from dispatcher.coordinator.deadlines import Deadline, backoff
 from dispatcher.coordinator.transitions import Transitions, next_state
@@ -106,6 +107,13 @@ RECOVERY: Transitions[Recovery] = {
 }
 
 
+class Failure(NamedTuple):
+    """Of a test in which a machine had a part."""
+
+    campaign: str
+    as_peer: bool
+
+
 def retry_pause(settings: Settings, failures: int) -> float:
     """The wait before a machine that is down or quarantined is tried again."""
     first = settings.probe_interval
@@ -135,8 +143,8 @@ class MachineStatus:
         """For the health check of a quarantined machine, and for a repeated cleanup."""
         self.acks: list[str] = []
         """Attempts whose results are on record, and which its agent has yet to be told of."""
-        self.recent_failures: dict[str, str] = {}
-        """The tests that failed on it since its last pass or cross-check, and their campaigns."""
+        self.recent_failures: dict[str, Failure] = {}
+        """The tests that failed on it since its last pass or cross-check."""
         self.failures_in_a_row = 0
         self.next_trial = Deadline()
         """The end of a defective machine's pause."""
@@ -312,8 +320,13 @@ class MachineStatus:
 
     # Trust.
 
-    def passed_a_test(self, test: str) -> bool:
-        """A pass ends its probation."""
+    def passed_a_test(self, test: str, as_peer: bool) -> bool:
+        """A pass ends its probation. A peer may do nothing, so that speaks only for it as one."""
+        own = {name: each for name, each in self.recent_failures.items() if not each.as_peer}
+        if as_peer and (own or (self.trust is not Trust.TRUSTED and not self.suspicion.as_peer)):
+            self.failures_in_a_row -= len(self.recent_failures) - len(own)
+            self.recent_failures = own
+            return False
         self.recent_failures, self.failures_in_a_row = {}, 0
         if on_trial := self.trust is Trust.PROBATION:
             self._change_trust("passed a test", confirmations=0, reason="")
@@ -321,18 +334,19 @@ class MachineStatus:
             self.suspicion = replace(self.suspicion, last_passed=test)
         return on_trial
 
-    def failed_a_test(self, campaign: str, test: str) -> None:
+    def failed_a_test(self, campaign: str, test: str, as_peer: bool) -> None:
         """It may be the test's fault, or its own."""
         self.failures_in_a_row += 1
         if self.trust in (Trust.TRUSTED, Trust.PROBATION):
-            self.recent_failures[test] = campaign
+            self.recent_failures[test] = Failure(campaign, as_peer)
             if len(self.recent_failures) > _REMEMBERED_FAILURES:
                 del self.recent_failures[next(iter(self.recent_failures))]
 
-    def suspected(self, tests: tuple[tuple[str, str], ...]) -> None:
-        """It gets no work while these are tried on its twins."""
-        self.recent_failures = {}
-        self._change_trust("suspected", tests=tests)
+    def suspected(self, tests: tuple[tuple[str, str], ...], postponed: Collection[str]) -> None:
+        """It gets no work while these are tried on its twins. The `postponed` can't be yet."""
+        as_peer = any(each.as_peer for each in self.recent_failures.values())
+        self.recent_failures = {test: self.recent_failures[test] for test in postponed}
+        self._change_trust("suspected", tests=tests, as_peer=as_peer)
 
     def cleared(self) -> None:
         """The cross-check has shown nothing against it."""

@@ -40,9 +40,9 @@ def judge(state: State, campaign: ActiveCampaign, attempt: Attempt) -> None:
         campaign.test_returned(test, state.now)
     if attempt.failed:
         state.ports.observe(Failed(name))
-    # A failure says nothing of the machine if it was a peer's, or was expected or looked for.
+    # A failure says nothing of the machine if it was expected or looked for.
     expected = campaign.tests[test].known_issue or campaign.spec.submission.repeat > 1
-    if not (attempt.failed and (expected or result.fault == "peer")):
+    if not (attempt.failed and expected):
         cross_checks.on_test_ran(state, campaign, attempt)
     if test in campaign.verdicts or verdicts.settle(state, campaign, test):
         return

@@ -4,7 +4,7 @@ from dispatcher.coordinator import verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign, Restriction
 from dispatcher.coordinator.cross_checks import pass_elsewhere
 from dispatcher.coordinator.state import State
-from dispatcher.coordinator.twins import sound_twins, twins
+from dispatcher.coordinator.twins import cross_check_machines, twins
 from dispatcher.coordinator.usage import Usage
 from dispatcher.model.records import Attempt, AttemptState, TestVerdict, Trust
 
@@ -15,7 +15,7 @@ _ANYWHERE = Restriction(None)
 def update(state: State, campaign: ActiveCampaign, usage: Usage) -> None:
     """Before each decision. Its cost grows only with failures, teardowns and groups."""
     for group in campaign.groups:
-        restriction = _of_group(state, campaign, group)
+        restriction = _of_group(state, campaign, group, usage)
         if campaign.group_restrictions.get(group, _ANYWHERE) != restriction:
             campaign.group_restrictions[group] = restriction
             for test in campaign.groups[group]:
@@ -56,26 +56,36 @@ def _of_test(state: State, campaign: ActiveCampaign, test: str, usage: Usage) ->
                 state, campaign, test, TestVerdict("cancelled", "no test before it started")
             )
             return _HELD
+    suspects = state.suspects_of(campaign.id, test)
+    if suspects and pass_elsewhere(campaign, test, suspects[0]):
+        return _HELD
     if definition.group:
         return campaign.group_restrictions.get(definition.group, _ANYWHERE)
-    if suspects := state.suspects_of(campaign.id, test):
-        if pass_elsewhere(campaign, test, suspects[0]):
-            return _HELD
-        return Restriction(
-            tuple(sound_twins(state, campaign, test, suspects[0], usage)), first=True
-        )
+    if suspects:
+        return _of_cross_check(state, campaign, test, suspects[0], usage)
     failures = [each for each in campaign.valid_attempts(test) if each.failed]
     retries = failures and campaign.spec.submission.repeat == 1
     others = retries and twins(state, campaign, test, failures[-1].machine.name, usage)
     return Restriction(tuple(others)) if others else _ANYWHERE
 
 
-def _of_group(state: State, campaign: ActiveCampaign, group: str) -> Restriction:
+def _of_cross_check(
+    state: State, campaign: ActiveCampaign, test: str, suspect: str, usage: Usage
+) -> Restriction:
+    machines = cross_check_machines(state, campaign, test, suspect, usage)
+    return Restriction(tuple(machines), first=True)
+
+
+def _of_group(state: State, campaign: ActiveCampaign, group: str, usage: Usage) -> Restriction:
     if machine := campaign.record.groups.get(group):
         return Restriction((machine,))
-    # A group's failure can't be cross-checked, so it keeps off a machine that is on trial.
+    for suspect, suspicion in state.facts.suspects.items():
+        for owner, test in suspicion.tests:
+            if owner == campaign.id and campaign.tests[test].group == group:
+                return _of_cross_check(state, campaign, test, suspect, usage)
+    # To cross-check a group takes all its tests, so it keeps off a machine that is on trial.
     if on_trial := [n for n, each in state.facts.suspects.items() if each.trust is Trust.PROBATION]:
-        usage, machines = state.usage(), campaign.machines_of_group(group, state.lab)
+        machines = campaign.machines_of_group(group, state.lab)
         others = [n for n in machines if n not in on_trial and n not in campaign.record.left_out]
         if any(state.machines[name].in_service(usage) for name in others):
             return Restriction(tuple(others))

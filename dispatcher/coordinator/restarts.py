@@ -46,7 +46,7 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     """Act on the time that has passed, for an attempt that is REBOOTING."""
     status = state.machines[attempt.data.machine.name]
     cancelled = attempt.data.stopping and attempt.data.kind != "deploy"
-    if cancelled or attempt.boot_due.passed(state.now):
+    if cancelled or (attempt.boot_due.passed(state.now) and state.locks_rebuilt):
         before = attempt.data
         attempt.no_reboot_came(state.now, machine_is_down=status.is_down and not cancelled)
         units.on_freed_without_word(state, before, attempt.data)

@@ -92,6 +92,9 @@ def send_orders(state: State) -> None:
     launching = sum(1 for each in granted if each.launch_end and not each.launch_end.passed(now))
     due = [each for each in granted if state.locks_rebuilt and each.next_order.passed(now)]
     for attempt in sorted(due, key=lambda each: not _has_an_instrument(each)):
+        if not attempt.job_is_recorded:
+            attempt.order_again(now)
+            continue
         if attempt.awaits_first_order:
             crowded = launching >= _MOST_LAUNCHING and not _has_an_instrument(attempt)
             waits = crowded or state.absent_neighbours or _is_held_back(state, attempt.data)
@@ -148,7 +151,7 @@ def _rebuild(state: State) -> None:
     state.locks_rebuilt = True
     _mark_synced(state, recorded)
     for attempt in state.open():
-        attempt.order_again(state.now)
+        attempt.can_be_heard_again(state.now)
     for status in state.machines.values():
         status.probes_lost()
 

@@ -54,12 +54,14 @@ def on_hooks_failed(state: State, attempt: Attempt, result: AttemptResult) -> No
 
 
 def on_freed_without_word(state: State, before: Attempt, after: Attempt) -> None:
-    """Nobody knows how a lost attempt has left its units, so each is cleaned before its next test."""
+    """Nobody knows how a lost attempt has left its units, so each is cleaned first."""
     freed = before.unit_keys(before.holds.keys() - after.holds.keys())
     for key in before.units_with("cleanup"):
         if key in freed and before.kind != "unit health":
             reason = f"its cleanup is due, after {before.test} was lost"
-            due = BrokenUnit(reason, True, after.machine.name, after.campaign or after.cleans_for, 0)
+            due = BrokenUnit(
+                reason, True, after.machine.name, after.campaign or after.cleans_for, 0
+            )
             broken = state.facts.broken_units.get(key, due)
             state.set_fact("broken_units", key, replace(broken, needs_cleanup=True))
 

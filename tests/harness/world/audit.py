@@ -57,7 +57,9 @@ class Audit:
 
     def _check_units_were_asked(self, attempt, jobs):
         """A failure is its test's only if each unit's health check has passed since it began."""
-        if attempt.stopping and not attempt.role or self._verdicts[attempt.test].verdict == "cancelled":
+        if (attempt.stopping and not attempt.role) or self._verdicts[
+            attempt.test
+        ].verdict == "cancelled":
             return
         began = min((each.began_at for each in jobs), default=attempt.created_at)
         for unit in attempt.units_with("health"):
@@ -114,7 +116,12 @@ class Audit:
             assert given.verdict == "passed" or failures, wrong
             if given.bad_machine:
                 self._witness.situations.add("a bad machine is blamed")
-                assert any(each.machine.env["BOARD"] != job.board.name for each in failures), wrong
+                if any(self._witness.peers(each.id) for each in failures):
+                    self._witness.situations.add("a bad machine is blamed for a test with peers")
+                if test.group:
+                    self._witness.situations.add("a bad machine is blamed for a group's test")
+                boards = self._boards(given.attempt)
+                assert any(self._boards(each.id) - boards for each in failures), wrong
         elif given.verdict == "skipped" and given.attempt:
             assert job.result.outcome == "skipped", wrong
         elif given.verdict == "skipped":
@@ -122,6 +129,11 @@ class Audit:
             assert not all(self._verdicts[name].passed for name in test.after), wrong
         elif given.verdict == "cancelled":
             self._check_cancelled(test, wrong)
+
+    def _boards(self, attempt_id):
+        """With the role of each."""
+        parts = (each for each in self._attempts.values() if each.main_id == attempt_id)
+        return {(each.role, each.machine.env["BOARD"]) for each in parts}
 
     def _check_cancelled(self, test, wrong):
         cancels = self._world.people.cancels[self._name]

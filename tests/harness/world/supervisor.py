@@ -180,13 +180,14 @@ class Supervisor:
 
     def _test(self):
         script, board = self.world.scenario.scripts[self.test], self.board
-        if board.defective:
+        peers = self.world.witness.peers(self.main)
+        if board.defective or any(each.board.defective for each in peers):
             return self._work(0.05) or _FAILED
         if self.job.reboot_wait is not None:
             return self._work(script.duration / 4) or self._restart(wipes=False)
         if cut_short := self._work(script.duration):
             return cut_short
-        if gone := [each for each in self.world.witness.peers(self.main) if not each.in_command]:
+        if gone := [each for each in peers if not each.in_command]:
             self.let_down = not any(each.failed_by_itself for each in gone)
             return _FAILED
         if self._is_sick() or any(map(self._is_sick, self.units)):
@@ -237,6 +238,8 @@ class Supervisor:
 
     def _stay_up(self):
         job, world = self.job, self.world
+        if job.kind == "peer" and job.command and self.board.defective:
+            return _INTERRUPTED.get(self._wait(0.05), _FAILED)
         if job.ready and world.chance(0.04):
             return _INTERRUPTED.get(self._wait(job.ready_timeout), JobResult("failed", "not ready"))
         if cause := self._wait(world.random.choice((0.05, 2)) if job.ready else 0):
