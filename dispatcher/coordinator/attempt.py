@@ -93,6 +93,8 @@ class OpenAttempt:
         self.silence = "contact was lost earlier" if data.state in _OUT_OF_CONTACT else ""
         """Why there is no contact with it, if there is none."""
         self.misses = 0
+        self.in_doubt = False
+        """Others say that it has ended, and it has not been heard since."""
         self._went_silent_at: float | None = None
         """When it was last heard in its present boot, if it has fallen silent since."""
         self.unstored = ""
@@ -205,7 +207,7 @@ class OpenAttempt:
 
         After a silence it goes on if it is still `wanted`, and is stopped otherwise.
         """
-        self.heard_at, self.silence, self.misses = now, "", 0
+        self.heard_at, self.silence, self.misses, self.in_doubt = now, "", 0, False
         self.launch_end.clear()
         self.next_order.set(now + self._resend_time())
         # The stopping time starts afresh, once Redis is known to allow no renewal.
@@ -233,6 +235,11 @@ class OpenAttempt:
             self.next_order.set(now)
         elif started and self.data.state is S.PENDING:
             self._go("started")
+
+    def doubted(self, now: float) -> None:
+        """Its agent is asked at once."""
+        self.in_doubt = True
+        self.next_order.set_by(now)
 
     def became_ready(self) -> None:
         """A service's or peer's `ready` has succeeded."""

@@ -106,7 +106,7 @@ def _restore(state: State, failed: dict[str, str]) -> None:
                     campaigns.restore(state, state.ports.record.campaign(campaign_id))
         renames.follow(state)
         for name, suspicion in state.facts.suspects.items():
-            state.machines[name].suspicion_restored(state.now, suspicion, state.lab.settings)
+            state.machines[name].suspicion_restored(state.now, suspicion)
         for campaign in state.campaigns.values():
             with blaming(campaign.id):
                 planning.make_policy(state, campaign)

@@ -98,7 +98,7 @@ def _in_role(campaign: ActiveCampaign, attempt: Attempt, of: Attempt) -> list[At
 
 def _may_have_its_trial(state: State, status: MachineStatus) -> bool:
     """One at a time where there are peers, or a bad one would take the other down again."""
-    if not status.next_trial.passed(state.now):
+    if state.now < status.suspicion.trial_at:
         return False
     if not any(each.data.is_part and each.is_awaited(state.now) for each in state.open()):
         return True

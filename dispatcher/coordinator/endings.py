@@ -68,6 +68,8 @@ def act_on_result(state: State, attempt: Attempt) -> None:
         result.fault in ("lost", *RESTART_FAULTS) and attempt.kind != "service"
     ):
         state.set_fact("builds", name, None)
+    if result.fault == "service":
+        services.on_found_down(state, name)
     if result.fault == "restart" and not attempt.restarts and attempt.kind in ("test", "deploy"):
         state.ports.observe(Restarted(name, expected=False))
     handlers = {"test": _on_test_ended, "deploy": deploys.on_ended, "service": services.on_ended}

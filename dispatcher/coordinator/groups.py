@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from dispatcher.coordinator import verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
-from dispatcher.coordinator.hosts import on_same_host
+from dispatcher.coordinator.containment import blaming
+from dispatcher.coordinator.hosts import host_of, on_same_host
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.usage import Usage
 
@@ -20,6 +21,24 @@ def on_lab_fault(state: State, campaign: ActiveCampaign, group: str, why: str, l
     """A group that has no verdict yet has nothing to lose, and may as well go elsewhere."""
     if lost or not any(test in campaign.verdicts for test in campaign.groups[group]):
         _start_over(state, campaign, group, why)
+
+
+def on_restart(state: State, name: str) -> None:
+    """One that nobody expected has undone what a group's earlier tests had set up there."""
+    if name not in state.lab.machines:
+        return
+    if host_of(state.lab.machines[name]) in state.restarting_hosts():
+        return
+    for campaign in state.campaigns.values():
+        for group in [each for each, machine in campaign.record.groups.items() if machine == name]:
+            tests = campaign.groups[group]
+            attempts = (each.data for each in state.open(campaign.id) if each.unresolved)
+            # What the restart means for a test that it has hit follows from that test's result.
+            hit = any(a.test in tests and (a.started_at or a.fails_on_reset) for a in attempts)
+            waits = any(t not in campaign.verdicts and t not in campaign.unchecked for t in tests)
+            if waits and not hit and any(test in campaign.verdicts for test in tests):
+                with blaming(campaign.id):
+                    _start_over(state, campaign, group, f"{name} has restarted")
 
 
 def leave_lost_machines(state: State, campaign: ActiveCampaign) -> None:

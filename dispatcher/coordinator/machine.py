@@ -5,6 +5,7 @@ its failures are believed (`Trust`), how far its `recover` has come (`Recovery`)
 (`Occupancy`, which follows from the locks and from what operators have done).
 """
 
+from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 from enum import Enum, auto
@@ -28,6 +29,7 @@ _LONGEST_QUARANTINE_IN_INTERVALS = 720
 """Each trial of a defective machine may cost a test an attempt, so these grow rare."""
 _BOOT_PROBE_INTERVAL = 1
 _REMEMBERED_FAILURES = 100
+_REMEMBERED_BOOTS = 8
 MOST_RECOVERIES = 3
 
 
@@ -131,6 +133,7 @@ class MachineStatus:
         self.recovery = Recovery.NONE
         self.boot = ""
         """The boot in which its agent last answered. Empty if it never has."""
+        self._boots: deque[str] = deque(maxlen=_REMEMBERED_BOOTS)
         self.down_reason = ""
         self.down_cause: Cause = "unknown"
         self.out_since = 0.0
@@ -146,8 +149,6 @@ class MachineStatus:
         self.recent_failures: dict[str, Failure] = {}
         """The tests that failed on it since its last pass or cross-check."""
         self.failures_in_a_row = 0
-        self.next_trial = Deadline()
-        """The end of a defective machine's pause."""
         self.recovery_tries = 0
         self.next_recovery = Deadline()
         self._found_dead_at = 0.0
@@ -174,6 +175,15 @@ class MachineStatus:
         """Whether a worker has lately found nothing at its address."""
         fresh = now - self._found_dead_at < _PROBE_PATIENCE + settings.probe_interval
         return self.is_down and self.down_cause == "dead" and fresh
+
+    def may_yet_be_found_dead(self, now: float) -> bool:
+        """It has fallen silent, and a worker may still be trying to reach it."""
+        lately = now - self.out_since < _PROBE_PATIENCE
+        return self.is_down and self.down_cause == "unknown" and lately
+
+    def is_new_boot(self, boot: str) -> bool:
+        """A late message may come from an earlier one."""
+        return bool(boot and self._boots) and boot not in self._boots
 
     def occupancy(self, usage: Usage) -> Occupancy:
         """By this coordinator's locks and its neighbours'."""
@@ -227,6 +237,8 @@ class MachineStatus:
 
     def answered(self, now: float, boot: str) -> bool:
         """Its agent has been heard."""
+        if boot and boot not in self._boots:
+            self._boots.append(boot)
         self.boot, self.recovery_tries = boot or self.boot or "unknown", 0
         self.recovery = next_state(RECOVERY, self.recovery, "answered")
         self.next_recovery.clear()
@@ -356,15 +368,16 @@ class MachineStatus:
 
     def found_defective(self, now: float, reason: str, settings: Settings) -> None:
         """All its failures have passed on its twins."""
-        count = self.suspicion.confirmations + 1
-        self._change_trust("found defective", tests=(), confirmations=count, reason=reason)
-        self.suspicion_restored(now, self.suspicion, settings)
+        count, first = self.suspicion.confirmations + 1, settings.probe_interval
+        trial_at = now + backoff(2 * first, count, first * _LONGEST_QUARANTINE_IN_INTERVALS)
+        self._change_trust(
+            "found defective", tests=(), confirmations=count, reason=reason, trial_at=trial_at
+        )
+        self.out_since = now
 
-    def suspicion_restored(self, now: float, suspicion: Suspicion, settings: Settings) -> None:
-        """From the record. A defective machine's pause begins anew."""
-        self.suspicion, self.out_since, first = suspicion, now, settings.probe_interval
-        longest = first * _LONGEST_QUARANTINE_IN_INTERVALS
-        self.next_trial.set(now + backoff(2 * first, suspicion.confirmations, longest))
+    def suspicion_restored(self, now: float, suspicion: Suspicion) -> None:
+        """From the record."""
+        self.suspicion, self.out_since = suspicion, now
 
     def pause_over(self) -> None:
         """It is given a test."""

@@ -31,7 +31,7 @@ def order_for(state: State, attempt: OpenAttempt) -> AttemptOrder:
     received = {} if attempt.awaits_first_order else state.ports.outputs.sizes(data)
     if LOG in received:
         received[LOG] = max(0, received[LOG] - data.log_offset)
-    service = services.running(state).get(name) if deploy and deploy.service else None
+    served = campaign and deploy and deploy.service and data.kind in ("test", "peer")
     return AttemptOrder(
         attempt=data.id,
         token=data.token,
@@ -42,7 +42,7 @@ def order_for(state: State, attempt: OpenAttempt) -> AttemptOrder:
         received=received,
         upload=data.campaign if uploads else None,
         acks=state.machines[name].take_acks(),
-        service=service.data.id if service and data.kind in ("test", "peer") else None,
+        service=services.latest(state, campaign, name) if campaign and served else None,
         accept_new_key=state.accepts_new_key(data.machine),
     )
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from dispatcher.coordinator import groups
 from dispatcher.coordinator.hosts import host_of, on_same_host
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import Answered, Cause, ProbeOrder
@@ -53,6 +54,8 @@ def on_answer(state: State, name: str, boot: str) -> None:
                 *(on_same_host(state.lab, machine) if machine else ()),
                 name,
             }
+    if status.is_new_boot(boot):
+        groups.on_restart(state, name)
     if status.answered(state.now, boot):
         state.note("info", f"{name} answers again")
 

@@ -46,14 +46,18 @@ def is_under_way(state: State, name: str) -> bool:
     hosted = on_same_host(state.lab, state.lab.machines[name])
     # A reservation will end, but a drain may forbid the recovery for ever.
     forbidden = _used_by_neighbours(state, hosted) or state.facts.drained.keys() & set(hosted)
-    if forbidden or not all(state.machines[n].is_down for n in hosted):
+    statuses = [state.machines[each] for each in hosted]
+    able = [
+        each
+        for each in statuses
+        if state.lab.machines[each.name].recover and each.recovery is not Recovery.GIVEN_UP
+    ]
+    if forbidden or not able:
         return False
-    return any(
-        state.lab.machines[each].recover
-        and state.machines[each].recovery is not Recovery.GIVEN_UP
-        and state.machines[each].is_dead(state.now, state.lab.settings)
-        for each in hosted
-    )
+    if state.machines[name].may_yet_be_found_dead(state.now):
+        return True
+    none_answers = all(each.is_down or each.needs_probe for each in statuses)
+    return none_answers and any(each.is_dead(state.now, state.lab.settings) for each in able)
 
 
 def _is_harmless(state: State, name: str, hosted: list[str]) -> bool:

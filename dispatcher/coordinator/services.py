@@ -24,6 +24,20 @@ def running(state: State) -> dict[str, OpenAttempt]:
     }
 
 
+def latest(state: State, campaign: ActiveCampaign, machine: str) -> str | None:
+    """The service that a test must find up. If that has ended, the test does not start."""
+    if service := running(state).get(machine):
+        return service.data.id
+    ended = (each for each in reversed(campaign.attempts(None)) if each.kind == "service")
+    return next((each.id for each in ended if each.machine.name == machine), None)
+
+
+def on_found_down(state: State, machine: str) -> None:
+    """A test has found it so. No other is sent there until the service itself is heard."""
+    if service := running(state).get(machine):
+        service.doubted(state.now)
+
+
 def stop_unneeded(state: State) -> None:
     """Those whose campaign is over, or whose machine has another build or goes to a person."""
     services = [each for each in state.open() if each.data.kind == "service"]
@@ -59,7 +73,8 @@ def is_ready(campaign: ActiveCampaign, machine: str, service: OpenAttempt | None
     """Whether the campaign's tests can start on a machine that has its build and this service."""
     if service:
         lasting = campaign.definition.deploy and campaign.definition.deploy.service
-        return bool(lasting) and service.data.ready and service.data.token_state == "run"
+        up = service.data.ready and not service.in_doubt
+        return bool(lasting) and up and service.data.token_state == "run"
     return not campaign.has_service or machine in campaign.ready_machines
 
 

@@ -340,6 +340,8 @@ class Suspicion:
     confirmations: int = 0
     """How often it has been found defective since then."""
     reason: str = ""
+    trial_at: float = 0
+    """The end of a defective machine's pause."""
     as_peer: bool = False
     """It was a peer in one of those tests, so a pass as a peer speaks for it."""
 
