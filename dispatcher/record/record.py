@@ -130,9 +130,15 @@ class Record:
         return self._column("SELECT id FROM campaigns WHERE finished_at IS NULL ORDER BY rowid")
 
     def open_attempts(self) -> list[Attempt]:
-        """Those that hold a lock or await a result."""
+        """Those that hold a lock or await a result. None may be passed over: it may still run."""
         bodies = self._column("SELECT body FROM attempts WHERE open ORDER BY token")
-        return [from_json(Attempt, body) for body in bodies]
+        try:
+            return [from_json(Attempt, body) for body in bodies]
+        except ValueError as error:
+            raise LabError(
+                "record.db in the state folder is damaged, and no longer says which locks are "
+                "held; restore it, or make sure that no test runs and use a new state folder"
+            ) from error
 
     def attempt(self, campaign: str, attempt: str) -> Attempt:
         """One of a campaign's attempts, whose id begins with its token."""

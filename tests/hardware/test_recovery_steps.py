@@ -232,14 +232,12 @@ def test_a_group_starts_over_when_its_machine_is_power_cycled_between_its_tests(
     assert [order.job["env"]["TCSCHED_TEST"] for order in cell.sent] == ["set-up"]
 
 
-def test_a_restart_that_a_sibling_asked_for_is_no_crash(cell):
-    cell.step(Answered(("a", "b"), (), "boot-1"))
+def test_a_test_that_restarts_its_host_has_it_to_itself(cell):
     cell.submit(on("a", "cycle", reboots=1), on("b", "stress", on_reset="fail"))
-    jobs = cell.begin()
-    cell.step(*(Unreachable(name, job, "no", "dead") for name, job in jobs.items()))
-    restart = AttemptResult("error", "the machine restarted", "restart")
-    cell.step(*(Ended(job, restart, 0, None, 0, "boot-2", True) for job in jobs.values()))
-    assert (cell.ledger.attempts("stress")[0].outcome, cell.verdict("stress")) == ("error", None)
+    ((first, job),) = cell.begin().items()
+    cell.sent.clear()
+    cell.step(Ended(job, AttemptResult("failed", "exit code 1"), 0, 0, 0, "boot-1", True))
+    assert {first, *cell.begin()} == {"a", "b"}
 
 
 def test_an_expected_restart_gives_no_warning_whoever_notices_it_first(cell):

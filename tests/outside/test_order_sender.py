@@ -36,7 +36,7 @@ def sender(redis, tmp_path):
     """With no worker, and queues that other coordinators share."""
     queues = Queues("owner", shared=True)
     with (
-        closing(Embedded(tmp_path, redis.url, queues, parts=False)) as embedded,
+        closing(Embedded(tmp_path, redis.url, queues, runs_workers=False)) as embedded,
         closing(CeleryOrderSender(redis.client, embedded, queues, Files(tmp_path))) as made,
     ):
         yield made

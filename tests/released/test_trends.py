@@ -1,6 +1,5 @@
 """The campaigns of a record that the released commit wrote get trends, and give them."""
 
-
 from dispatcher.model.archive import CampaignFilter
 from dispatcher.record.archive import failed_last_time, open_archive
 from dispatcher.runtime.histories import Histories

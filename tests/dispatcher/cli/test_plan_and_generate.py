@@ -27,7 +27,7 @@ def example(tmp_path):
 
 
 def test_the_papers_example_plans_to_11_as_json(example):
-    done = tcsched("plan", example, "--format", "json", cwd=example.parent)
+    done = tcsched("plan", example, "--format", "json", "--time-limit", "60", cwd=example.parent)
     plan = json.loads(done.stdout)
     assert (done.returncode, plan["status"], plan["lower_bound"]) == (0, "optimal", 11)
     assert '"makespan": 11,' in done.stdout

@@ -6,7 +6,7 @@ import pytest
 
 from dispatcher.coordinator import cross_checks, operators, orders, outcomes
 from dispatcher.model.campaign import Test
-from dispatcher.model.errors import UserError
+from dispatcher.model.errors import LabError, UserError
 from dispatcher.model.lab import Machine
 from dispatcher.policy.campaign_policy import CampaignPolicy
 from tests.harness.scripted_lab import FAIL, METER, PASS, lab_with, numbered
@@ -113,15 +113,21 @@ def test_a_cross_check_that_raises(make_lab, monkeypatch):
         "UPDATE first_plans SET body = '[]' WHERE campaign = '1'",
         "INSERT INTO rulings VALUES ('1', 'unknown', '{\"verdict\": \"passed\"}')",
         "INSERT INTO attempts VALUES (-1, '1', 0, '{}')",
-        "INSERT INTO attempts VALUES (-1, '1', 1, '{}')",
     ],
-    ids=["spec", "no spec", "record", "plan", "verdict", "closed attempt", "open attempt"],
+    ids=["spec", "no spec", "record", "plan", "verdict", "closed attempt"],
 )
 def test_an_unreadable_row(lab, damage):
     with lab.database:
         lab.database.execute(damage)
     lab.restart()
     assert_failed_alone(lab)
+
+
+def test_an_unreadable_attempt_that_may_hold_locks_stops_the_start(lab):
+    with lab.database:
+        lab.database.execute("INSERT INTO attempts VALUES (-1, '1', 1, '{}')")
+    with pytest.raises(LabError, match="no longer says which locks are held"):
+        lab.restart()
 
 
 def test_an_unreadable_campaign_whose_cleanup_must_be_repeated(lab):

@@ -1,5 +1,7 @@
 """Pruning leaves what reports and the history need, and nothing else."""
 
+from dataclasses import replace
+
 import pytest
 
 from dispatcher.coordinator import views
@@ -37,7 +39,8 @@ def test_reports_and_history_stay_and_no_byte_of_the_rest(lab, tmp_path):
     campaign = run_campaign(lab)
 
     def shown():
-        return views.campaign_view(lab.state, lab.state.find_campaign(campaign)), lab.history()
+        view = views.campaign_view(lab.state, lab.state.find_campaign(campaign))
+        return replace(view, summary=replace(view.summary, pruned=False)), lab.history()
 
     before = shown()
     assert MARK.encode() in stored_bytes(tmp_path)
