@@ -122,6 +122,26 @@ def at_a_glance():
     ]
 
 
+def failures():
+    def latest(trend):
+        return {CAMPAIGN: f'tcsched_campaign_failures{{trend="{trend}"}}'}
+
+    trends = "round(sum by (trend) (increase(tcsched_test_failures_total[24h])))"
+    quarantines = "round(sum(increase(tcsched_quarantines_total[24h])))"
+    return [
+        alarm("New failures", 8, latest("new")),
+        coloured(figures("Known failures", 8, latest("known")), "text"),
+        coloured(figures("Flaky tests", 8, latest("flaky")), "text"),
+        graph("Failures in the last day", 8, {"{{trend}}": trends}),
+        graph(
+            "Failures by machine in the last hour",
+            8,
+            {"{{machine}}": last_hour("machine_failures_total")},
+        ).no_value("none"),
+        graph("Quarantines in the last day", 8, {"machines and units": quarantines}),
+    ]
+
+
 def machines():
     # A timeline draws numbers, so each state gets one and a mapping names it again.
     codes = " or ".join(
@@ -157,11 +177,16 @@ def machines():
 def instruments():
     use = "tcsched_resource_in_use / tcsched_resource_capacity"
     out = "tcsched_resource_units_out > 0"
+    waits = {
+        "{{resource}}": "increase(tcsched_resource_wait_seconds_total[1h])",
+        "any machine": "increase(tcsched_machine_wait_seconds_total[1h])",
+    }
     return [
-        graph("In use", 6, {"{{resource}}": use}, "percentunit").max(1),
-        graph("Tests waiting", 6, {"{{resource}}": "tcsched_resource_waiting_tests"}),
-        graph("Units out of service", 6, {"{{resource}} {{state}}": out}).no_value("none"),
-        graph("Hand-over", 6, quantiles("handover_seconds", "10m"), "s"),
+        graph("In use", 8, {"{{resource}}": use}, "percentunit").max(1),
+        graph("Tests waiting", 8, {"{{resource}}": "tcsched_resource_waiting_tests"}),
+        graph("Waiting time in the last hour", 8, waits, "s"),
+        graph("Units out of service", 12, {"{{resource}} {{state}}": out}).no_value("none"),
+        graph("Hand-over", 12, quantiles("handover_seconds", "10m"), "s"),
     ]
 
 
@@ -187,6 +212,7 @@ def render():
     board = dashboard.Dashboard("tcsched").uid("tcsched").refresh("5s").time("now-3h", "now")
     rows = {
         "At a glance": at_a_glance(),
+        "Failures": failures(),
         "Machines": machines(),
         "Instruments": instruments(),
         "Solver and estimates": solver(),

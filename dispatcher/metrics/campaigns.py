@@ -5,6 +5,7 @@ from typing import get_args
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from dispatcher.metrics.counters import FAILURE_TRENDS
 from dispatcher.model.views import CampaignSummary, Verdict
 
 MAX_CAMPAIGNS = 50
@@ -63,6 +64,17 @@ def campaign_metrics(summaries: Sequence[CampaignSummary], now: float) -> Iterat
         for state, count in {"waiting": waiting, "running": each.running, **counts}.items():
             tests.add_metric([each.name, each.id, state], count)
     yield tests
+    failures = GaugeMetricFamily(
+        "tcsched_campaign_failures",
+        "A finished campaign's tests that failed or were flaky, by trend, and its known issues.",
+        labels=["campaign", "id", "trend"],
+    )
+    for each in campaigns:
+        if each.state == "finished":
+            for trend in FAILURE_TRENDS:
+                failures.add_metric([each.name, each.id, trend], each.trends.get(trend, 0))
+            failures.add_metric([each.name, each.id, "known_issue"], each.known_issues)
+    yield failures
     for name, (meaning, read) in _GAUGES.items():
         gauge = GaugeMetricFamily(f"tcsched_campaign_{name}", meaning, labels=["campaign", "id"])
         for each in campaigns:

@@ -7,19 +7,25 @@ from typing import Literal, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from dispatcher.model.observations import (
+    Failed,
     Faulted,
     FaultKind,
+    Finished,
     HandedOver,
     Measured,
     Observation,
+    Quarantined,
     RecoveryTried,
     Restarted,
     Solved,
     Used,
+    Waited,
 )
+from dispatcher.model.views import Trend
 from scheduler.plan import Status
 
 LockKind = Literal["machine", "resource"]
+FAILURE_TRENDS: tuple[Trend, ...] = ("new", "known", "flaky")
 
 
 class Counters:
@@ -29,7 +35,8 @@ class Counters:
         self.registry = registry = CollectorRegistry()
         self._lock = threading.Lock()
         self._busy: defaultdict[tuple[LockKind, str], float] = defaultdict(float)
-        self._events: defaultdict[Restarted | RecoveryTried, int] = defaultdict(int)
+        self._events: defaultdict[Restarted | RecoveryTried | Failed, int] = defaultdict(int)
+        self._waits: defaultdict[str | None, float] = defaultdict(float)
         self._solver_seconds = Histogram(
             "tcsched_solver_seconds",
             "Time that the scheduler took for a plan.",
@@ -59,6 +66,17 @@ class Counters:
         self._faults = Counter(
             "tcsched_lab_faults", "Faults of the lab, not of a test.", ["kind"], registry=registry
         )
+        self._failures = Counter(
+            "tcsched_test_failures",
+            "Tests of finished campaigns that failed or were flaky, by trend. No known issues.",
+            ["trend"],
+            registry=registry,
+        )
+        self._quarantines = Counter(
+            "tcsched_quarantines", "Machines and units that were quarantined.", registry=registry
+        )
+        for trend in FAILURE_TRENDS:
+            self._failures.labels(trend)
         for status in get_args(Status):
             self._plans.labels(status)
         for kind in get_args(FaultKind):
@@ -82,11 +100,19 @@ class Counters:
                 self._gap.set(gap)
             case Faulted(kind):
                 self._faults.labels(kind).inc()
-            case Restarted() | RecoveryTried():
+            case Finished(summary):
+                for trend in FAILURE_TRENDS:
+                    self._failures.labels(trend).inc(summary.trends.get(trend, 0))
+            case Quarantined():
+                self._quarantines.inc()
+            case Waited(resource, seconds):
+                with self._lock:
+                    self._waits[resource] += seconds
+            case Restarted() | RecoveryTried() | Failed():
                 with self._lock:
                     self._events[observation] += 1
 
-    def count(self, event: Restarted | RecoveryTried) -> int:
+    def count(self, event: Restarted | RecoveryTried | Failed) -> int:
         """How often just this has been observed."""
         with self._lock:
             return self._events.get(event, 0)
@@ -95,3 +121,8 @@ class Counters:
         """For how long ended attempts have held it, counting each unit of a resource."""
         with self._lock:
             return self._busy.get((kind, name), 0)
+
+    def waited_seconds(self, resource: str | None) -> float:
+        """For how long ready tests have waited for a resource, or else for machines."""
+        with self._lock:
+            return self._waits.get(resource, 0)

@@ -8,7 +8,7 @@ from typing import TypeVar, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from dispatcher.metrics.counters import Counters, LockKind
-from dispatcher.model.observations import RecoveryTried, Restarted
+from dispatcher.model.observations import Failed, RecoveryTried, Restarted
 from dispatcher.model.views import LabView, MachineState, MachineView, ResourceView
 
 _View = TypeVar("_View", MachineView, ResourceView)
@@ -44,6 +44,17 @@ def machine_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
             for word, flag in (("true", True), ("false", False)):
                 family.add_metric([machine.name, word], counters.count(event(machine.name, flag)))
         yield family
+    failures = CounterMetricFamily(
+        "tcsched_machine_failures", "Attempts of tests that failed there.", labels=["machine"]
+    )
+    for machine in lab.machines:
+        failures.add_metric([machine.name], counters.count(Failed(machine.name)))
+    yield failures
+    yield CounterMetricFamily(
+        "tcsched_machine_wait_seconds",
+        "Time that ready tests waited for a machine, summed over the tests.",
+        counters.waited_seconds(None),
+    )
 
 
 def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
@@ -77,6 +88,14 @@ def resource_metrics(lab: LabView, counters: Counters) -> Iterator[Metric]:
         for state in ("quarantined", "drained", "reserved"):
             out.add_metric([resource.name, state], counts[state])
     yield out
+    waits = CounterMetricFamily(
+        "tcsched_resource_wait_seconds",
+        "Time that ready tests waited for the resource, summed over the tests.",
+        labels=["resource"],
+    )
+    for resource in lab.resources:
+        waits.add_metric([resource.name], counters.waited_seconds(resource.name))
+    yield waits
     yield from _holding("resource", lab.resources, counters)
 
 

@@ -26,6 +26,10 @@ _HEADINGS: Mapping[FailureKind, tuple[str, str]] = {
 }
 _LONGEST_LABEL = 40
 _SHORT_COMMIT = 12
+_NOTES = 3
+
+Note = tuple[str | Build, ...]
+"""A line of text, with the builds in it kept apart so that a page can link to them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,37 +75,40 @@ def name_build(build: Build) -> str:
     return one_line(f"campaign {build.id}{''.join(words[:1])}")
 
 
-def good_and_bad(test: TestView) -> str:
-    """The builds between which a failing test broke."""
-    if test.failing_since is None:
-        return ""
-    if test.last_passed is None:
-        never = f"it has never passed; first bad: {name_build(test.failing_since)}"
-        return "it has no earlier result" if test.trend == "new" else never
-    return f"last good: {name_build(test.last_passed)}; first bad: {name_build(test.failing_since)}"
+def notes(tests: Sequence[TestView]) -> list[str]:
+    """What history says of tests that failed alike."""
+    return ["".join(map(_in_words, note)) for note in notes_with_builds(tests)]
 
 
-def on_one_machine(test: TestView) -> str:
-    """The hint that the lab may be at fault, and not the code."""
-    if not test.fails_only_on:
-        return ""
-    return f"its recent failures are all on {one_line(test.fails_only_on)}; it has passed elsewhere"
-
-
-def notes(tests: Sequence[TestView], most: int = 3) -> list[str]:
-    """What history says of tests that failed alike. A note on only some of them names those."""
-    lines = []
-    for read in (good_and_bad, on_one_machine):
-        found = _by_detail(tests, read)
-        for words, names in list(found.items())[:most]:
-            whose = first_few([one_line(name) for name in names], 3)
-            lines.append(words if len(names) == len(tests) else f"{whose}: {words}")
+def notes_with_builds(tests: Sequence[TestView]) -> list[Note]:
+    """A note that holds for only some of the tests names those."""
+    lines: list[Note] = []
+    for read in (_good_and_bad, _on_one_machine):
+        found: dict[str, tuple[Note, list[str]]] = {}
+        for test in tests:
+            if note := read(test):
+                key = "".join(map(_in_words, note))
+                found.setdefault(key, (note, []))[1].append(one_line(test.name))
+        for note, names in list(found.values())[:_NOTES]:
+            lines.append(note if len(names) == len(tests) else (f"{first_few(names, 3)}: ", *note))
     return lines
 
 
 def case_age(case: Case) -> str:
     """Of a failed case: `new`, `known`, or nothing if there is no telling."""
     return "" if case.new is None else "new" if case.new else "known"
+
+
+def pass_rate(test: TestView) -> str | None:
+    """In a campaign that repeats its tests: `passed 3 of 4 runs (75%)`."""
+    if test.pass_rate is None or test.verdict == "skipped":
+        return None
+    ended = ("passed", "skipped", *FAILURES)
+    runs = [each.verdict for each in test.attempts if each.verdict in ended and not each.void]
+    # One failure in a thousand must not read as 100%.
+    percent = 100 * test.pass_rate
+    percent = min(99, max(1, percent)) if 0 < percent < 100 else percent
+    return f"passed {runs.count('passed'):,} of {counted(len(runs), 'run')} ({percent:.0f}%)"
 
 
 def findings(view: CampaignView) -> list[Finding]:
@@ -111,12 +118,32 @@ def findings(view: CampaignView) -> list[Finding]:
         ("unsteady", "flaky", "passed, with a flaky record", _unsteady),
         ("mended", "passed", "mended", _mended),
         ("issue-passes", "passed", "passed despite a known issue", _passes_again),
-        ("pass-rates", "", "repeated", _pass_rate),
+        ("pass-rates", "", "repeated", pass_rate),
     ):
         if tests := _by_detail(sorted(view.tests, key=lambda test: test.pass_rate or 0), read):
             heading = f"{counted(sum(map(len, tests.values())), 'test')} {words}"
             found.append(Finding(name, heading, tone, tests))
     return found
+
+
+def _in_words(part: str | Build) -> str:
+    return part if isinstance(part, str) else name_build(part)
+
+
+def _good_and_bad(test: TestView) -> Note:
+    if test.failing_since is None:
+        return ()
+    if test.last_passed:
+        return "last good: ", test.last_passed, "; first bad: ", test.failing_since
+    if test.trend == "new":
+        return ("it has no earlier result",)
+    return "it has never passed; first bad: ", test.failing_since
+
+
+def _on_one_machine(test: TestView) -> Note:
+    if not (machine := one_line(test.fails_only_on or "")):
+        return ()
+    return (f"its recent failures are all on {machine}, and it has passed elsewhere",)
 
 
 def _by_detail(
@@ -143,14 +170,3 @@ def _passes_again(test: TestView) -> str | None:
     if test.known_issue and test.verdict in ("passed", "flaky"):
         return f"it passes again; if {one_line(test.known_issue)} is fixed, remove its known_issue"
     return None
-
-
-def _pass_rate(test: TestView) -> str | None:
-    if test.pass_rate is None or test.verdict == "skipped":
-        return None
-    ended = ("passed", "skipped", *FAILURES)
-    runs = [each.verdict for each in test.attempts if each.verdict in ended and not each.void]
-    # One failure in a thousand must not read as 100%.
-    percent = 100 * test.pass_rate
-    percent = min(99, max(1, percent)) if 0 < percent < 100 else percent
-    return f"passed {runs.count('passed'):,} of {counted(len(runs), 'run')} ({percent:.0f}%)"
