@@ -1,11 +1,10 @@
-"""Takes a user's campaign, or the demo's, through a lab that this process opens for it."""
+"""Takes a user's campaign through a lab that this process opens for it."""
 
-import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dispatcher.inputs.build import pack_build
-from dispatcher.inputs.loading import load, load_lab_and_warnings
+from dispatcher.inputs.loading import load_lab_and_warnings
 from dispatcher.model.errors import UserError
 from dispatcher.model.lab import Lab
 from dispatcher.model.lab_api import LabApi
@@ -16,24 +15,9 @@ from dispatcher.runtime.launch import open_lab
 from dispatcher.terminal.interruption import Interruption
 from dispatcher.terminal.progress import follow
 from dispatcher.terminal.stream import show_warnings, tell
-from scheduler.wording import spoken
 
 if TYPE_CHECKING:
     from dispatcher.runtime.local_api import LocalLabApi
-
-_DEMO_FILES = Path(__file__).parents[1] / "demo"
-_DEMOS = {
-    "paint-cell": (_DEMO_FILES, "robot paint cell", "The tests are sleeps"),
-    "conferencing": (
-        _DEMO_FILES / "conferencing",
-        "video-conferencing lab",
-        "A call sends frames between two to four boxes",
-    ),
-}
-_DEMO_ROUNDS = (
-    "planned from the guesses in the campaign file",
-    "planned from what the agents measured",
-)
 
 
 def run_embedded(
@@ -50,7 +34,7 @@ def run_embedded(
         if lab_api.resumed is None:
             if resume:
                 tell("there is nothing to resume, so the campaign starts from the beginning")
-            return follow(lab_api, _submit(lab_api, submission, state), interrupted)
+            return follow(lab_api, submit_with_build(lab_api, submission, state), interrupted)
         if lab_api.summary(lab_api.resumed).state == "finished":
             tell(f"campaign {lab_api.resumed} had finished, so nothing runs: this is its result")
         return follow(lab_api, lab_api.resumed, interrupted, lab_api.old_notices)
@@ -103,35 +87,10 @@ def _wait_for_earlier_runs(lab_api: "LocalLabApi", interrupted: Interruption) ->
         interrupted.wait(0.1)
 
 
-def _submit(lab_api: LabApi, submission: Submission, state: Path) -> str:
+def submit_with_build(lab_api: LabApi, submission: Submission, state: Path) -> str:
     """Pack the campaign's uploads, and hand it in."""
     deploy, build = submission.campaign.deploy, None
     if deploy and deploy.upload:
         build = state / "build.draft"
         pack_build([Path(path) for path in deploy.upload], build)
     return lab_api.submit(submission, build)
-
-
-def run_demo(name: str, state: Path, interrupted: threading.Event) -> CampaignView:
-    """Run a demo twice, say what the second plan has learnt, and give the last result."""
-    folder, setting, tests = _DEMOS[name]
-    loaded = load(folder / "campaign.yaml", folder / "lab.yaml", runnable=True)
-    tell(
-        f"A made-up {setting}: {len(loaded.campaign.tests)} tests on "
-        f"{len(loaded.lab.machines)} simulated machines, "
-        f"sharing {' and '.join(loaded.lab.resources)}."
-        f"\n{tests}. Redis, Celery, SSH and the agent are real."
-    )
-    views = []
-    with open_lab(loaded.lab, state) as lab_api:
-        for number, basis in enumerate(_DEMO_ROUNDS, start=1):
-            tell(f"\nRun {number} of {len(_DEMO_ROUNDS)}, {basis}")
-            campaign = _submit(lab_api, Submission(loaded.campaign), state)
-            views.append(follow(lab_api, campaign, interrupted))
-            if views[-1].summary.exit_code:
-                return views[-1]
-    tell("")
-    for number, (basis, view) in enumerate(zip(_DEMO_ROUNDS, views, strict=True), start=1):
-        planned, took = spoken(view.summary.planned_makespan or 0), spoken(view.summary.makespan)
-        tell(f"Run {number}, {basis}: expected {planned}, took {took}")
-    return views[-1]

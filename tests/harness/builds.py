@@ -31,7 +31,15 @@ class Builds:
             **dict.fromkeys(("probe", "plan", "finished"), lambda *_: None),
         )
         self.lab = lab or Lab({name: Machine(name) for name in "ab"}, {"meter": Resource("meter")})
-        wiring = (Record(self.database), self.files, Table(), sender, lambda _: None, "us", "0")
+        wiring = (
+            Record(self.database),
+            self.files,
+            Table(witness=None),
+            sender,
+            lambda _: None,
+            "us",
+            "0",
+        )
         self.state = core.load(self.lab, Ports(lambda: self.now, *wiring))
 
     def submit(self, scripts, tests=(), name="nightly", **options):

@@ -38,6 +38,8 @@ MESSAGES = {
     },
     "audio/echo": "echo is -31 dB, expected at most -45",
     "network/roam": "no lease from the second access point",
+    "display/dim": "the backlight stays on",
+    "power/standby": "it draws 2.4 W in standby",
     "display/gamma": "gamma is 1.9, expected 2.2",
     "suite/codec": "=== 2 failed, 1 passed in 9.8s ===",
     **dict.fromkeys(CAMERA_TESTS, "no picture"),

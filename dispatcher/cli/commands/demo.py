@@ -31,8 +31,9 @@ def demo(
 ) -> None:
     """Run a made-up robot paint cell or video-conferencing lab, twice.
 
-    The first plan rests on guessed durations, and the second on measured ones. Nothing needs to be
-    installed or running.
+    The first plan rests on guessed durations, and the second, which the reports show, on measured
+    ones. A few smoke tests then tell a new failure from a known one. Nothing needs to be installed
+    or running.
 
     \b
     Examples:
@@ -42,15 +43,15 @@ def demo(
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
-    from dispatcher.cli.running import run_demo
+    from dispatcher.cli.demo_runs import run_demo
     from dispatcher.reports.files import check_writable, write_reports
     from dispatcher.terminal.interruption import catch_interruptions
 
     check_writable(json, junit, html)
     interrupted = catch_interruptions()
     with nullcontext(state) if state else TemporaryDirectory(prefix="tcsched-demo-") as folder:
-        view = run_demo(lab, Path(folder), interrupted)
+        view, exit_code = run_demo(lab, Path(folder), interrupted)
     write_reports(view, json=json, junit=junit, html=html)
     tell(f"\nThe report, with its Gantt chart, is in {(html or _REPORT).absolute()}")
     tell("`tcsched init` writes a lab and a campaign for you to start from.")
-    raise typer.Exit(view.summary.exit_code or 0)
+    raise typer.Exit(exit_code)

@@ -53,6 +53,7 @@ def test_every_query_of_the_dashboard_returns_data(service, tmp_path):
         ]
         last = {"name": "unique-test-name", "command": gate.command, "resources": ["meter"]}
         name = 'a "quoted"\\name'
+        service.finished(service.submit({"name": "earlier", "tests": quick}))
         campaign = service.submit(
             {"name": name, "tests": [*quick, {**last, "after": ["n0", "n2"]}]}
         )

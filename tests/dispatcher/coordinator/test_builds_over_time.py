@@ -1,6 +1,5 @@
 """Trends, known issues, repeats and totals, over campaigns that are played in virtual time."""
 
-
 import pytest
 
 from dispatcher.model.archive import CampaignFilter
