@@ -21,7 +21,9 @@ _GROUPS, _ENTRIES, _NAMES, _CASES = 20, 20, 10, 10
 _OUTPUTS, _OUTPUT_LINES, _OUTPUT_WIDTH = 5, 15, 200
 _LONGEST_TEXT = 600
 # Words that no flavour of Markdown takes for markup, a link, an emoji or a mention.
-_PLAIN = re.compile(r"(?=[^\W\d_])(?:[^\W_]|[ ,;()%'-]|[.:](?= |$)|(?<=\d)\.(?=\d))*")
+_PLAIN = re.compile(
+    r"(?=[^\W\d_])(?:[^\W_]|[ ,;()%'/-]|(?<=[^\W_])_(?=[^\W_])|[.:](?= |$)|(?<=\d)\.(?=\d))*"
+)
 
 
 def render_markdown(view: CampaignView) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from dispatcher.importers.pytest_advice import advice_after_run
 from dispatcher.model.text import counted
 from dispatcher.model.views import AttemptView, CampaignSummary, CampaignView, Case, LabView
 from dispatcher.reports import comparison, wording
@@ -49,6 +50,7 @@ def ending(view: CampaignView, lab: LabView) -> Iterator[Line]:
             "machine", "needed recovery", "warning", by_reason(wording.recoveries(view).items())
         ),
         _stuck(lab),
+        [Line(advice)] if (advice := advice_after_run(view.tests)) else [],
     ]
     troubled = False
     for section in sections:

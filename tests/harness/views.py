@@ -6,8 +6,10 @@ from itertools import count
 
 from dispatcher.model.views import (
     AttemptView,
+    Build,
     CampaignSummary,
     CampaignView,
+    Case,
     Holder,
     LabView,
     MachineView,
@@ -169,8 +171,14 @@ def unruly(text=UNRULY):
     held = {"peers": {text: (text,)}, "units": {text: (text,)}}
     parts = (an_attempt("failed", text, role=text, **words),)
     attempt = an_attempt("failed", text, restarts=(Restart(0, 1),), parts=parts, **words, **held)
+    build = Build("7", {text: text})
+    history = {"failing_since": build, "last_passed": build, "fails_only_on": text, "trend": "new"}
+    cases = (Case(text, "failed", 1, text, True), Case(text, "skipped", None, text))
     return a_campaign(
         a_test(text, attempt, resources={text: 1}, planned=Slot(text, text, 0, 1), reason=text),
+        *(a_test(f"{text}{n}", attempt, cases=cases, **history) for n in (6, 7)),
+        a_test(f"{text}8", attempt, known_issue=text),
+        a_test(f"{text}9", an_attempt(), known_issue=text, trend="fixed", pass_rate=1),
         a_test(f"{text}2", attempt, an_attempt(start=1, end=2), verdict="flaky"),
         a_test(f"{text}5", attempt, verdict="flaky", reason=text, bad_machine=text),
         a_test(f"{text}3", verdict="error", reason=text),
@@ -180,6 +188,7 @@ def unruly(text=UNRULY):
         recoveries=[RecoveryView(text, 0)],
         named_units={text: (text,)},
         name=text,
+        labels={text: text},
         left_out={text: text},
         plan=PlanView("heuristic", "feasible", 1, 0, text),
     )

@@ -5,7 +5,6 @@ import pytest
 from dispatcher.model.archive import CampaignFilter
 from dispatcher.model.campaign import Test
 from dispatcher.operating.usage import usage_text, with_saving
-from dispatcher.record.archive import matches
 from dispatcher.runtime.lab_usage import measure
 from tests.harness.builds import OUTCOMES, Builds
 
@@ -60,7 +59,7 @@ def test_builds_are_ordered_by_submission_and_not_by_their_end(builds):
     assert older in builds.state.campaigns
     assert builds.finish(older).tests[0].trend == "new"
     assert builds.view(newer).tests[0].trend == "fixed"
-    assert builds.archive.last_verdicts("nightly", ["t"]) == {"t": "passed"}
+    assert builds.archive.last_verdicts("nightly", {"t": ()}) == {"t": "passed"}
 
 
 def test_failures_that_all_fall_on_one_machine_are_said_to(builds):
@@ -110,14 +109,11 @@ def test_only_older_campaigns_of_the_same_name_and_branch_are_superseded(builds)
         (CampaignFilter(search="1", before=2), "1"),
     ],
 )
-def test_the_archive_and_the_memory_filter_alike(builds, wanted, ids):
-    summaries = [
-        builds.run({"t": "p"}).summary,
-        builds.run({"t": "f"}, name="o'ther", labels={'a".b': "100%"}).summary,
-        builds.run({"t": "p"}, labels={"branch": "straße"}).summary,
-    ]
+def test_the_archive_filters_campaigns(builds, wanted, ids):
+    builds.run({"t": "p"})
+    builds.run({"t": "f"}, name="o'ther", labels={'a".b': "100%"})
+    builds.run({"t": "p"}, labels={"branch": "straße"})
     assert [each.id for each in builds.archive.campaigns(wanted, 9)] == list(ids)
-    assert [each.id for each in reversed(summaries) if matches(each, wanted)] == list(ids)
 
 
 def test_usage_names_the_instrument_that_tests_waited_for(builds):

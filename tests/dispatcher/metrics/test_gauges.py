@@ -6,13 +6,17 @@ from dispatcher.metrics.campaigns import FINISHED_AGE, MAX_CAMPAIGNS, campaign_m
 from dispatcher.metrics.counters import Counters
 from dispatcher.metrics.lab import machine_metrics, resource_metrics
 from dispatcher.model.observations import (
+    Failed,
     Faulted,
+    Finished,
     HandedOver,
     Measured,
+    Quarantined,
     RecoveryTried,
     Restarted,
     Solved,
     Used,
+    Waited,
 )
 from dispatcher.model.views import Holder, LabView, MachineView, ResourceView, UnitView
 from tests.harness.views import a_campaign, a_holder, a_lab, a_machine, a_test, an_attempt
@@ -139,4 +143,31 @@ def test_peers_and_units_are_counted_with_no_label_for_a_role_or_a_unit():
         ("resource_capacity", "r"): 900,
         ("resource_drained", "r"): 1,
         ("resource_units_out", "r", "quarantined"): 500,
+    }
+
+
+def test_failures_and_waits_are_counted_by_trend_machine_and_resource_and_by_nothing_else():
+    summary = replace(finished("c1", "nightly", 5), trends={"new": 2, "flaky": 1}, known_issues=4)
+    counters = Counters()
+    for each in (
+        *[Finished(summary), Failed("m1"), Waited("meter", 3)] * 2,
+        *(Failed("gone"), Waited("gone", 1), Waited(None, 5), Quarantined("m1", "any words")),
+    ):
+        counters.observe(each)
+    lab = a_lab(a_machine("m1"), resources=[ResourceView("meter", 1, (), 0, None)])
+    families = [*machine_metrics(lab, counters), *resource_metrics(lab, counters)]
+    families += [*counters.registry.collect(), *campaign_metrics([summary], NOW)]
+    wanted = ("failures", "failures_total", "wait_seconds_total", "quarantines_total")
+    assert {key: n for key, n in values(families).items() if key[0].endswith(wanted)} == {
+        ("machine_failures_total", "m1"): 2,
+        ("machine_wait_seconds_total",): 5,
+        ("resource_wait_seconds_total", "meter"): 6,
+        ("quarantines_total",): 1,
+        ("test_failures_total", "new"): 4,
+        ("test_failures_total", "known"): 0,
+        ("test_failures_total", "flaky"): 2,
+        ("campaign_failures", "nightly", "c1", "new"): 2,
+        ("campaign_failures", "nightly", "c1", "known"): 0,
+        ("campaign_failures", "nightly", "c1", "flaky"): 1,
+        ("campaign_failures", "nightly", "c1", "known_issue"): 4,
     }

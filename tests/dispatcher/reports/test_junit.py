@@ -1,9 +1,11 @@
 from xml.etree.ElementTree import fromstring
 
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from junitparser import JUnitXml
 
+from dispatcher.model.views import Case
 from dispatcher.reports.junit import render_junit
 from tests.harness.views import (
     UNRULY,
@@ -69,7 +71,7 @@ def test_a_progress_bar_in_the_output_shows_only_its_last_state():
 @given(st.text(st.characters() | st.sampled_from("\x00\x1b[]<>&\r\n\ud800\uffff")))
 @example(UNRULY)
 def test_any_text_leaves_the_xml_valid(text):
-    assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 5
+    assert len(fromstring(render_junit(unruly(text)).encode()).findall("*/testcase")) == 11
 
 
 def test_restarts_recoveries_and_a_dead_service_are_told_and_fail_no_case():
@@ -117,3 +119,53 @@ def test_a_wide_tests_failure_has_its_peers_output_and_names_its_units():
         "no codec",
     ]
     assert case.findtext("system-out").endswith("with callee: m2, m3; scope/right")
+
+
+PASS, FAIL = Case("ok", "passed", 0.25, ""), Case("bad", "failed", 0.5, "1 != 2\nat line 3")
+SKIP = Case("later", "skipped", None, "no meter")
+
+
+@pytest.mark.parametrize(
+    ("attempt", "found", "known_issue", "expected"),
+    [
+        (an_attempt(), (PASS, SKIP), None, {"ok": None, "later": "skipped"}),
+        (an_attempt("failed", exit_code=0), (PASS, FAIL), None, {"ok": None, "bad": "failure"}),
+        (an_attempt("failed", exit_code=2), (PASS,), None, {"ok": None, "t": "failure"}),
+        (an_attempt("failed", signal="SIGSEGV"), (FAIL,), None, {"bad": "failure", "t": "failure"}),
+        (an_attempt("timeout"), (PASS,), None, {"ok": None, "t": "failure"}),
+        (an_attempt("skipped"), (SKIP,), None, {"later": "skipped"}),
+        (an_attempt("skipped", exit_code=77), (PASS,), None, {"ok": None, "t": "skipped"}),
+        (an_attempt("cancelled"), (FAIL,), None, {"t": "skipped"}),
+        (an_attempt("failed"), (), "BUG-1", {"t": "skipped"}),
+        (an_attempt("failed"), (PASS, FAIL), "BUG-1", {"ok": None, "bad": "skipped"}),
+        (an_attempt("timeout"), (), "BUG-1", {"t": "failure"}),
+        (an_attempt(), (), "BUG-1", {"t": None}),
+    ],
+)
+def test_each_case_is_a_testcase_and_the_test_is_one_where_they_do_not_tell_its_end(
+    attempt, found, known_issue, expected
+):
+    view = a_campaign(a_test("t", attempt, cases=found, known_issue=known_issue))
+    [suite] = JUnitXml.fromstring(render_junit(view).encode())
+    results = {c.name: next((type(r).__name__.lower() for r in c.result), None) for c in suite}
+    assert results == expected
+    counts = [list(expected.values()).count(kind) for kind in ("failure", "skipped")]
+    assert (suite.tests, suite.failures, suite.skipped) == (len(expected), *counts)
+
+
+def test_a_failed_case_has_its_message_and_the_first_has_the_tests_output_and_retries():
+    tries = (an_attempt("failed", output="first"), an_attempt("failed", output="second"))
+    found = cases(a_campaign(a_test("t", *tries, cases=(FAIL, Case("worse", "failed", 1, "no")))))
+    assert (found["bad"].get("classname"), found["bad"].get("time")) == ("t", "0.500")
+    assert found["bad"].find("failure").get("message") == "1 != 2 at line 3"
+    assert found["bad"].findtext("failure").endswith("second")
+    assert found["bad"].findtext("rerunFailure/stackTrace") == "first"
+    assert [(child.tag, child.text) for child in found["worse"]] == [("failure", "no")]
+
+
+def test_a_known_issue_is_named_and_labels_are_properties():
+    tries = (an_attempt("failed"), an_attempt("failed", exit_code=4))
+    view = a_campaign(a_test("t", *tries, known_issue="BUG-1"), labels={"commit": "abc"})
+    skipped, _ = cases(view)["t"]
+    assert skipped.get("message") == "known issue BUG-1: failed on m1 after 1 s: exit code 4"
+    assert '<property name="label.commit" value="abc"' in render_junit(view)
