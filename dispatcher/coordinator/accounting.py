@@ -3,6 +3,7 @@
 from collections import Counter
 
 from dispatcher.coordinator.campaign_state import CampaignState
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.state import State
 from dispatcher.model.history import BRANCH, Measure, TestResult
 from dispatcher.model.observations import Waited
@@ -71,7 +72,9 @@ def sample_waits(state: State) -> None:
     usage, lab = state.usage(), state.lab
     free = {name: usage.units_left(lab, name, usage.held) for name in lab.resources}
     for campaign in state.campaigns.values():
-        for resource, tests in campaign.policy.waiting_for(free).items():
+        with blaming(campaign.id):
+            waiting = campaign.policy.waiting_for(free)
+        for resource, tests in waiting.items():
             seconds = tests * _SAMPLE_INTERVAL
             _add(
                 state, "resource wait" if resource else "machine wait", resource, seconds, state.now

@@ -46,8 +46,10 @@ def review(state: State) -> None:
         elif status.trust is Trust.SUSPECT:
             active = [(state.campaigns.get(campaign), test) for campaign, test in suspicion.tests]
             checks = [(each, test) for each, test in active if each and not each.halted]
-            usage = state.usage()
-            found = {_progress(state, *check, name, usage) for check in checks}
+            usage, found = state.usage(), set()
+            for campaign, test in checks:
+                with blaming(campaign.id):
+                    found.add(_progress(state, campaign, test, name, usage))
             if found == {"passed"}:
                 _confirm(state, status, checks)
             elif "pending" not in found or "refuted" in found:
@@ -115,10 +117,12 @@ def _suspect_if_due(state: State, status: MachineStatus) -> None:
     for test, failure in status.recent_failures.items():
         if not (owner := state.campaigns.get(failure.campaign)):
             past += 1
-        elif _moves_its_group(owner, test, status.name) and groups.must_stay(owner, test):
-            postponed.append(test)
-        elif _is_worth_checking(state, owner, test, status.name, usage):
-            checks.append((owner, test))
+            continue
+        with blaming(owner.id):
+            if _moves_its_group(owner, test, status.name) and groups.must_stay(owner, test):
+                postponed.append(test)
+            elif _is_worth_checking(state, owner, test, status.name, usage):
+                checks.append((owner, test))
     if checks and len(checks) + past >= needed:
         _suspect(state, status, checks, postponed)
 

@@ -20,6 +20,8 @@ def on_alive(state: State, attempt: OpenAttempt, event: Alive) -> None:
         attempt.became_ready()
     if event.age is not None and before.started_at is None:
         verdicts.announce_start(state, before)
+        if before.kind == "deploy" and before.stopping:
+            verdicts.announce_wait_for_deploy(state, attempt.data)
     campaign = state.campaign_of(before)
     if campaign and before.test and before.given_up and not attempt.data.stopping:
         campaign.test_started(before.test, before, state.now)

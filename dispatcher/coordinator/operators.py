@@ -86,7 +86,8 @@ def unlock(state: State, name: str, note: str, by: str) -> None:
     for key in broken:
         units.take_back(state, key)
     for attempt in stuck:
-        _force(state, attempt, name, by)
+        with blaming(state.to_blame(attempt.data)):
+            _force(state, attempt, name, by)
 
 
 def reload(state: State, lab: Lab) -> None:

@@ -10,6 +10,7 @@ from dispatcher.coordinator.attempt import OpenAttempt
 from dispatcher.coordinator.campaign_state import CampaignState
 from dispatcher.coordinator.state import State
 from dispatcher.model.campaign import MAIN_ROLE, Deploy, Role, Test
+from dispatcher.model.errors import NotFoundError
 from dispatcher.model.lab import Machine, Resource, argv, unit_key
 from dispatcher.model.messages import LOG, AttemptOrder
 from dispatcher.model.records import Attempt
@@ -85,7 +86,10 @@ def _campaign_to_clean_for(state: State, attempt: Attempt) -> CampaignState | No
 
     Any other attempt of a finished campaign is only ever stopped, so its command does not matter.
     """
-    return state.find_campaign(attempt.cleans_for) if attempt.cleans_for else None
+    try:
+        return state.find_campaign(attempt.cleans_for) if attempt.cleans_for else None
+    except (NotFoundError, LookupError, ValueError):  # Its record is damaged.
+        return None
 
 
 def _job(attempt: Attempt, campaign: CampaignState | None, now: float) -> Job:

@@ -2,6 +2,7 @@
 
 from dispatcher.coordinator import endings, outcomes, units
 from dispatcher.coordinator.attempt import OpenAttempt
+from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.state import State
 from dispatcher.model.messages import LOG, Answered
 from dispatcher.model.observations import Restarted
@@ -13,7 +14,8 @@ def on_probe_answered(state: State, event: Answered) -> None:
     """A machine that an attempt waits for is probed, since no job runs there."""
     for attempt in state.open():
         if attempt.data.machine.name in event.machines:
-            on_boot_seen(state, attempt, event.boot)
+            with blaming(state.to_blame(attempt.data)):
+                on_boot_seen(state, attempt, event.boot)
 
 
 def on_boot_seen(state: State, attempt: OpenAttempt, boot: str) -> None:

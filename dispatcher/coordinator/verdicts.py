@@ -22,6 +22,14 @@ def announce_start(state: State, attempt: Attempt) -> None:
         state.note("started", text, attempt.campaign, attempt.test)
 
 
+def announce_wait_for_deploy(state: State, deploy: Attempt) -> None:
+    """It has started, and is no longer wanted."""
+    assert deploy.started_at is not None
+    limit = spoken(max(0, round(deploy.started_at + deploy.timeout - state.now)))
+    text = f"waiting for the deploy on {deploy.machine.name} to finish, for at most {limit}"
+    state.note("info", f"{text}: a half-written image could ruin it", deploy.campaign)
+
+
 def earned(campaign: ActiveCampaign, test: str) -> tuple[TestVerdict, Attempt] | None:
     """The verdict that the test's attempts settle, if they do, and the attempt that decides."""
     if campaign.spec.submission.repeat > 1:

@@ -58,7 +58,7 @@ class Job:
 
 
 class ScriptedLab:
-    """Unless a rule says otherwise, a test passes in 10 s and anything else in 1 s."""
+    """Unless a rule says otherwise, a test passes in 10 s, a peer stays, and the rest take 1 s."""
 
     def __init__(self, folder, redis, lab):
         self.now, self.jobs, self.released = 1000.0, {}, []
@@ -78,6 +78,7 @@ class ScriptedLab:
         self.state = core.load(lab, Ports(lambda: self.now, *wiring, lambda _: None, "us", "0"))
         self.rule(PASS, 1, kind=None)
         self.rule(PASS, 10)
+        self.rule(PASS, NEVER, kind="peer")
 
     def rule(self, result, seconds=1, *, kind="test", times=NEVER, stoppable=True, **wanted):
         """For the jobs of this `kind`, `test`, `machine` and `campaign`. The last rule wins."""
@@ -165,14 +166,15 @@ class ScriptedLab:
                 yield Unreachable(name, None, "no route", cause) if cause else Answered((name,), ())
         while self._orders:
             order = self._orders.pop(0)
+            job_id = order.job["attempt"]
             if cause := self.cut_off.get(order.machine.name):
-                yield Unreachable(order.machine.name, order.attempt, "no route", cause)
-            elif job := self.jobs.get(order.attempt):
+                yield Unreachable(order.machine.name, job_id, "no route", cause)
+            elif job := self.jobs.get(job_id):
                 job.reported = False
             elif (token_state := self._claim(order)) == "run":
                 self._start(order)
             elif token_state:
-                yield Ended(order.attempt, _STOPPED, 0, None)
+                yield Ended(job_id, _STOPPED, 0, None)
 
     def _start(self, order):
         env = order.job["env"]
@@ -182,7 +184,7 @@ class ScriptedLab:
         job.rule = next(rule for rule in self._rules if rule.times and _fits(job, rule.wanted))
         job.rule.times -= 1
         job.end, job.result = start + job.rule.seconds, job.rule.result
-        self.jobs[order.attempt] = job
+        self.jobs[order.job["attempt"]] = job
 
     def _reports(self):
         for attempt, job in self.jobs.items():
@@ -198,7 +200,8 @@ class ScriptedLab:
             job.reported = self.now >= job.end
             age, took = self.now - job.start, job.end - job.start
             result = replace(job.result, duration=took)
-            yield Ended(attempt, result, 0, age, took) if job.reported else Alive(attempt, age)
+            alive = Alive(attempt, age, ready=job.kind in ("peer", "service"))
+            yield Ended(attempt, result, 0, age, took) if job.reported else alive
 
     def _claim(self, order):
         return self.state.ports.locks.claim(order.attempt, order.token)

@@ -51,7 +51,9 @@ def assert_failed_alone(lab):
     assert "1" in lab.released
 
 
-@pytest.mark.parametrize("method", ["set_lab", "started", "finished", "replan_request"])
+@pytest.mark.parametrize(
+    "method", ["set_lab", "started", "finished", "replan_request", "waiting_for"]
+)
 def test_a_policy_that_raises_in_a_step(lab, monkeypatch, method):
     break_policy(monkeypatch, method)
     assert_failed_alone(lab)

@@ -4,8 +4,8 @@ from dispatcher.model.grants import Answer, Neighbours, RedisAwayError
 
 
 class Table:
-    def __init__(self, witness):
-        self._witness = witness
+    def __init__(self):
+        self.has_refused = False
         self.up = True
         self.read_only = False
         """Each write gets an error reply, such as MISCONF or READONLY."""
@@ -58,5 +58,5 @@ class Table:
         if not (self.up and trusted):
             raise RedisAwayError("away")
         if writes and self.read_only:
-            self._witness.situations.add("Redis refuses a write")
+            self.has_refused = True
             raise RedisAwayError("READONLY")

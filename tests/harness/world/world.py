@@ -37,7 +37,7 @@ class World:
         empty_database.backup(self.database)
         self.record = ports.FrailRecord(self, self.database)
         self.witness = Witness(self)
-        self.table, self.outputs = Table(self.witness), ports.Outputs()
+        self.table, self.outputs = Table(), ports.Outputs()
         self.hosts = {name: Host(self, name) for name in self.scenario.hosts.values()}
         self.boards = {n: Board(n, self.hosts[host]) for n, host in self.scenario.hosts.items()}
         self.units = defaultdict(Instrument)
@@ -63,6 +63,8 @@ class World:
         assert self.table.grants == {}
         assert self.record.open_attempts() == self.record.unfinished() == []
         assert not any(host.running() for host in self.hosts.values()), "a job is left running"
+        if self.table.has_refused:
+            self.witness.situations.add("Redis refuses a write")
         for name in self.scenario.campaigns:
             Audit(self, name).check()
         return self
