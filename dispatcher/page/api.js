@@ -29,9 +29,15 @@ export async function get(path, patience = ANSWER_MS) {
     signal: AbortSignal.timeout(patience),
   });
   if (response.status === 401) throw new Refused();
-  if (response.status === 404) throw new Missing("the service does not have it, or has pruned it");
+  if (response.status === 404) throw new Missing(await complaint(response));
+  if ([400, 422].includes(response.status)) throw new Missing(`the address is wrong (${await complaint(response)})`);
   if (!response.ok) throw new Error(`the service answered ${response.status}`);
   return response;
+}
+
+async function complaint(response) {
+  const { error } = await response.json().catch(() => ({}));
+  return error ?? `the service answered ${response.status}`;
 }
 
 export async function getJson(path) {

@@ -1,6 +1,8 @@
-// The list of campaigns, and which of them a wall screen shows.
+// The latest campaigns, and which of them a wall screen shows.
 
+import { campaignAddress } from "./addresses.js";
 import { byId, element, fill, line } from "./dom.js";
+import { build } from "./labels.js";
 import { moment } from "./times.js";
 
 /** The newest that runs; if none does, the one that ended last. Summaries come newest first. */
@@ -10,8 +12,8 @@ export function newest(summaries) {
 }
 
 /** A style, and the campaign's state in a few words. */
-export function standing({ state, verdicts, total }) {
-  const failed = (verdicts.failed ?? 0) + (verdicts.timeout ?? 0);
+export function standing({ state, verdicts, total, known_issues }) {
+  const failed = (verdicts.failed ?? 0) + (verdicts.timeout ?? 0) - known_issues;
   if (state !== "finished") {
     const done = Object.values(verdicts).reduce((sum, count) => sum + count, 0);
     const progress = `▸ ${done}/${total}`;
@@ -25,11 +27,12 @@ export function standing({ state, verdicts, total }) {
 export function showCampaigns(summaries, shown) {
   const items = summaries.map((summary) => {
     const [style, words] = standing(summary);
+    const notes = [`#${summary.id}`, moment(summary.submitted_at), build(summary.labels)];
     const link = element(
       "a",
-      { href: `#${summary.id}`, "aria-current": summary.id === shown?.id },
+      { href: campaignAddress(summary.id), "aria-current": summary.id === shown?.id && "true" },
       line(style, summary.name, words),
-      element("div", { class: "quiet" }, `#${summary.id} · ${moment(summary.submitted_at)}`),
+      element("div", { class: "quiet" }, notes.filter(Boolean).join(" · ")),
     );
     return element("li", {}, link);
   });

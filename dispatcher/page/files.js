@@ -1,6 +1,6 @@
 // Logs in a window, and downloads. A plain link would not carry the token.
 
-import { campaignPath, get } from "./api.js";
+import { campaignPath, get, getJson } from "./api.js";
 import { byId, element } from "./dom.js";
 
 const DOWNLOAD_PATIENCE_MS = 600_000;
@@ -15,7 +15,7 @@ const attemptPath = (campaign, attempt, ...rest) =>
   campaignPath(campaign, "attempts", encodeURIComponent(attempt), ...rest);
 
 export function openLog(campaign, attempt, title) {
-  opened = { path: attemptPath(campaign, attempt, "log"), attempt };
+  opened = { path: attemptPath(campaign, attempt, "log"), campaign, attempt };
   tell(title, "Loading…");
   return readLog(opened);
 }
@@ -33,13 +33,13 @@ async function readLog(log) {
   let text;
   try {
     text = (await (await get(log.path)).text()).replace(ESCAPE_SEQUENCES, "");
+    text ||= (await getJson(campaignPath(log.campaign))).pruned ? "The log has been pruned." : "No output.";
   } catch (error) {
     text = `The log could not be read: ${error.message}`;
   }
   if (text.length > SHOWN_CHARACTERS) {
     text = `[Only the end: "tcsched logs" prints it all.]\n${text.slice(-SHOWN_CHARACTERS)}`;
   }
-  text ||= "No output, or the log has been pruned.";
   if (opened === log && byId("log-text").textContent !== text) byId("log-text").textContent = text;
 }
 

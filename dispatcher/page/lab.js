@@ -2,6 +2,7 @@
 
 import { announce, byId, element, fill, line } from "./dom.js";
 import { moment, span } from "./times.js";
+import { work } from "./words.js";
 
 // With more machines than this, a line for each would not fit a screen.
 const LISTED_MACHINES = 24;
@@ -13,6 +14,8 @@ const OUT_OF_SERVICE = ["down", "quarantined", "drained", "suspect", "recovering
 
 export function showLab(lab) {
   announce("trouble", lab.trouble && `Nothing can start: ${lab.trouble}`);
+  const refusal = `The lab file was refused, so the last good one is still in force.\n${lab.refused_lab}`;
+  announce("refused-lab", lab.refused_lab && refusal);
   const concerns = [...lab.resources.flatMap(withUnits), ...lab.machines].flatMap(attention);
   byId("attention-card").hidden = !concerns.length;
   fill(byId("attention"), concerns);
@@ -31,8 +34,6 @@ export function showLab(lab) {
 
 const isStuck = ({ holders }) => holders.some((holder) => holder.stuck);
 const stateOf = (machine) => (isStuck(machine) ? "stuck" : machine.state);
-const role = (holder) => (holder.kind === "peer" ? ` (${holder.role})` : "");
-const work = (holder) => (holder.test === null ? `(${holder.kind})` : holder.test + role(holder));
 const holding = (holder) => `${work(holder)} on ${holder.machine}`;
 
 function item(name, style, state, ...notes) {

@@ -1,61 +1,89 @@
-// Signs in, and keeps the page up to date for as long as it is open.
+// Signs in, shows the view that the address names, and keeps it up to date.
 
-import { Missing, Refused, campaignPath, getJson, token } from "./api.js";
-import { newest, showCampaigns, standing } from "./campaigns.js";
+import { here } from "./addresses.js";
+import { Missing, Refused, getJson, token } from "./api.js";
+import { campaign } from "./campaign.js";
+import { campaignList } from "./campaign_list.js";
 import { announce, byId } from "./dom.js";
 import { downloadArtifact, downloadReport, followLog, openLog } from "./files.js";
 import { showLab } from "./lab.js";
-import { clearReport, moveChart, showReport, shownCampaign } from "./report.js";
+import { moveChart, shownCampaign } from "./report.js";
+import { testRuns } from "./test_runs.js";
+import { timeline } from "./timeline.js";
 import { moment } from "./times.js";
 
 const POLL_MS = 1000;
 const FRAME_MS = 250;
+// A view that is slow to fetch and draw is asked for less often.
+const REST_PER_DRAWING = 12;
+const LONGEST_REST_MS = 30_000;
+// Each can `load` its data and `draw` it, which gives the title. It may `enter` and `leave`.
+const VIEWS = { campaign, campaigns: campaignList, test: testRuns, timeline };
 
 let awaySince = null;
 let hurry = () => {};
-
-const pinned = () => location.hash.slice(1);
-
-async function chosen(summaries) {
-  const id = pinned();
-  if (!id) return newest(summaries);
-  try {
-    return summaries.find((summary) => summary.id === id) ?? (await getJson(campaignPath(id)));
-  } catch (error) {
-    if (!(error instanceof Missing)) throw error;
-  }
-}
+let shown = null;
 
 async function refresh() {
-  const [lab, summaries] = await Promise.all([getJson("lab"), getJson("campaigns")]);
-  const summary = await chosen(summaries);
+  const lab = await getJson("lab");
   if (token.get() === null) return;
   showSignedIn(true);
   showLab(lab);
-  showCampaigns(summaries, summary);
-  document.title = summary ? `${standing(summary)[1]} · ${summary.name} · tcsched` : "tcsched";
-  const absence = pinned()
-    ? `There is no campaign ${pinned()}.`
-    : `No campaign yet. Submit one with: tcsched run FILE --server ${new URL(".", location)}`;
-  announce("no-campaign", summary ? "" : absence);
-  byId("downloads").hidden = !summary;
-  if (summary) await showReport(summary);
-  else clearReport();
+  const address = here();
+  if (shown?.hash !== address.hash || performance.now() >= shown.due) await showView(address, lab);
   await followLog(lab);
+}
+
+async function showView(address, lab) {
+  const view = VIEWS[address.view];
+  const began = performance.now();
+  let data, title;
+  let absence = "";
+  try {
+    data = await view.load(address);
+  } catch (error) {
+    if (!(error instanceof Missing)) throw error;
+    absence = `Nothing to show: ${error.message}.`;
+  }
+  if (here().hash !== address.hash || token.get() === null) return;
+  const before = shown;
+  if (before && before.view !== address.view) VIEWS[before.view].leave?.();
+  for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== address.view || Boolean(absence);
+  announce("absence", absence);
+  markPlace(address);
+  if (!absence) title = await view.draw(data, address, lab);
+  document.title = title ? `${title} · tcsched` : "tcsched";
+  if (before && before.view !== address.view) startReading();
+  const rest = Math.min(LONGEST_REST_MS, REST_PER_DRAWING * (performance.now() - began));
+  shown = { ...address, due: view.restMs && performance.now() + Math.max(view.restMs, rest) };
+}
+
+function markPlace({ view, hash }) {
+  for (const link of byId("views").children) {
+    const current = link.hash ? link.hash === `#/${view}` : !hash;
+    if (current) link.setAttribute("aria-current", "page");
+    else link.removeAttribute("aria-current");
+  }
+  byId("following").hidden = Boolean(hash);
+}
+
+/** As after loading a page: at its top, where the keyboard and a screen reader go on from. */
+function startReading() {
+  scrollTo(0, 0);
+  byId("board").querySelector(":scope > :not([hidden]) h1")?.focus({ preventScroll: true });
 }
 
 function showSignedIn(signedIn) {
   byId("sign-in").hidden = signedIn;
-  byId("board").hidden = byId("sign-out").hidden = !signedIn;
-  byId("following").hidden = !signedIn || Boolean(pinned());
-  byId("follow").hidden = !signedIn || !pinned();
+  for (const id of ["board", "views", "sign-out"]) byId(id).hidden = !signedIn;
 }
 
 function askForToken(refused) {
   token.forget();
+  shown = null;
   showSignedIn(false);
   showAway(false);
-  announce("trouble", "");
+  for (const id of ["trouble", "refused-lab", "following"]) byId(id).hidden = true;
   document.title = "tcsched";
   byId("log").close();
   byId("refusal").hidden = !refused;
@@ -91,13 +119,20 @@ async function poll() {
 function openClicked({ target }) {
   const owner = target.closest("[data-attempt]");
   const selecting = owner?.matches("tr") && getSelection().type === "Range";
-  if (!owner || selecting || !target.closest("button, rect, tr")) return;
-  const { attempt } = owner.dataset;
+  if (!owner || target.closest("a") || !target.closest(selecting ? "button" : "button, rect, tr")) return;
+  const { attempt, campaign: id = shownCampaign(), title } = owner.dataset;
   const { artifact } = target.dataset;
   // The test's name is in a row's second cell, in a failure's heading, or begins a bar's tooltip.
-  const title = owner.cells?.[1] ?? owner.closest("details")?.querySelector("b") ?? owner;
-  if (artifact) downloadArtifact(shownCampaign(), attempt, artifact);
-  else openLog(shownCampaign(), attempt, title.textContent.split("\n")[0]);
+  const named = owner.cells?.[1] ?? owner.closest("details")?.querySelector("b, [data-test]") ?? owner;
+  if (artifact) downloadArtifact(id, attempt, artifact);
+  else openLog(id, attempt, title ?? named.textContent.split("\n")[0]);
+}
+
+function enter() {
+  const address = here();
+  byId("log").close();
+  VIEWS[address.view].enter?.(address);
+  hurry();
 }
 
 byId("sign-in").addEventListener("submit", (event) => {
@@ -107,10 +142,11 @@ byId("sign-in").addEventListener("submit", (event) => {
   hurry();
 });
 byId("sign-out").addEventListener("click", () => askForToken(false));
-byId("campaign").addEventListener("click", openClicked);
+byId("board").addEventListener("click", openClicked);
 byId("downloads").addEventListener("click", ({ target }) => {
   if (target.dataset.report) downloadReport(shownCampaign(), target.dataset.report);
 });
-addEventListener("hashchange", () => hurry());
+addEventListener("hashchange", enter);
 setInterval(() => awaySince === null && moveChart(), FRAME_MS);
+enter();
 poll();

@@ -1,5 +1,6 @@
 // Shows a campaign: the service's HTML report, fetched when it changes and kept moving in between.
 
+import { campaignAddress, listAddress, testAddress } from "./addresses.js";
 import { campaignPath, get } from "./api.js";
 import { byId, element } from "./dom.js";
 import { moment, span } from "./times.js";
@@ -28,7 +29,7 @@ export async function showReport(summary) {
     const drawn = performance.now();
     const page = await response.text();
     if (shown?.id !== summary.id) clearReport();
-    const sources = swapSections(page, shown?.sources ?? new Map());
+    const sources = swapSections(page, shown?.sources ?? new Map(), summary);
     const rest = Math.min(LONGEST_REST_MS, REST_PER_DRAWING * (drawn - asked));
     const { id } = summary;
     shown = { id, phase: phase(summary), version: version(summary), sources, drawn, rest };
@@ -37,7 +38,7 @@ export async function showReport(summary) {
 }
 
 // A service with a new state folder gives out the same ids again.
-const phase = ({ submitted_at, state }) => `${submitted_at} ${state}`;
+const phase = ({ submitted_at, state, pruned }) => `${submitted_at} ${state} ${pruned}`;
 const version = ({ progress_at, running, verdicts, left_out, plan }) =>
   JSON.stringify([progress_at, running, verdicts, left_out, plan]);
 
@@ -57,7 +58,7 @@ function showTimes({ elapsed, remaining }) {
 }
 
 /** Puts in the sections that changed, and returns each one's source by id. */
-function swapSections(page, oldSources) {
+function swapSections(page, oldSources, summary) {
   const template = document.createElement("template");
   // The service has escaped users' words. The report's head would only offend this page's policy.
   template.innerHTML = page.slice(page.indexOf("<main"), page.lastIndexOf("</main>"));
@@ -66,7 +67,8 @@ function swapSections(page, oldSources) {
   for (const old of [...stage.children]) if (!sources.has(old.id)) old.remove();
   sections.forEach((section, index) => {
     if (oldSources.get(section.id) === sources.get(section.id) && section.id !== "chart") return;
-    enliven(section);
+    enliven(section, summary);
+    addLinks(section, summary);
     if (oldSources.has(section.id)) replaceKeepingChoices(byId(section.id), section);
     else stage.insertBefore(section, stage.children[index] ?? null);
   });
@@ -75,9 +77,10 @@ function swapSections(page, oldSources) {
 
 /** What the reader has opened, chosen, focused or scrolled to stays so. */
 function replaceKeepingChoices(old, section) {
-  const focused = old.contains(document.activeElement) && document.activeElement.id;
+  const focused = old.contains(document.activeElement) && likeness(document.activeElement);
   const kept = [...old.querySelectorAll("details[id], input[id], div[id], dl[id]")].map((node) => {
-    const { id, open, checked, scrollTop, scrollLeft } = node;
+    const { id, checked, scrollTop, scrollLeft } = node;
+    const open = String(node.open) === node.dataset.drawnOpen ? undefined : node.open;
     return { id, open, checked, scrollTop, scrollLeft };
   });
   old.replaceWith(section);
@@ -89,16 +92,44 @@ function replaceKeepingChoices(old, section) {
   for (const { id, scrollTop, scrollLeft } of present) {
     if (scrollTop || scrollLeft) byId(id).scrollTo(scrollLeft, scrollTop);
   }
-  if (focused) byId(focused)?.focus({ preventScroll: true });
+  const controls = focused ? [...section.querySelectorAll("a, button, input, summary, [tabindex]")] : [];
+  controls.find((node) => likeness(node) === focused)?.focus({ preventScroll: true });
+}
+
+/** What tells a control from the others, and stays when its section is drawn again. */
+function likeness(node) {
+  const owner = node.getAttribute("href") ?? node.closest("[data-attempt]")?.dataset.attempt;
+  return [node.nodeName, node.closest("[id]").id, owner, node.dataset.artifact].join();
+}
+
+/** Leads from the report to the other views. */
+function addLinks(section, { name }) {
+  const link = (node, attributes) => node.append(element("a", attributes, ...node.childNodes));
+  for (const node of section.querySelectorAll("[data-test]")) {
+    const test = decodeURIComponent(node.dataset.test);
+    link(node, { href: testAddress({ name, test }), "data-test": node.dataset.test });
+  }
+  for (const node of section.querySelectorAll("[data-campaign]")) {
+    link(node, { href: campaignAddress(node.dataset.campaign) });
+  }
+  for (const title of section.querySelectorAll("h1")) {
+    title.tabIndex = -1;
+    link(title, { href: listAddress({ name }), title: "All campaigns of this name" });
+  }
 }
 
 /** Adds what a report on disk can't offer: whole logs, artifacts, and the viewer's time zone. */
-function enliven(section) {
+function enliven(section, { state }) {
   const button = (text, artifact) =>
     element("button", { type: "button", "data-artifact": artifact }, text);
-  // An open log would push the chart off a wall screen.
-  for (const entry of section.querySelectorAll(".entries details")) entry.open = false;
+  // While a campaign runs, an open log would push its chart off a wall screen.
+  for (const entry of section.querySelectorAll(".entries details")) entry.open &&= state === "finished";
+  for (const entry of section.querySelectorAll("details")) entry.dataset.drawnOpen = entry.open;
   for (const caption of section.querySelectorAll(".caption")) caption.append(button("Whole log"));
+  for (const row of section.querySelectorAll("tr[data-attempt]")) {
+    const verdict = row.cells[0];
+    verdict.append(element("button", { type: "button", title: "Open its log" }, ...verdict.childNodes));
+  }
   for (const name of section.querySelectorAll("[data-artifact]")) {
     name.replaceWith(button(name.textContent, name.dataset.artifact));
   }

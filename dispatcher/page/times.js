@@ -11,7 +11,42 @@ export function span(seconds) {
 /** A Unix time on the viewer's clock, with the date unless it is today. */
 export function moment(unix) {
   const date = new Date(unix * 1000);
-  const today = date.toDateString() === new Date().toDateString();
-  const day = today ? {} : { month: "short", day: "numeric" };
+  const now = new Date();
+  const year = date.getFullYear() === now.getFullYear() ? undefined : "numeric";
+  const day = date.toDateString() === now.toDateString() ? {} : { year, month: "short", day: "numeric" };
   return date.toLocaleString([], { ...day, hour: "numeric", minute: "2-digit" });
+}
+
+/** A measured time, to two or three figures: `250 ms`, `4.2 s`, `3 min 5 s`. */
+export function duration(seconds) {
+  if (seconds < 0.9995) return `${Number((seconds * 1000).toPrecision(3))} ms`;
+  if (seconds < 59.95) return `${Number(seconds.toFixed(1))} s`;
+  return span(seconds).replace(/ 0 \w+$/, "");
+}
+
+const DAY = 86400;
+const TICKS = 9;
+const STEPS = [
+  ...[0.001, 0.01, 0.1, 1].flatMap((scale) => [scale, 2 * scale, 5 * scale]),
+  ...[10, 15, 30, 60, 120, 300, 600, 900, 1800],
+  ...[1, 2, 3, 6, 12].map((hours) => hours * 3600),
+];
+
+/** The shortest round time that is no shorter than this. */
+export function roundStep(least) {
+  return STEPS.find((step) => step >= least) ?? Math.ceil(least / DAY) * DAY;
+}
+
+/** Round times on the viewer's clock, each with its label. Midnight has the date. */
+export function clockTicks(since, until) {
+  const step = roundStep(Math.max(1, (until - since) / TICKS));
+  const offset = (unix) => new Date(unix * 1000).getTimezoneOffset() * 60;
+  const ticks = [];
+  for (let local = Math.ceil((since - offset(since)) / step) * step; ; local += step) {
+    const time = local + offset(local + offset(since));
+    if (time > until) return ticks;
+    const clock = { hour: "numeric", minute: "2-digit", second: step < 60 ? "2-digit" : undefined };
+    const form = local % DAY ? clock : { month: "short", day: "numeric" };
+    ticks.push([time, new Date(time * 1000).toLocaleString([], form)]);
+  }
 }

@@ -43,3 +43,8 @@ def open_tab(browser, width=1400, height=900, **options):
     finally:
         context.close()
     assert not mishaps
+
+
+def sign_in(tab, token):
+    tab.get_by_label("Token").fill(token)
+    tab.get_by_role("button", name="Sign in").click()

@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.harness.browser import chromium, open_tab
+from tests.harness.browser import sign_in
 from tests.harness.service import Gate, cancel_all, serving, simulated
 from tests.harness.waiting import wait_for
 
@@ -22,8 +22,6 @@ GROWS = """async (bar) => {
     return width() > before;
 }"""
 
-expect.set_options(timeout=60_000)
-
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
@@ -38,36 +36,6 @@ def lab(tmp_path_factory):
 def service(lab):
     yield lab
     cancel_all(lab)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def stranger(browser, service):
-    """A tab that has not signed in. It may ask only the service, with no token in a URL."""
-    requests = []
-    with open_tab(browser) as tab:
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(service.url)
-        yield tab
-    assert all(url.startswith(service.url) for url in requests)
-    assert not any(service.read_only_token in url for url in requests)
-
-
-@pytest.fixture
-def tab(stranger, service):
-    sign_in(stranger, service.read_only_token)
-    expect(stranger.locator("#board")).to_be_visible()
-    return stranger
-
-
-def sign_in(tab, token):
-    tab.get_by_label("Token").fill(token)
-    tab.get_by_role("button", name="Sign in").click()
 
 
 def test_only_a_good_token_signs_in_and_it_lasts_until_signing_out(stranger, service):
@@ -98,7 +66,7 @@ def test_a_running_campaign_moves_and_its_log_grows(tab, service, tmp_path):
     wait_for(lambda: bar.evaluate(GROWS), "a bar to grow without being fetched again")
 
     tab.click("label:has(#zoom-4)")
-    tab.get_by_role("cell", name="soak").click()
+    tab.locator("#tests").get_by_role("button", name="running").press("Enter")
     expect(tab.locator("#log-text")).to_have_text("before")
     gate.open()
     expect(tab.locator("#log-text")).to_have_text("before\nafter")
@@ -116,7 +84,7 @@ def test_markup_in_names_output_and_artifacts_stays_text(tab, service, tmp_path)
     expect(tab.locator("#campaign h1")).to_have_text(MARKUP)
     for place in ("#campaigns", "#machines", "#resources", "#chart", "#tests"):
         expect(tab.locator(place)).to_contain_text(MARKUP)
-    tab.click("#failures summary")
+    tab.click("#failures summary .badge")
     expect(tab.locator("#failures pre")).to_have_text(MARKUP)
     gate.open()
     expect(tab.locator("#summary .badge")).to_have_text("✗ failed")
@@ -142,7 +110,7 @@ def test_it_follows_the_newest_running_campaign_unless_one_is_chosen(tab, servic
     expect(title).to_have_text("long")
     tab.locator("#campaigns a").first.click()
     expect(title).to_have_text("brief")
-    tab.get_by_role("link", name="Follow the newest campaign").click()
+    tab.get_by_role("link", name="Live").click()
     expect(title).to_have_text("long")
     tab.goto(f"{service.url}/#nonesuch")
     expect(tab.get_by_text("There is no campaign nonesuch.")).to_be_visible()
@@ -217,3 +185,15 @@ def test_a_peer_has_its_bar_and_log_and_each_unit_its_line(tab, service, tmp_pat
         expect(tab.locator("#log-text")).to_contain_text("ringing")
     finally:
         service.client().act("undrain", name="scope/left", by="ops")
+
+
+def test_a_refused_lab_file_is_shown_until_it_is_mended(tab, service):
+    good = service.lab_file.read_text()
+    try:
+        service.write_lab({**json.loads(good), "<img src=x>": 1})
+        refusal = re.compile(r"was refused.*lab\.yaml:\d+.*<img src=x>", re.DOTALL)
+        expect(tab.locator("#refused-lab")).to_have_text(refusal)
+        expect(tab.locator("#machines li")).to_have_count(2)
+    finally:
+        service.write_lab(good)
+    expect(tab.locator("#refused-lab")).to_be_hidden()
