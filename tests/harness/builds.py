@@ -34,7 +34,7 @@ class Builds:
         wiring = (
             Record(self.database),
             self.files,
-            Table(witness=None),
+            Table(),
             sender,
             lambda _: None,
             "us",
