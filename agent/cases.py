@@ -17,7 +17,7 @@ from agent.events import Events
 from agent.journal import JobFolder
 from agent.junit import Case, OtherFile, Unreadable
 from agent.masking import Mask
-from agent.protocol import Job, JobResult
+from agent.protocol import CASES_SEPARATOR, Job, JobResult
 from agent.timer import CutShort, interruptible
 from agent.workdir import Workdir
 
@@ -180,7 +180,7 @@ class Cases:
                 for start in range(0, len(self._cases), _CASES_A_WRITE):
                     some = [case._asdict() for case in self._cases[start : start + _CASES_A_WRITE]]
                     text = json.dumps(some, separators=(",", ":"), ensure_ascii=False)
-                    file.write((b"," if start else b"[") + text[1:-1].encode())
+                    file.write((CASES_SEPARATOR if start else b"[") + text[1:-1].encode())
                 file.write(b"]")
                 return file.tell()
         except OSError as error:

@@ -75,8 +75,8 @@ class Reader:
         except pyexpat.ExpatError as error:
             cause = pyexpat.ErrorString(error.code)
             raise Unreadable(f"it is not sound XML at line {error.lineno}: {cause}") from None
-        except (LookupError, ValueError):
-            raise Unreadable("its encoding is unknown") from None
+        except UnicodeError:
+            raise Unreadable("it is not in the encoding that it declares") from None
         try:
             parser.Parse("", True)
         except pyexpat.ExpatError:
@@ -164,7 +164,11 @@ def _encoding(start: bytes) -> str:
     if not declared or declared[1].lower().startswith(b"utf"):
         return "utf-8"
     name = declared[1].decode()
-    b"<".decode(name, "replace")  # Refuses the codecs that are not for text, such as zlib.
+    try:
+        # This also refuses the codecs that are not for text, such as zlib, or can't repair it.
+        b"<\xff".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise Unreadable("its encoding is unknown") from None
     return name
 
 

@@ -32,6 +32,8 @@ from typing import Any, Dict, NamedTuple
 VERSION = 2
 GREETING = b"\x00tcsched-agent\x00"
 """Comes before the first frame, so that a login shell's banner can be skipped."""
+CASES_SEPARATOR = b"\n,"
+"""Stands for a comma every so often in a list of cases, so that it can be read in batches."""
 CHUNK = 256 * 1024
 """The largest blob: small enough that a transfer never holds up another job's news for long."""
 BACKGROUND_KINDS = ("service", "peer")

@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+from agent.protocol import CASES_SEPARATOR
 from dispatcher.model.codec import from_json
 from dispatcher.model.messages import CASES, LOG, Piece
 from dispatcher.model.records import Attempt
@@ -63,11 +64,11 @@ class Files:
         return tail.decode(errors="replace")
 
     def cases(self, campaign: str, attempt: str) -> tuple[Case, ...]:
-        """The agent writes them as a JSON list."""
+        """The agent writes them as a JSON list. Parsing it whole would hold up other threads."""
         try:
-            return from_json(
-                tuple[Case, ...], (self.folder(campaign, attempt) / CASES).read_bytes()
-            )
+            listed = (self.folder(campaign, attempt) / CASES).read_bytes().strip()
+            batches = listed[1:-1].split(CASES_SEPARATOR)
+            return tuple(case for each in batches for case in from_json(list[Case], b"[%b]" % each))
         except (OSError, ValueError):
             return ()
 

@@ -3,12 +3,14 @@
 import io
 import json
 import os
+import shutil
 import signal
 
 import pytest
 
 from agent import junit
 from agent.cases import LONGEST_MESSAGE, MOST_BYTES, MOST_CASES
+from dispatcher.record.files import Files
 from tests.harness.waiting import wait_for
 
 PASSED = '<testcase classname="arm" name="home" time="0.5"/>'
@@ -95,6 +97,17 @@ def test_cases_outlast_a_timeout(agent):
     result = run(agent, {"r.xml": suite(*[FAILED] * 5)}, "sleep 600", timeout=1)
     assert (result["outcome"], len(result["cases"])) == ("timeout", 5)
     assert result["reason"].endswith("5 cases failed: arm.reach, arm.reach, arm.reach and 2 more")
+
+
+def test_the_record_reads_many_cases_in_the_agents_batches(agent, tmp_path):
+    cases = (f'<testcase name="{number}&#10;,"/>' for number in range(2001))
+    give(agent, {"r.xml": suite(*cases)})
+    agent.start(job := agent.job(COPY))
+    agent.finish(job)
+    files = Files(tmp_path / "state")
+    files.folder("1", "a").mkdir(parents=True)
+    shutil.copy(agent.entry(job) / "cases", files.folder("1", "a"))
+    assert [case.name for case in files.cases("1", "a")] == [f"{n}\n," for n in range(2001)]
 
 
 def test_a_failed_case_leads_to_the_health_check(agent):
