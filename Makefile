@@ -14,7 +14,7 @@ PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
-.PHONY: test-vm bench-plan-peers bench-year
+.PHONY: test-vm bench-plan-peers bench-year bench-cases
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
@@ -54,6 +54,9 @@ bench-run: .venv/has-dev system-packages
 
 bench-year: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.year $(ARGS)
+
+bench-cases: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.cases $(ARGS)
 
 bench-read: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.reading
