@@ -30,8 +30,10 @@ def drain(state: State, name: str, drained: bool, by: str) -> None:
         status.undrained()
         cross_checks.let_stand(state, status, tests)
     elif not drained:
+        # A hook that is only due was never shown as failed, so nobody has vouched for its unit.
         for key in _quarantined_units(state, name):
-            units.take_back(state, key)
+            if state.facts.broken_units[key].failures:
+                units.take_back(state, key)
     state.note("operator", f"{by} has {'drained' if drained else 'undrained'} {name}")
 
 

@@ -32,6 +32,8 @@ SITUATIONS = {
     "a peer makes a test's outcome failed",
     "a person has a machine: drained",
     "a person has a machine: reservations",
+    "a person has a unit: drained",
+    "a person has a unit: reservations",
     "a rename under a test",
     "a restart makes a test's outcome failed",
     "a restart outlasts boot_timeout",
@@ -133,6 +135,8 @@ def raise_an_error(*_):
         ("coordinator.placement.may_still_run", lambda *_: [], "the teardown"),
         ("coordinator.recovery._is_harmless", lambda *_: True, "recover ran"),
         ("coordinator.parts.holds_back", lambda *_: False, "before its peers"),
+        ("coordinator.units.on_freed_without_word", lambda *_: None, "was not cleaned after"),
+        ("coordinator.units.check_broken", lambda _: None, "the lab was whole"),
         ("coordinator.groups.leave_lost_machines", raise_an_error, "tcsched itself failed"),
     ],
 )

@@ -26,6 +26,7 @@ class Audit:
         for test in self._tests.values():
             self._check_verdict(test)
         self._check_groups()
+        self._check_patience()
         self._check_history()
         self._check_exit_code()
 
@@ -149,6 +150,18 @@ class Audit:
         assert len(boards) <= 1, f"a group has passed on {sorted(boards)}"
         if any(sum(map(passed, self._witness.runs_of(name))) > 1 for name in members):
             self._witness.situations.add("a group starts over")
+
+    def _check_patience(self):
+        """Giving up would hide a lab that is wedged, so it takes a fault that is real."""
+        record = self._stored.record
+        if any(why.startswith(("its deploy", "its service")) for why in record.left_out.values()):
+            return
+        for notice in self._world.record.notices(record, 0):
+            if notice.verdict == "error" and notice.campaign == record.id:
+                since = notice.noted_at - self._world.lab.settings.lab_wait
+                assert any(since <= at <= notice.noted_at for at in self._witness.troubled_at), (
+                    f"the lab was whole, and yet {notice.text}"
+                )
 
     def _check_history(self):
         samples = self._world.record.history.samples(self._name)

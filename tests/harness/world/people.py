@@ -8,6 +8,8 @@ from dispatcher.model.errors import LabError
 from dispatcher.model.lab import Lab
 from dispatcher.model.submission import Submission
 
+_WAYS_TO_BORROW = ("drained", "reservations")
+
 
 class People:
     def __init__(self, world):
@@ -21,7 +23,7 @@ class People:
         self._borrowed = set()
 
     def actions(self):
-        return [self._cancel, self._reserve_resource, self._borrow, self._reload, self._rename]
+        return [self._cancel, self._borrow_unit, self._borrow, self._reload, self._rename]
 
     def submit(self, campaign):
         self._spawn(self._submit, campaign)
@@ -67,49 +69,79 @@ class People:
         if self._pick.random() < 0.5:
             self._time.later(length / 10, self.cancel_campaign, name)
 
-    def _reserve_resource(self, *_):
-        named = ["scope", "scope/left"] * ("units" in self._world.scenario.features)
-        name = self._pick.choice(["meter", "licence/1", *named])
-        self._world.request(lambda state: operators.reserve(state, name, 10, "", "someone"))
+    def _borrow_unit(self, _, length):
+        named = ["scope/right", "scope/left"] * ("units" in self._world.scenario.features)
+        unit = self._pick.choice(["meter/1", "licence/1", *named])
+        resource = unit.partition("/")[0]
+        if resource not in self._borrowed:
+            self._borrowed.add(resource)
+            name, how = self._pick.choice((unit, resource)), self._pick.choice(_WAYS_TO_BORROW)
+            self._spawn(self._use_unit, unit, name, min(length, 12), how)
+
+    def _use_unit(self, unit, name, length, how):
+        """Drain or reserve it by this `name`, use it once it is free, and give it back."""
+        world, until = self._world, self._time.now + length
+        self._ask(name, how, take=True)
+        while self._time.now < until and not world.units[unit].handed_over:
+            held = (each.locks for each in world.record.open_attempts())
+            if self._is_promised(name, how) and not any(unit in each for each in held):
+                world.witness.unit_handed_over(unit, how)
+                world.units[unit].handed_over = True
+            self._time.sleep(until - self._time.now if world.units[unit].handed_over else 1)
+        world.units[unit].handed_over = False
+        self._give_back(lambda: name, how)
+        self._borrowed.remove(unit.partition("/")[0])
 
     def _borrow(self, board, length):
         if board.name not in self._borrowed and self.names[board.name] in self._world.lab.machines:
             self._borrowed.add(board.name)
-            self._spawn(
-                self._work_on, board, length, self._pick.choice(("drained", "reservations"))
-            )
+            self._spawn(self._work_on, board, length, self._pick.choice(_WAYS_TO_BORROW))
 
     def _work_on(self, board, length, how):
         """Drain or reserve it, put another image on it once it is free, and give it back."""
         world, until = self._world, self._time.now + length
-
-        def is_promised():
-            return self.names[board.name] in getattr(world.record.facts(), how)
-
-        def ask(state, take):
-            name = self.names[board.name]
-            if how == "drained" and name in state.lab.machines:
-                operators.drain(state, name, take, "someone")
-            elif how != "drained" and take and name in state.lab.machines:
-                operators.reserve(state, name, 1000, "", "someone")
-            elif name in state.facts.reservations:
-                operators.release(state, name, "someone")
-
-        world.request(lambda state: ask(state, take=True))
+        self._ask(self.names[board.name], how, take=True)
         while self._time.now < until:
-            board.promised |= is_promised()
+            board.promised |= self._is_promised(self.names[board.name], how)
             held = (each.holds for each in world.record.open_attempts())
             if board.promised and not any(self.names[board.name] in each for each in held):
                 world.witness.handed_over(board, how)
                 board.handed_over, board.image = True, "a person's"
             self._time.sleep(until - self._time.now + 0.01 if board.handed_over else 1)
         board.promised = board.handed_over = False
-        while True:
-            world.request(lambda state: ask(state, take=False))
-            if world.state and not world.disk_full and not is_promised():
-                break
-            self._time.sleep(1)
+        self._give_back(lambda: self.names[board.name], how)
         self._borrowed.remove(board.name)
+
+    def _is_promised(self, name, how):
+        return name in getattr(self._world.record.facts(), how)
+
+    def _ask(self, name, how, take):
+        def request(state):
+            known = name in state.lab.machines or name.partition("/")[0] in state.lab.resources
+            if how == "drained" and known:
+                self._vouch_for(state.facts.broken_units if not take else {}, name)
+                operators.drain(state, name, take, "someone")
+            elif how != "drained" and take and known:
+                operators.reserve(state, name, 1000, "", "someone")
+            elif name in state.facts.reservations:
+                operators.release(state, name, "someone")
+
+        self._world.request(request)
+
+    def _vouch_for(self, quarantined, name):
+        """An undrain ends a unit's quarantine, so they see to the unit first."""
+        for key, broken in quarantined.items():
+            if broken.failures and name in (key, key.partition("/")[0]):
+                unit = self._world.units[key]
+                unit.left_dirty_by, unit.found_well_at = None, self._time.now
+
+    def _give_back(self, present_name, how):
+        world = self._world
+        while True:
+            self._ask(present_name(), how, take=False)
+            if world.state and not world.disk_full and not self._is_promised(present_name(), how):
+                return
+            self._time.sleep(1)
 
     def _reload(self, board, length):
         """A machine leaves for a while, or gets other hooks; and the times change."""

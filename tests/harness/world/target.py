@@ -39,6 +39,7 @@ class Instrument:
     """Its tests and hooks fail."""
     left_dirty_by: str | None = None
     found_well_at: float = 0
+    handed_over: bool = False
 
 
 @dataclass

@@ -13,6 +13,8 @@ class Witness:
         self.jobs = []
         """The supervisors whose command has begun."""
         self.by_attempt = defaultdict(list)
+        self.troubled_at = []
+        """Moments at which something was wrong with the lab."""
         self.situations = set()
         self.trace = []
 
@@ -22,6 +24,8 @@ class Witness:
         earlier = self.by_attempt[job.attempt]
         assert all(each.boot < job.boot for each in earlier), f"{job.attempt} started twice"
         assert not board.handed_over, f"{job.attempt} started while a person had {board.name}"
+        lent = [unit for unit in job.units if self._world.units[unit].handed_over]
+        assert not lent, f"{job.attempt} started while a person had {lent}"
         if kind == "test":
             self._check_test(job, earlier)
         elif kind == "peer":
@@ -71,6 +75,10 @@ class Witness:
         self._note(f"a person has a machine: {how}", board.name)
         in_use = any(board.name in needs for needs in self._running.values())
         assert not in_use, f"overlap on {board.name}, with a person"
+
+    def unit_handed_over(self, unit, how):
+        self._note(f"a person has a unit: {how}", unit)
+        assert not any(unit in needs for needs in self._running.values()), f"overlap on {unit}"
 
     def recover_ran(self, host):
         """A test with no lease runs on while it is cut off, and gets only its stopping time."""

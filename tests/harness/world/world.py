@@ -130,7 +130,23 @@ class World:
         events, self._events = self._events, []
         self.request(lambda _: None, events)
 
+    def _is_whole(self):
+        now = self.time.now
+        return (
+            now >= self._calm_at * self._stormy
+            and self.state
+            and self.table.writable
+            and not self.disk_full
+            and len(self.lab.machines) == len(self.boards)
+            and not any(worker.dead for worker in self.workers)
+            and not any(host.off or host.cut for host in self.hosts.values())
+            and all(now > each.sick_until for each in (*self.boards.values(), *self.units.values()))
+            and not any(board.defective for board in self.boards.values())
+        )
+
     def _tick(self):
+        if not self._is_whole():
+            self.witness.troubled_at.append(self.time.now)
         if self.time.now - self._stepped_at > _TICK / 2:
             self.request(lambda _: None)
         self.time.later(_TICK / 2, self._tick)
