@@ -1,6 +1,5 @@
 """What every report and the terminal say of a campaign beside the builds before it."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -51,18 +50,22 @@ def by_kind(groups: Sequence[FailureGroup]) -> list[tuple[FailureKind, str, list
     sections = []
     for kind, alike in kinds.items():
         noun, rest = _HEADINGS[kind]
-        sections.append((kind, counted(sum(len(g.tests) for g in alike), noun) + rest, alike))
+        tests = [test for group in alike for test in group.tests]
+        sections.append(
+            (kind, counted(len(tests), noun) + (_new_cases(kind, tests) or rest), alike)
+        )
     return sections
 
 
 def count_failures(view: CampaignView) -> dict[FailureKind, str]:
     """`2 new`, `1 known issue`."""
-    counts = Counter(kind_of(test) for test in view.tests if test.verdict in FAILURES)
-    return {
-        kind: counted(counts[kind], word, "" if kind == "issue" else word)
-        for kind, word in KINDS.items()
-        if counts[kind]
-    }
+    failed = [test for test in view.tests if test.verdict in FAILURES]
+    counts = {}
+    for kind, word in KINDS.items():
+        if tests := [test for test in failed if kind_of(test) == kind]:
+            plural = "" if kind == "issue" else word
+            counts[kind] = counted(len(tests), word, plural) + _new_cases(kind, tests)
+    return counts
 
 
 def name_build(build: Build) -> str:
@@ -124,6 +127,12 @@ def findings(view: CampaignView) -> list[Finding]:
             heading = f"{counted(sum(map(len, tests.values())), 'test')} {words}"
             found.append(Finding(name, heading, tone, tests))
     return found
+
+
+def _new_cases(kind: FailureKind, tests: Sequence[TestView]) -> str:
+    """A suite that has long had one bad case must not hide the next."""
+    count = sum(bool(case.new) for test in tests for case in test.cases) if kind == "known" else 0
+    return f" (with {counted(count, 'new failed case')})" if count else ""
 
 
 def _in_words(part: str | Build) -> str:

@@ -60,10 +60,13 @@ def group_failures(tests: Sequence[TestView]) -> list[FailureGroup]:
     members: dict[object, tuple[str, list[TestView]]] = {}
     for test in tests:
         if test.verdict in wording.FAILURES:
-            messages = _messages(test)
+            last, messages = wording.last_failure(test), _messages(test)
+            reason = brief((last and wording.cause(last)) or test.reason)
+            # With nothing else to go by, an exit code is no number to set aside.
+            patterns = frozenset(map(_pattern, messages)) or reason
             issue = is_known_issue(test) and test.known_issue
-            key = (test.verdict, test.trend, issue, frozenset(map(_pattern, messages)))
-            members.setdefault(key, (messages[0], []))[1].append(test)
+            key = (test.verdict, last and last.signal, test.trend, issue, patterns)
+            members.setdefault(key, ([*messages, reason][0], []))[1].append(test)
     groups = [FailureGroup(text, kind_of(same[0]), tuple(same)) for text, same in members.values()]
     return sorted(groups, key=_rank)
 
@@ -105,18 +108,16 @@ def _rank(group: FailureGroup) -> tuple[int, bool, int]:
 
 
 def _messages(test: TestView) -> list[str]:
-    """Those of its failed cases; else the last line of output that says something; else why."""
+    """Those of its failed cases; else the last line of output that says something, if any."""
     cases = failed_cases(test)[:_CASES_COMPARED]
     if messages := [text for case in cases if (text := brief(case.message))]:
         return messages
     last = wording.last_failure(test)
-    if last is None:
-        return [brief(test.reason)]
-    for attempt in (*wording.failed_peers(last), last):
+    for attempt in (*wording.failed_peers(last), last) if last else ():
         for line in reversed(wording.last_output(attempt).split("\n")):
             if not _CLOSING_WORDS.match(line.strip()[:LONGEST_MESSAGE]):
                 return [brief(line)]
-    return [brief(wording.cause(last) or test.reason)]
+    return []
 
 
 def _pattern(message: str) -> str:

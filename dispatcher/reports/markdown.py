@@ -78,6 +78,9 @@ def _blocks(view: CampaignView) -> Iterator[str]:
         yield from _named(f"{counted(sum(map(len, reasons.values())), 'test')} {words}", reasons)
     left_out = wording.by_reason(summary.left_out.items())
     yield from _named(f"{counted(len(summary.left_out), 'machine')} left out", left_out)
+    recovered = wording.recoveries(view)
+    heading = f"{counted(len(recovered), 'machine')} needed recovery"
+    yield from _named(heading, wording.by_reason(recovered.items()))
 
 
 def _group(group: FailureGroup, with_output: bool) -> Iterator[str]:

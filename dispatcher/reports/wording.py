@@ -238,6 +238,8 @@ def headline(summary: CampaignSummary) -> tuple[str, str]:
         return "error", "incomplete"
     if summary.verdicts.get("cancelled"):
         return "cancelled", "cancelled"
+    if summary.total and summary.over_budget == summary.total:
+        return "skipped", "ran nothing within its budget"
     return "passed", "passed, but for known issues" if summary.known_issues else "passed"
 
 

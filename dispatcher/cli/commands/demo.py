@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dispatcher.cli.options import HtmlReport, JsonReport, JunitReport
+from dispatcher.cli.options import HtmlReport, JsonReport, JunitReport, MarkdownReport
 from dispatcher.terminal.stream import tell
 
 _REPORT = Path("tcsched-demo.html")
@@ -24,6 +24,7 @@ def demo(
     html: HtmlReport = _REPORT,
     json: JsonReport = None,
     junit: JunitReport = None,
+    markdown: MarkdownReport = None,
     state: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep durations and logs here; else they are dropped."),
@@ -47,11 +48,11 @@ def demo(
     from dispatcher.reports.files import check_writable, write_reports
     from dispatcher.terminal.interruption import catch_interruptions
 
-    check_writable(json, junit, html)
+    check_writable(json, junit, html, markdown)
     interrupted = catch_interruptions()
     with nullcontext(state) if state else TemporaryDirectory(prefix="tcsched-demo-") as folder:
         view, exit_code = run_demo(lab, Path(folder), interrupted)
-    write_reports(view, json=json, junit=junit, html=html)
+    write_reports(view, json=json, junit=junit, html=html, markdown=markdown)
     tell(f"\nThe report, with its Gantt chart, is in {(html or _REPORT).absolute()}")
     tell("`tcsched init` writes a lab and a campaign for you to start from.")
     raise typer.Exit(exit_code)

@@ -31,7 +31,8 @@ def prometheus(service, folder, port):
 def dashboard_queries():
     panels = json.loads((DEPLOY / "grafana/dashboards/tcsched.json").read_text())["panels"]
     targets = [target for panel in panels for target in panel.get("targets", [])]
-    return [target["expr"].replace("$__range", "3h") for target in targets]
+    # Some panels hide the series in which nothing has happened, as in most of this lab's.
+    return [target["expr"].replace("$__range", "3h").removesuffix(" > 0") for target in targets]
 
 
 @pytest.mark.slow

@@ -74,3 +74,12 @@ def test_new_failures_lead_and_share_no_group_with_older_ones():
         *(failing(name, "same", trend="new") for name in "no"),
         a_test("p", an_attempt()),
     ) == ["no", "t", "c", "kl", "f", "i"]
+
+
+def test_silent_failures_differ_by_their_exit_code_and_a_crash_is_never_hidden():
+    silent = [
+        a_test(name, an_attempt("failed", exit_code=n))
+        for name, n in zip("abc", (1, 7, 1), strict=True)
+    ]
+    crash = a_test("e", an_attempt("failed", output="same", signal="SIGSEGV"))
+    assert names(*silent, failing("d", "same"), crash) == ["ac", "b", "d", "e"]

@@ -52,7 +52,7 @@ def test_a_summary_tells_the_kinds_of_a_dozen_builds_apart(twelfth, render, sepa
     text = render(twelfth)
     expected = {
         "3 new failures": [*REGRESSIONS, "3 tests with the same message", between(11, 12)],
-        "2 known failures": [
+        "2 known failures (with 1 new failed case)": [
             "audio/echo",
             between(4, 5),
             "test_h264 (new): frame 3 is green",
@@ -69,7 +69,8 @@ def test_a_summary_tells_the_kinds_of_a_dozen_builds_apart(twelfth, render, sepa
         assert section.startswith(heading)
         assert [each for each in words if each not in section] == []
     assert text.count("cannot open /dev/ttyUSB") == 1
-    assert "failures: 3 new, 2 known, 1 flaky, 1 known issue; bad machine: camera-2" in text
+    counts = "3 new, 2 known (with 1 new failed case), 1 flaky, 1 known issue"
+    assert f"failures: {counts}; bad machine: camera-2" in text
     assert "https://ci.example/12" in text
 
 
@@ -182,6 +183,15 @@ def test_known_issues_alone_do_not_fail_a_campaign(render):
     assert "1 known issue" in text
     assert "1 new" not in text
     assert render is terminal or "passed, but for known issues" in text
+
+
+@pytest.mark.parametrize("render", [terminal, markdown])
+def test_what_a_budget_left_out_is_counted_and_not_listed(render):
+    left_out = [a_test(f"t{n}", verdict="skipped", reason="no room") for n in range(2000)]
+    own = a_test("own", an_attempt("skipped"))
+    text = render(a_campaign(a_test("ran", an_attempt()), own, *left_out, over_budget=2000))
+    assert "1 passed, 1 skipped, 2,000 left out by the budget" in text
+    assert len(text) < 400
 
 
 def test_a_flood_of_cases_is_cut_short_for_people_and_kept_whole_for_programs():
