@@ -50,11 +50,11 @@ def rerun_embedded(
     """The same for a campaign's failures. With no lab file, on the lab that was last used."""
     from dispatcher.runtime.offline import OfflineLab
 
-    OfflineLab(state).check_rerun(campaign)
     lab, warnings = load_lab_and_warnings(lab_file) if lab_file else (stored_lab(state), [])
     show_warnings(warnings)
     if not lab.machines:
         raise UserError(f"{state}: the lab that was last used is not on record; give --lab")
+    OfflineLab(state).check_rerun(campaign, lab)
     with open_lab(lab, state, redis_url) as lab_api:
         _wait_for_earlier_runs(lab_api, interrupted)
         return follow(lab_api, lab_api.rerun_failures(campaign), interrupted)

@@ -240,7 +240,7 @@ def _comparisons(test: TestView) -> Iterator[str]:
     since = test.failing_since
     if test.known_issue and test.verdict == "failed":
         yield f"known issue: {test.known_issue}"
-    if test.trend == "known" and since:
+    elif test.trend == "known" and since:
         yield f"failing since campaign {since.id}"
     elif test.trend and test.trend != test.verdict:
         yield "new failure" if test.trend == "new" else test.trend

@@ -202,26 +202,36 @@ class Archive:
         (first,) = self._database.execute(
             "SELECT min(number) FROM campaigns WHERE finished_at >= ?", (since,)
         ).fetchone()
-        suspects = (
-            "SELECT DISTINCT name, test FROM results WHERE campaign >= ? AND verdict != 'passed'"
+        # A change has a failure on one side, so the many passes need not be read.
+        neighbour = (
+            "ifnull((SELECT n.verdict IN ('passed', 'flaky') FROM results AS n"
+            " INDEXED BY results_by_branch WHERE n.name = r.name AND n.test = r.test"
+            " AND n.branch = r.branch AND {} LIMIT 1), 0)"
         )
-        found = []
-        for name, test in self._database.execute(suspects, (first,)).fetchall():
-            rows = self._database.execute(
-                "SELECT branch, verdict FROM results WHERE name = ? AND test = ? AND"
-                " campaign >= ? ORDER BY campaign",
-                (name, test, first),
-            ).fetchall()
-            last: dict[str, bool] = {}
-            changes = 0
-            for branch, verdict in rows:
-                failed = verdict in ("failed", "timeout")
-                changes, last[branch] = changes + (last.get(branch, failed) != failed), failed
-            retries = sum(verdict == "flaky" for _, verdict in rows)
-            if retries or changes >= 3:
-                found.append(FlakyTest(name, test, len(rows), retries, changes))
-        found.sort(key=lambda each: -(each.passed_on_retry + each.changes / 2))
-        return found[:_FLAKIEST_SHOWN]
+        broke = neighbour.format(
+            "n.campaign >= ?1 AND n.campaign < r.campaign ORDER BY n.campaign DESC"
+        )
+        mended = neighbour.format("n.campaign > r.campaign ORDER BY n.campaign")
+        rows = self._database.execute(
+            "SELECT name, test, sum(verdict = 'flaky') AS retries,"
+            f" sum(CASE verdict WHEN 'flaky' THEN 0 ELSE {broke} + {mended} END)"
+            " AS changes FROM results AS r INDEXED BY failures"
+            " WHERE campaign >= ?1 AND verdict != 'passed' GROUP BY name, test"
+            " HAVING retries OR changes >= 3 ORDER BY 2 * retries + changes DESC, name, test"
+            " LIMIT ?2",
+            (first, _FLAKIEST_SHOWN),
+        ).fetchall()
+        runs = "SELECT count(*) FROM results WHERE name = ? AND test = ? AND campaign >= ?"
+        return [
+            FlakyTest(
+                name,
+                test,
+                self._database.execute(runs, (name, test, first)).fetchone()[0],
+                retries,
+                changes,
+            )
+            for name, test, retries, changes in rows
+        ]
 
     def _spans(self, campaign: str, name: str) -> Iterator[Span]:
         fields = (

@@ -98,7 +98,7 @@ class LocalLabApi:
     def rerun_failures(self, campaign: str, key: str | None = None) -> str:
         with self._loop.reading() as state:
             found, pruned = _whole(state, campaign), state.ports.record.is_pruned(campaign)
-        submission = reruns.of_failures(found, pruned, self._files)
+        submission = reruns.of_failures(found, pruned, self._files, self.lab())
         build, uploads = self._files.build(campaign), reruns.has_build(submission)
         return self._submit(submission, key, (lambda to: os.link(build, to)) if uploads else None)
 

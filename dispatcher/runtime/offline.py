@@ -14,6 +14,7 @@ from dispatcher.coordinator.state import State
 from dispatcher.coordinator.summary import summarise
 from dispatcher.model.archive import CampaignFilter
 from dispatcher.model.errors import NotFoundError, UserError
+from dispatcher.model.lab import Lab
 from dispatcher.model.views import CampaignSummary, CampaignView, LabView
 from dispatcher.record.archive import artifact_path, as_recorded, open_archive, readable
 from dispatcher.record.database import has_database, open_database
@@ -67,11 +68,11 @@ class OfflineLab:
         except OSError as error:
             raise UserError(f'{path}: cannot read artifact "{name}": {error.strerror}') from error
 
-    def check_rerun(self, campaign: str) -> None:
+    def check_rerun(self, campaign: str, lab: Lab) -> None:
         """Raise what a rerun would, before a lab is opened for it."""
         with _loaded(self._state) as loaded:
             found = _recorded(loaded.ports.record, campaign)
-            reruns.of_failures(found, loaded.ports.record.is_pruned(campaign), self._files)
+            reruns.of_failures(found, loaded.ports.record.is_pruned(campaign), self._files, lab)
 
 
 def request_unlock(state: Path, name: str, note: str, by: str) -> None:

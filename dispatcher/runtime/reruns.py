@@ -4,13 +4,17 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 
 from dispatcher.coordinator.campaign_state import CampaignState
+from dispatcher.inputs.placements import Placements
 from dispatcher.inputs.selection import select
+from dispatcher.model.campaign import Test
 from dispatcher.model.errors import ConflictError
+from dispatcher.model.lab import Lab
 from dispatcher.model.submission import Submission
+from dispatcher.model.text import listed
 from dispatcher.record.files import Files
 
 
-def of_failures(found: CampaignState, pruned: bool, files: Files) -> Submission:
+def of_failures(found: CampaignState, pruned: bool, files: Files, lab: Lab) -> Submission:
     """With the same labels, secrets and options, but it supersedes nothing and has no budget."""
     if found.record.finished_at is None:
         raise ConflictError(f"campaign {found.id} has not finished")
@@ -22,6 +26,12 @@ def of_failures(found: CampaignState, pruned: bool, files: Files) -> Submission:
     # `tests` has followed the machines that were renamed.
     whole = replace(found.definition, tests=tuple(found.tests.values()))
     chosen = select(whole, failed=failed)
+    placements = Placements(lab)
+    if unfit := [test.name for test in chosen.tests if not _fits(test, placements)]:
+        raise ConflictError(
+            f"the lab no longer has the machines or resources for {listed(unfit)}; "
+            "submit the campaign again"
+        )
     return replace(found.spec.submission, campaign=chosen, supersede=False, budget=None)
 
 
@@ -29,6 +39,12 @@ def has_build(submission: Submission) -> bool:
     """Whether files are stored with it."""
     deploy = submission.campaign.deploy
     return bool(deploy and deploy.upload)
+
+
+def _fits(test: Test, placements: Placements) -> bool:
+    known = placements.lab.resources
+    served = all(n in known and units <= known[n].capacity for n, units in test.resources.items())
+    return served and bool(placements.machines_for(test))
 
 
 def _failures(found: CampaignState) -> set[str]:

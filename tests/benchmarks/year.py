@@ -107,7 +107,10 @@ def fill(state, count):
             for machine in MACHINES:
                 changes.totals[int(at // 3600), "machine busy", machine.name] += 1700
             if number > count - 50:
-                changes.samples = [("nightly", r.test, Sample(55, r.verdict, at)) for r in results]
+                changes.samples = [
+                    ("nightly", r.test, Sample(pick.uniform(50, 60), r.verdict, at))
+                    for r in results
+                ]
             record.commit(changes)
         with database:
             database.execute(
@@ -138,13 +141,31 @@ def answers(service, count):
         "a page far back": f"/campaigns?before={count // 10}",
         "a search that finds nothing": "/campaigns?search=nowhere",
         "by label and result": "/campaigns?label=branch%3Dtopic-3&result=failed",
+        "the longest list": "/campaigns?limit=1000",
+        "by name": "/campaigns?name=nightly&limit=1",
+        "by a name that none has": "/campaigns?name=weekly",
+        "by a result that none has": "/campaigns?result=error",
+        "a campaign's summary": f"/campaigns/{count}",
+        "a campaign's events": f"/campaigns/{count}/events",
+        **{
+            f"the last campaign's report.{kind}": f"/campaigns/{count}/report.{kind}"
+            for kind in ("html", "json", "xml", "md")
+        },
+        "an old campaign's report.html": f"/campaigns/{count // 2}/report.html",
         "the last campaign, with trends": f"/campaigns/{count}/tests?output=true",
         "an old campaign": f"/campaigns/{count // 2}/tests?output=true",
         "a test's runs": f"/runs?name=nightly&test={TESTS[7].name}",
+        "a test's runs, all year": f"/runs?name=nightly&test={TESTS[7].name}&limit=5000",
+        "the histories' names": "/history",
         "the history": "/history/nightly",
         "a day's timeline": "/timeline",
+        "a year's timeline": f"/timeline?seconds={YEAR}",
+        "a day's timeline, long ago": f"/timeline?until_at={time.time() - YEAR * 0.9}",
         "30 days' usage": "/usage",
+        "a year's usage": f"/usage?seconds={YEAR}",
         "the lab": "/lab",
+        "the lab's latest events": "/events/latest",
+        "the metrics": f"{service.url}/metrics",
     }
     for what, path in paths.items():
         times = []

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 from fastapi.responses import FileResponse, Response, StreamingResponse
+from starlette.convertors import PathConvertor, register_url_convertor
 
 from dispatcher.api.routes.context import Service, pruned_header
 from dispatcher.reports.html import render_html
@@ -17,6 +18,14 @@ _CHUNK_BYTES = 256 * 1024
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
 """The report is one file, and the sandbox keeps it away from the token of the live page."""
 
+
+class _FileName(PathConvertor):
+    """A file's name may have a line break in it."""
+
+    regex = r"[\s\S]*"
+
+
+register_url_convertor("file_name", _FileName())
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["results"])
 
 
@@ -62,7 +71,7 @@ def log(
     return StreamingResponse(_chunks(path, offset), media_type="text/plain", headers=headers)
 
 
-@router.get("/attempts/{attempt}/artifacts/{name:path}", response_class=Response)
+@router.get("/attempts/{attempt}/artifacts/{name:file_name}", response_class=Response)
 def artifact(service: Service, campaign: str, attempt: str, name: str) -> Response:
     """One of the files that the attempt's `artifacts` names, always as a download."""
     path = service.lab_api.artifact_path(campaign, attempt, name)

@@ -55,7 +55,7 @@ CREATE TABLE results (
     PRIMARY KEY (name, test, campaign)
 ) WITHOUT ROWID;
 CREATE INDEX results_by_branch ON results (name, test, branch, campaign, verdict);
-CREATE INDEX failures ON results (campaign) WHERE verdict != 'passed';
+CREATE INDEX failures ON results (campaign, branch, verdict) WHERE verdict != 'passed';
 
 CREATE TEMPORARY TABLE ends AS SELECT
     campaign,

@@ -20,7 +20,7 @@ def test_campaigns_are_found_alike_through_the_service_and_in_its_folder(
     name, test = "soir\u00e9e/1", "caf\u00e9"
     ids = []
     for commit, branch, code in (("C0ffee", "main", 0), ("b2", "topic", 1), ("b3", "main", 1)):
-        command = f"mkdir -p out; echo {commit} > 'out/a b#%.txt'; exit {code}"
+        command = f"mkdir -p out; echo {commit} > 'out/a\n#%.txt'; exit {code}"
         tests = [{"name": test, "command": command, "artifacts": ["out/*"]}]
         labels = [f"commit={commit}", f"branch={branch}"]
         ids.append(service.submit({"name": name, "tests": tests}, label=labels))
@@ -60,8 +60,8 @@ def test_campaigns_are_found_alike_through_the_service_and_in_its_folder(
 
         folder = tmp_path / str(number)
         (saved,) = json.loads(said("artifacts", good, "caf*", "-o", folder, "--json"))
-        assert saved["path"] == str(folder / test / "out/a b#%.txt")
-        assert (folder / test / "out/a b#%.txt").read_text() == "C0ffee\n"
+        assert saved["path"] == str(folder / test / "out/a_#%.txt")
+        assert (folder / test / "out/a_#%.txt").read_text() == "C0ffee\n"
 
         for words, cause in (
             (["artifacts", "nobody"], 'no campaign "nobody"'),
@@ -138,7 +138,11 @@ def test_a_bad_option_is_refused_by_its_name(service, field, value):
 
 @pytest.mark.slow
 def test_a_local_rerun_uses_the_stored_build_and_lab(tmp_path):
-    test = {"name": "t", "command": f"grep -q one fw && test -e {tmp_path}/mended"}
+    test = {
+        "name": "t",
+        "command": f"grep -q one fw && test -e {tmp_path}/mended",
+        "machines": ["m1"],
+    }
     tests = [test, {"name": "fine", "command": "true"}]
     (tmp_path / "c.json").write_text(json.dumps({"deploy": {"upload": ["fw"]}, "tests": tests}))
     (tmp_path / "lab.json").write_text(json.dumps(simulated("m1")))
@@ -147,6 +151,8 @@ def test_a_local_rerun_uses_the_stored_build_and_lab(tmp_path):
     assert here("run", "c.json", "--lab", "lab.json", "--label", "image=1").returncode == 1
     (tmp_path / "fw").write_text("two")
     (tmp_path / "mended").touch()
+    (tmp_path / "other.json").write_text(json.dumps(simulated("m2")))
+    assert "no longer has the machines" in here("rerun", "c", "--lab", "other.json").stderr
     assert here("rerun", "c", "--json", "again.json").returncode == 0
     report = json.loads((tmp_path / "again.json").read_text())
     assert [(each["name"], each["trend"]) for each in report["tests"]] == [("t", "fixed")]

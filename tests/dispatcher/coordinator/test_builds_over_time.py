@@ -130,3 +130,11 @@ def test_usage_names_the_instrument_that_tests_waited_for(builds):
     spans = builds.archive.timeline(0, builds.now).spans
     assert sorted(each.verdict for each in spans) == ["error", "failed", *["passed"] * 4]
     assert measure(builds.archive, builds.lab, 60, builds.now + 7200).resources[0].seconds == 0
+
+
+def test_changes_of_outcome_are_counted_on_each_branch(builds):
+    for branch, outcomes in zip("mmtmtm", ("pp", "fp", "ff", "pp", "pf", "fp"), strict=True):
+        builds.run(dict(zip("tu", outcomes, strict=True)), labels={"branch": branch})
+    assert [(each.test, each.runs, each.changes) for each in builds.archive.flakiest(0)] == [
+        ("t", 6, 4)
+    ]
