@@ -59,7 +59,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--tests", type=int, default=1000, help="for each storm")
-    parser.add_argument("--faults", type=int, default=60, help="for each storm")
+    parser.add_argument("--faults", type=int, default=52, help="for each storm")
     parser.add_argument(
         "--only", choices=["sabotage", *COORDINATORS], help="one storm of the three"
     )

@@ -45,7 +45,11 @@ class PlainRun:
 
 
 class Served:
-    """Three campaigns at once under `tcsched serve`, which also takes drains and reloads."""
+    """`tcsched serve`, which also takes drains and reloads.
+
+    One campaign lasts throughout. Short ones of a higher priority come in between, so that the
+    machines change builds while the faults go on.
+    """
 
     name = "serve"
 
@@ -56,13 +60,13 @@ class Served:
         env = processes.marked(rig.folder)
         self._service = Service(rig.folder, self._lab.read_text(), *options, env=env)
         self._service.start()
-        flashed = tests // 50 + 1
-        campaigns = (
-            workload.campaign("a", tests - tests // 3 - flashed, finale=True),
-            workload.campaign("b", tests // 3),
-            workload.flashing_campaign("c", flashed),
-        )
-        self._campaigns = list(map(self._service.submit, campaigns))
+        self._later = []
+        for plain, flashing in ("bc", "de", "fg"):
+            self._later.append(workload.campaign(plain, tests // 10))
+            self._later.append(workload.flashing_campaign(flashing, tests // 100 + 1))
+        long = workload.campaign("a", tests - len(workload.intents), finale=True)
+        self._spacing = len(long["tests"]) / (len(self._later) + 1)
+        self._campaigns = [self._service.submit(long)]
 
     @property
     def process(self):
@@ -80,6 +84,10 @@ class Served:
             if "redis" not in self._storm.occupied:
                 service.http.close()
                 service.start()
+        elif self._later:
+            is_due = self._storm.begun >= self._spacing * len(self._campaigns)
+            if is_due and self.answers:
+                self._campaigns.append(service.submit({**self._later.pop(0), "priority": 1}))
         elif self.answers and (self._storm.rig.folder / "gate").exists():
             reports = [service.get(f"/campaigns/{each}") for each in self._campaigns]
             if all(report["state"] == "finished" for report in reports):

@@ -43,6 +43,8 @@ class Storm:
         self.drained = {}
         """Machines, and since when."""
         self.cycled_while_drained = []
+        self.begun = 0
+        """How many tests the witness has seen."""
         self._mends, self._order = [], itertools.count()
         self.workload = Workload(rig, self.cells, self.random, sabotage)
         self.coordinator = coordinator(self, tests)
@@ -79,7 +81,7 @@ class Storm:
 
     def rage(self, faults):
         """Spread the faults over the campaigns, then let them finish. Gives their reports."""
-        total, begun, deck = len(self.workload.intents), 0, []
+        total, deck = len(self.workload.intents), []
         progress_at = busy_at = time.monotonic()
         while not (reports := self.coordinator.tend()):
             time.sleep(0.1)
@@ -89,17 +91,17 @@ class Storm:
             for cell in self.cells:
                 self._obey(cell)
             now = time.monotonic()
-            if (count := len({each.test for each in self.rig.seen()})) > begun:
-                begun, progress_at, busy_at = count, now, now
+            if (count := len({each.test for each in self.rig.seen()})) > self.begun:
+                self.begun, progress_at, busy_at = count, now, now
             assert now - progress_at < PATIENCE, f"it hangs:\n{self.coordinator.said[-3000:]}"
-            if self.faults.total() < min(faults, 1.1 * faults * begun / total):
+            if self.faults.total() < min(faults, 1.1 * faults * self.begun / total):
                 kinds = FAULTS[self.coordinator.name]
                 deck = deck or self.random.sample(kinds, len(kinds))
                 if (fault := deck.pop())(self):
                     self.faults[fault.__name__] += 1
                 elif self.random.random() < _ANOTHER_CHANCE:
                     deck.insert(0, fault)
-            if self.faults.total() < faults or not begun or not self._is_quiet():
+            if self.faults.total() < faults or not self.begun or not self._is_quiet():
                 busy_at = now
             elif now - busy_at > _QUIET:
                 self.rig.open()
