@@ -4,6 +4,7 @@ Effort is counted in steps, not seconds, so the clock decides only where a solve
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from random import Random
@@ -11,6 +12,7 @@ from random import Random
 from scheduler.bounds import conflict_bound, linear_bound
 from scheduler.bounds.bound import Bound
 from scheduler.bounds.conflicts import conflict_graph
+from scheduler.bounds.energy import energy_bound
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.groups import pinned_as, pinned_near
@@ -20,9 +22,12 @@ from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
 from scheduler.machine_classes import MachineClasses
 from scheduler.ortools_loader import CP_SAT, LINEAR, ortools_ready
+from scheduler.pools import needs_no_machines
 from scheduler.search.annealing import PART_STEPS, Annealer
 from scheduler.search.bin_completion import BinCompletion, OutOfStepsError
+from scheduler.search.general import TABU, GeneralSearch, general_search
 from scheduler.search.justification import justified
+from scheduler.search.lookahead import Lookahead
 from scheduler.search.packing import repack
 from scheduler.search.polish import has_priorities, polish, preferred, promote
 from scheduler.search.ranking import reranked
@@ -33,19 +38,27 @@ PACKING_STEPS = 1000
 BIN_STEPS = 200
 RANKED_TESTS = 2000
 CP_SAT_EFFORT = 0.01
+GENERAL_TESTS = 20_000
+"""How many tests the general search may schedule."""
+GENERAL_EFFORT = 0.004
+"""For CP-SAT, which then takes about as long as the general search beside it."""
 LARGEST_GROWTH = 32
 """Effort doubles each round. Beyond this, fresh tries of a local search beat longer ones."""
 LONGEST_COOLING = 16
 """The largest growth for annealing, whose steps cost more."""
 
+SIDE_SHARE = 0.25
+"""Of its effort, what the general search keeps while annealing has the better model."""
 SEQUENCE_SHARE = 0.7
-"""With peers or groups, annealing is tried only if a clique takes this share of the bound."""
+"""Where another search applies, annealing is tried only if a clique takes this share of the bound."""
 BIN_TESTS = 100
 """Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500
 """Tests times machines up to which CP-SAT gets the whole model."""
 CLASS_MODEL_TESTS = 100
 """With peers or groups, classes count in place of machines, so the tests are capped too."""
+POOLED_MODEL_TESTS = 300
+"""The same, where the model needs no machines."""
 TIMING_MODEL_TESTS = 60
 """Tied tests up to which CP-SAT can be expected to prove their sequence."""
 PRIORITY_MODEL_TESTS = 30
@@ -71,7 +84,12 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
     if best.can_improve():
-        (_search_coupled if instance.coupled else _search)(best, random)
+        if instance.coupled:
+            _search_coupled(best, random)
+        elif general := general_search(instance, best.schedule, random):
+            _search_general(best, general, random)
+        else:
+            _search(best, random)
     _finish(best, random)
     return best
 
@@ -106,13 +124,54 @@ def _search(best: Incumbent, random: Random) -> None:
             return
 
 
+def _search_general(best: Incumbent, general: GeneralSearch, random: Random) -> None:
+    """With `after` or shared capacities. The general search goes on whenever CP-SAT runs."""
+    instance, budget = best.instance, best.budget
+    conflicts = conflict_graph(instance)
+    best.prove(energy_bound(instance, best.bound, best.can_improve))
+    best.prove(clique := conflict_bound(instance, conflicts, budget))
+    annealer = None
+    if best.can_improve() and general.method != TABU and _mostly_a_sequence(best, clique):
+        annealer = Annealer(instance, random)
+        if annealer.applies:
+            annealer.begin(set(clique.tests), best.schedule, budget)
+    packs = instance.loose and len(instance.duration) <= BIN_TESTS
+    packer = BinCompletion(instance, random) if packs else None
+    ahead, linear_done = Lookahead(general.steps), False
+    for number in count():
+        growth = min(2**number, LARGEST_GROWTH)
+        sequence_binds = bool(annealer and _sequence(best, annealer, growth))
+        share = SIDE_SHARE if sequence_binds else 1
+        steps = int(share * GENERAL_TESTS * 2 ** min(number, 30) / general.step_cost) + 1
+        for schedule in ahead.take(steps, best.can_improve):
+            best.offer(schedule, general.method)
+        if best.can_improve():
+            _rank_and_pack(best, growth if instance.loose else 1, random)
+        if packer:
+            _complete_bins(best, packer, number, random)
+        if best.can_improve() and not linear_done and ortools_ready(LINEAR, budget):
+            best.prove(linear_bound(instance, conflicts, best.bound, budget))
+            linear_done = True
+        if best.can_improve() and number:
+            _cp_sat_beside(best, number, sequence_binds, random, ahead.step)
+        if not best.can_improve():
+            break
+    if best.schedule.makespan > best.target:
+        for schedule in ahead.uncounted():
+            best.offer(schedule, general.method)
+
+
+def _mostly_a_sequence(best: Incumbent, clique: Bound) -> bool:
+    return clique.ticks >= SEQUENCE_SHARE * best.bound.ticks
+
+
 def _search_coupled(best: Incumbent, random: Random) -> None:
     """With peers or groups. The local searches leave each group on its machine."""
     instance, budget = best.instance, best.budget
     conflicts = conflict_graph(instance)
     best.prove(clique := conflict_bound(instance, conflicts, budget))
     annealer = None
-    if best.can_improve() and clique.ticks >= SEQUENCE_SHARE * best.bound.ticks:
+    if best.can_improve() and _mostly_a_sequence(best, clique):
         annealer = Annealer(instance, random)
         if annealer.applies:
             annealer.begin(set(clique.tests), best.schedule, budget)
@@ -223,7 +282,13 @@ def _complete_bins(best: Incumbent, packer: BinCompletion, number: int, random: 
             solve_on_machines(best, machine, CP_SAT_EFFORT, random)
 
 
-def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) -> None:
+def _cp_sat(
+    best: Incumbent,
+    number: int,
+    sequence_binds: bool,
+    random: Random,
+    meanwhile: Callable[[], None] | None = None,
+) -> None:
     instance = best.instance
     small = _is_small(instance)
     timing = 0 < len(instance.tied) <= TIMING_MODEL_TESTS and not (small and instance.coupled)
@@ -239,7 +304,19 @@ def _cp_sat(best: Incumbent, number: int, sequence_binds: bool, random: Random) 
         steps += [(improve.solve_window, CP_SAT_EFFORT)] * min(2**number, LARGEST_GROWTH)
     for step, allowed in steps:
         if best.can_improve():
-            step(best, allowed, random)
+            step(best, allowed, random, meanwhile)
+
+
+def _cp_sat_beside(
+    best: Incumbent, number: int, binds: bool, random: Random, meanwhile: Callable[[], None]
+) -> None:
+    instance = best.instance
+    if not _is_small(instance) or instance.loose:
+        _cp_sat(best, number, binds, random, meanwhile)
+    elif ortools_ready(CP_SAT, best.budget):
+        from scheduler.cpsat.improve import solve_whole
+
+        solve_whole(best, GENERAL_EFFORT * 2 ** min(number, 30), random, meanwhile)
 
 
 def _is_small(instance: Instance) -> bool:
@@ -248,6 +325,8 @@ def _is_small(instance: Instance) -> bool:
         held = tests + sum(map(len, instance.peers.values()))
         choices = held * len(MachineClasses(instance).classes)
         return tests <= CLASS_MODEL_TESTS and choices <= WHOLE_MODEL_CHOICES
+    if needs_no_machines(instance):
+        return len(instance.duration) <= POOLED_MODEL_TESTS
     return sum(choice.bit_count() for choice in instance.eligible) <= WHOLE_MODEL_CHOICES
 
 

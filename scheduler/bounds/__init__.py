@@ -2,6 +2,7 @@
 
 from scheduler.bounds.bound import Bound, strongest
 from scheduler.bounds.conflicts import Conflicts, clique_bound, conflict_graph
+from scheduler.bounds.energy import energy_bound
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.eligibility import narrow
@@ -24,6 +25,7 @@ def lower_bound(problem: Problem) -> float:
     instance, budget = compile_problem(problem), Budget(float("inf"))
     conflicts = conflict_graph(instance)
     bound = strongest(load_bound(instance), conflict_bound(instance, conflicts, budget))
+    bound = energy_bound(instance, bound, lambda: True)
     return instance.scale.bound_seconds(linear_bound(instance, conflicts, bound, budget).ticks)
 
 

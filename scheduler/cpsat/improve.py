@@ -24,6 +24,7 @@ from scheduler.cpsat.model import (
 from scheduler.cpsat.solution_stream import SolutionStream, T, Values
 from scheduler.incumbent import Incumbent
 from scheduler.instance import Instance, Schedule
+from scheduler.pools import needs_no_machines, on_any_machines
 
 WINDOW_TESTS = (10, 24)
 WINDOW_REACH = 400
@@ -32,14 +33,16 @@ WINDOW_MACHINES = 8
 """How many machines a test in a window may move to."""
 
 Reader = Callable[[Values], Schedule]
+Work = Callable[[], None] | None
+"""What to do on this core while CP-SAT runs on another."""
 
 
-def solve_whole(best: Incumbent, effort: float, random: Random) -> None:
+def solve_whole(best: Incumbent, effort: float, random: Random, meanwhile: Work = None) -> None:
     """Search the complete model, for a plan and a proof."""
     model, makespan, _, read = _whole_model(best, best.bound.ticks)
     model.minimize(makespan)
     stream = _stream(best, read, effort, random)
-    for schedule in stream.solutions(model, best.budget):
+    for schedule in stream.solutions(model, best.budget, meanwhile):
         best.offer(schedule, "cp-sat")
     _prove(best, stream.bound)
 
@@ -64,7 +67,7 @@ def solve_on_machines(best: Incumbent, machine: list[int], effort: float, random
         best.offer(schedule, "cp-sat packing")
 
 
-def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
+def solve_timing(best: Incumbent, effort: float, random: Random, meanwhile: Work = None) -> None:
     """Bound the makespan by timing the tied tests, with no regard to which machine runs them."""
     instance, model, old = best.instance, CpModel(), best.schedule
     makespan = _makespan(model, best, best.bound.ticks)
@@ -78,12 +81,12 @@ def solve_timing(best: Incumbent, effort: float, random: Random) -> None:
     stream = _stream(
         best, lambda value: [value(start.get(test, 0)) for test in tests], effort, random
     )
-    for times in stream.solutions(model, best.budget):
+    for times in stream.solutions(model, best.budget, meanwhile):
         best.offer(fill(instance, place_tied(instance, times)), "cp-sat")
     _prove(best, stream.bound)
 
 
-def solve_window(best: Incumbent, effort: float, random: Random) -> None:
+def solve_window(best: Incumbent, effort: float, random: Random, meanwhile: Work = None) -> None:
     """Replan some consecutive tests. Earlier ones stay; later ones all shift by one amount."""
     instance, model, old = best.instance, CpModel(), best.schedule
     order, size = old.order(), random.randint(*WINDOW_TESTS)
@@ -109,7 +112,7 @@ def solve_window(best: Incumbent, effort: float, random: Random) -> None:
         read = add_classes(model, instance, start, window, old)
     else:
         read = _add_window_machines(model, instance, start, window, old, random)
-    for schedule in _stream(best, read, effort, random).solutions(model, best.budget):
+    for schedule in _stream(best, read, effort, random).solutions(model, best.budget, meanwhile):
         best.offer(schedule, "cp-sat window")
 
 
@@ -160,6 +163,9 @@ def _whole_model(best: Incumbent, least: int) -> tuple[CpModel, IntVar, dict[int
     if instance.coupled:
         add_timing(model, instance, start, makespan)
         return model, makespan, start, add_classes(model, instance, start, start, old)
+    if needs_no_machines(instance):
+        add_timing(model, instance, start, makespan)
+        return model, makespan, start, _pooled_reader(instance, start)
     eligible, hint = break_symmetry(instance, old.machine)
     choices = add_hinted_choices(model, dict(enumerate(eligible)), hint)
     add_timing(model, instance, start, makespan)
@@ -167,6 +173,14 @@ def _whole_model(best: Incumbent, least: int) -> tuple[CpModel, IntVar, dict[int
         add_machine(model, instance, machine, start, choices)
     add_loads(model, instance, choices, makespan)
     return model, makespan, start, schedule_reader(instance, old, start, choices)
+
+
+def _pooled_reader(instance: Instance, start: Starts) -> Reader:
+    def read(value: Values) -> Schedule:
+        found = on_any_machines(instance, [value(each) for each in start.values()], start)
+        return justify(instance, found.order(), found.machine, {})
+
+    return read
 
 
 def _horizon(best: Incumbent) -> int:

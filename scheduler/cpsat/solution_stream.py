@@ -20,7 +20,7 @@ Values = Callable[[cp_model.LinearExprT], int]
 
 
 class SolutionStream(cp_model.CpSolverSolutionCallback, Generic[T]):
-    """One search, on one core: the other is the dispatcher's, and the result is repeatable."""
+    """One search, in one thread of its own, so that the result is repeatable."""
 
     def __init__(self, read: Callable[[Values], T], **parameters: Any) -> None:
         super().__init__()
@@ -37,13 +37,21 @@ class SolutionStream(cp_model.CpSolverSolutionCallback, Generic[T]):
         """CP-SAT calls this in its own thread."""
         self._found.put(self._read(self.value))
 
-    def solutions(self, model: cp_model.CpModel, budget: Budget) -> Iterator[T]:
-        """Each better solution, as it is found."""
+    def solutions(
+        self, model: cp_model.CpModel, budget: Budget, meanwhile: Callable[[], None] | None = None
+    ) -> Iterator[T]:
+        """Each better solution, as it is found. Between them, `meanwhile` is called over and over.
+
+        CP-SAT does not hold the interpreter's lock, so that work runs on another core.
+        """
         pool = ThreadPoolExecutor(1, "cp-sat")
         search = pool.submit(self._search, model)
         pool.shutdown(wait=False)
         try:
             while budget.left():
+                if meanwhile and self._found.empty():
+                    meanwhile()
+                    continue
                 with suppress(Empty):
                     if (solution := self._found.get(timeout=POLL_SECONDS)) is None:
                         search.result()

@@ -1,4 +1,4 @@
-"""The textbook CP-SAT model of a suite with peers, for the scheduler to be measured against."""
+"""The textbook CP-SAT model of a suite, for the scheduler to be measured against."""
 
 from collections import defaultdict
 
@@ -10,25 +10,33 @@ from scheduler import Plan, Role, Slot
 def plain_cp_sat(problem, limit):
     """Two workers and no hint. Building the model is left out of its time limit.
 
-    It takes whole durations, peers and resources. There is no redundant cumulative over all
-    machines: at 60 tests on 8 machines, that made its plans longer.
+    It takes whole durations, `after`, peers and resources. If every test can have a machine to
+    itself, the model has no machines. There is no redundant cumulative over all machines: at 60
+    tests on 8 machines, that made its plans longer.
     """
     model, lab = cp_model.CpModel(), [machine.name for machine in problem.machines]
-    horizon = sum(test.duration for test in problem.tests)
+    plenty = len(lab) >= len(problem.tests) and not any(
+        test.peers or 0 < len(test.machines) < len(lab) for test in problem.tests
+    )
+    duration = {test.name: round(test.duration) for test in problem.tests}
+    horizon = sum(duration.values())
     makespan = model.new_int_var(0, horizon, "")
-    starts, fills, on_machine, pools = {}, {}, defaultdict(list), defaultdict(list)
-    for test in problem.tests:
-        start = starts[test.name] = model.new_int_var(0, horizon, "")
-        model.add(start + test.duration <= makespan)
-        roles = {"main": Role(test.machines), **test.peers}
+    starts = {name: model.new_int_var(0, horizon, "") for name in duration}
+    fills, on_machine, pools = {}, defaultdict(list), defaultdict(list)
+    for number, test in enumerate(problem.tests):
+        start, length = starts[test.name], duration[test.name]
+        model.add(start + length <= makespan)
+        for earlier in test.after:
+            model.add(starts[earlier] + duration[earlier] <= start)
+        roles = {"main": Role((lab[number],) if plenty else test.machines), **test.peers}
         for name, role in roles.items():
             fills[test.name, name] = {m: model.new_bool_var("") for m in role.machines or lab}
             model.add(sum(fills[test.name, name].values()) == role.count)
             for machine, chosen in fills[test.name, name].items():
                 on_machine[machine].append(
-                    model.new_optional_fixed_size_interval_var(start, test.duration, chosen, "")
+                    model.new_optional_fixed_size_interval_var(start, length, chosen, "")
                 )
-        span = model.new_fixed_size_interval_var(start, test.duration, "")
+        span = model.new_fixed_size_interval_var(start, length, "")
         for name, units in test.resources.items():
             pools[name].append((span, units))
     for spans in on_machine.values():

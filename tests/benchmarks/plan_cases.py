@@ -51,10 +51,12 @@ def instance_paths(folder, pattern):
     return sorted(folder.glob(f"{pattern}.pl"), key=numbers)
 
 
-def read_case(path):
-    loaded = load(path, None, runnable=False)
+def read_case(path, lab=None):
+    loaded = load(path, lab, runnable=False)
     estimates = estimate_all(loaded.campaign, {}, 0)
-    return Case(path.stem, problem_of(loaded.campaign, loaded.lab, estimates), path)
+    return Case(
+        path.stem, problem_of(loaded.campaign, loaded.lab, estimates), None if lab else path
+    )
 
 
 def read_reference(folder):

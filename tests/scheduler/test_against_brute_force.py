@@ -3,13 +3,17 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import combinations, islice, product
 from random import Random
 
 import pytest
 
 from scheduler import Machine, Problem, Resource, Role, Test, check, ortools_loader, solve
 from scheduler.bounds import lower_bound
+from scheduler.bounds.bound import Bound
+from scheduler.bounds.energy import energy_bound
+from scheduler.plan_builder import plan_of
+from scheduler.search.general import general_search
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.baselines import at_random
@@ -83,6 +87,21 @@ def tiny_with_peers(seed, time):
     )
     resources = tuple(replace(each, machines=some(0.4)) for each in problem.resources)
     return Problem(tests, machines, resources)
+
+
+def tiny_with_order(seed, time, shape):
+    """Much `after`, and what the shape says is scarce."""
+    random, problem = Random(f"order {seed}"), tiny(seed, time)
+    machines, resources, tests = problem.machines, problem.resources, []
+    if shape == "instruments":
+        machines = (*machines, *(Machine(f"x{n}") for n in range(len(problem.tests))))
+        resources = (Resource("a", 1, (time(random),)), Resource("b"))
+    for test in problem.tests:
+        uses = {"machines": {}, "instruments": {random.choice("ab"): 1}}.get(shape, test.resources)
+        after = tuple(each.name for each in tests if random.random() < 0.3 or len(tests) == 1)
+        where = test.machines if shape in ("machines", "both") else ()
+        tests.append(replace(test, machines=where, resources=uses, after=after))
+    return Problem(tuple(tests), machines, resources)
 
 
 def placements(problem, test):
@@ -229,6 +248,24 @@ def test_each_cp_sat_model_with_peers_and_groups_is_sound_from_a_poor_start(kind
         step(incumbent, 10, random)
         assert_sound(problem, incumbent.plan(), best)
     assert_optimal(problem, incumbent.plan(), best)
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("shape", ["machines", "instruments", "capacities", "both"])
+@pytest.mark.parametrize("seed", range(6))
+def test_with_much_order_the_energy_bound_is_true_and_each_search_sound(kind, shape, seed):
+    problem = tiny_with_order(f"{kind} {shape} {seed}", TIMES[kind], shape)
+    # Spare machines change nothing, and would make trying everything slow.
+    apart = [replace(test, machines=(f"x{n}",)) for n, test in enumerate(problem.tests)]
+    best = optimum(replace(problem, tests=tuple(apart)) if shape == "instruments" else problem)
+    instance, random = compile_problem(problem), Random(seed)
+    schedule = at_random(instance, random)
+    for known in (Bound(0, "search"), load_bound(instance)):
+        bound = energy_bound(instance, known, lambda: True)
+        assert instance.scale.bound_seconds(bound.ticks) <= best + NOISE
+    for found in filter(None, islice(general_search(instance, schedule, random).steps, 100)):
+        assert_sound(problem, plan_of(instance, found, bound), best)
+    assert_optimal(problem, solve(problem, 100, seed=seed), best)
 
 
 @pytest.mark.parametrize("seed", range(60))
