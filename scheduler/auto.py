@@ -50,7 +50,7 @@ LONGEST_COOLING = 16
 SIDE_SHARE = 0.25
 """Of its effort, what the general search keeps while annealing has the better model."""
 SEQUENCE_SHARE = 0.7
-"""Where another search applies, annealing is tried only if a clique takes this share of the bound."""
+"""Beside another search, annealing is tried only if a clique takes this share of the bound."""
 BIN_TESTS = 100
 """Tests up to which packing is exact. With more, local search has enough choice to pack well."""
 WHOLE_MODEL_CHOICES = 1500

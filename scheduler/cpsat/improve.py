@@ -31,6 +31,8 @@ WINDOW_REACH = 400
 """A window lies among this many last tests, since all that follow it are in its model."""
 WINDOW_MACHINES = 8
 """How many machines a test in a window may move to."""
+FINE_TICKS = 10**9
+"""A plan of more ticks than this has measured durations."""
 
 Reader = Callable[[Values], Schedule]
 Work = Callable[[], None] | None
@@ -211,6 +213,8 @@ def _machines(value: Values, choices: Choices, old: list[int]) -> list[int]:
 def _stream(
     best: Incumbent, read: Callable[[Values], T], effort: float, random: Random
 ) -> SolutionStream[T]:
+    instance = best.instance
+    fine = instance.coupled or best.schedule.makespan > FINE_TICKS
     return SolutionStream(
         read,
         max_deterministic_time=effort,
@@ -218,8 +222,8 @@ def _stream(
         linearization_level=0,
         cp_model_probing_level=0,
         # Without branching on which test goes first, a cumulative can be searched tick by tick.
-        use_dynamic_precedence_in_cumulative=best.instance.coupled,
-        use_dynamic_precedence_in_disjunctive=best.instance.coupled,
+        use_dynamic_precedence_in_cumulative=fine,
+        use_dynamic_precedence_in_disjunctive=fine,
     )
 
 

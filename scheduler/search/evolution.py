@@ -95,7 +95,7 @@ class _Population:
     def add(self, order: list[int], closeness: float) -> _Member:
         """Schedule an order, and keep it if it is good. At `closeness` 1, only twins are near."""
         ends = self.scheduler.ends(order)
-        last_first = sorted(reversed(order), key=ends.__getitem__, reverse=True)
+        last_first = sorted(order, key=ends.__getitem__)[::-1]
         makespan, members = ends[last_first[0]], self.members
         full = len(members) >= self.size
         if full and makespan > members[-1].makespan:

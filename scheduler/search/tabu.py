@@ -35,6 +35,14 @@ class TabuSearch:
         self._step = 0
         self._resume(schedule)
 
+    def _resume(self, schedule: Schedule) -> None:
+        self._best, self._graph = schedule, ShopGraph(self._shop, schedule)
+        self._give_up_at = self._step + PATIENCE
+        self._not_before: list[dict[int, int]] = [{} for _ in schedule.start]
+        """For a test and another, the step until which it may not get ahead of that one."""
+        self._not_on: list[dict[int, int]] = [{} for _ in schedule.start]
+        """For a test and a station, the step until which it may not go back there."""
+
     def steps(self) -> Iterator[Schedule | None]:
         """Without end, one item for each move: its schedule if it is the shortest yet."""
         while True:
@@ -52,14 +60,6 @@ class TabuSearch:
                 yield self._best
             else:
                 yield None
-
-    def _resume(self, schedule: Schedule) -> None:
-        self._best, self._graph = schedule, ShopGraph(self._shop, schedule)
-        self._give_up_at = self._step + PATIENCE
-        self._not_before: list[dict[int, int]] = [{} for _ in schedule.start]
-        """For a test and another, the step until which it may not get ahead of that one."""
-        self._not_on: list[dict[int, int]] = [{} for _ in schedule.start]
-        """For a test and a station, the step until which it may not go back there."""
 
     def _forbid_undoing(self, test: int, station: int, place: int) -> None:
         graph, until = self._graph, self._step + self._random.randint(*TENURE)

@@ -12,16 +12,16 @@ from scheduler import Machine, Problem, Resource, Role, Test, check, ortools_loa
 from scheduler.bounds import lower_bound
 from scheduler.bounds.bound import Bound
 from scheduler.bounds.energy import energy_bound
-from scheduler.plan_builder import plan_of
-from scheduler.search.general import general_search
 from scheduler.bounds.load import load_bound
 from scheduler.budget import Budget
 from scheduler.construct.baselines import at_random
 from scheduler.eligibility import narrow
 from scheduler.incumbent import Incumbent
 from scheduler.instance import compile_problem
+from scheduler.plan_builder import plan_of
 from scheduler.quick import quick_plan
 from scheduler.search.bin_completion import BinCompletion
+from scheduler.search.general import general_search
 
 TIMES = {
     "whole": lambda random: random.randint(1, 9),
@@ -95,7 +95,7 @@ def tiny_with_order(seed, time, shape):
     machines, resources, tests = problem.machines, problem.resources, []
     if shape == "instruments":
         machines = (*machines, *(Machine(f"x{n}") for n in range(len(problem.tests))))
-        resources = (Resource("a", 1, (time(random),)), Resource("b"))
+        resources = (Resource("a", 1, (time(random),)), Resource("b", 1, (0,)))
     for test in problem.tests:
         uses = {"machines": {}, "instruments": {random.choice("ab"): 1}}.get(shape, test.resources)
         after = tuple(each.name for each in tests if random.random() < 0.3 or len(tests) == 1)
