@@ -63,7 +63,10 @@ def group_failures(tests: Sequence[TestView]) -> list[FailureGroup]:
             last, messages = wording.last_failure(test), _messages(test)
             reason = brief((last and wording.cause(last)) or test.reason)
             # With nothing else to go by, an exit code is no number to set aside.
-            patterns = frozenset(map(_pattern, messages)) or reason
+            patterns = frozenset(map(_pattern, messages)) or (
+                _pattern(reason),
+                last and last.exit_code,
+            )
             issue = is_known_issue(test) and test.known_issue
             key = (test.verdict, last and last.signal, test.trend, issue, patterns)
             members.setdefault(key, ([*messages, reason][0], []))[1].append(test)

@@ -83,3 +83,8 @@ def test_silent_failures_differ_by_their_exit_code_and_a_crash_is_never_hidden()
     ]
     crash = a_test("e", an_attempt("failed", output="same", signal="SIGSEGV"))
     assert names(*silent, failing("d", "same"), crash) == ["ac", "b", "d", "e"]
+
+
+def test_silent_timeouts_are_alike_whatever_their_limits():
+    tests = [a_test(n, an_attempt("timeout", reason=f"it ran past {n} s")) for n in "59"]
+    assert names(*tests) == ["59"]
