@@ -1,6 +1,5 @@
 """A build's labels: typed, or found in the CI system or in git."""
 
-import shutil
 import subprocess
 
 import pytest
@@ -41,7 +40,7 @@ def test_a_ci_system_gives_commit_branch_and_a_url_with_no_login(environment, pa
     assert labels == {"commit": "abc", "branch": "fix/arm", "url": f"https://ci.example/{path}"}
 
 
-@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.needs("git")
 def test_git_tells_what_no_ci_system_does(tmp_path):
     def git(*words):
         command = ["git", "-c", "user.name=t", "-c", "user.email=t@example.org", *words]
