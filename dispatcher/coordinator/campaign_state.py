@@ -1,10 +1,11 @@
 """One campaign's part of the record, indexed so that no event costs more in a larger campaign."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import ChainMap, Counter, defaultdict
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
 
 from dispatcher.coordinator.deadlines import Deadline
 from dispatcher.model.campaign import Role, Test
@@ -12,6 +13,7 @@ from dispatcher.model.lab import Lab
 from dispatcher.model.records import Attempt, TestVerdict
 from dispatcher.model.views import Verdict
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
+from dispatcher.policy.cutoff import Cutoff
 from dispatcher.record.record import StoredCampaign
 
 T = TypeVar("T", Test, Role)
@@ -31,6 +33,7 @@ class CampaignState:
         self.successors: defaultdict[str, list[str]] = defaultdict(list)
         self.verdicts: dict[str, TestVerdict] = {}
         self.counts: Counter[Verdict] = Counter()
+        self.over_budget = 0
         self.demand: Counter[str] = Counter()
         """For each resource, the tests without a verdict that need it."""
         self._attempts: dict[str | None, dict[str, Attempt]] = {}
@@ -100,7 +103,9 @@ class CampaignState:
     def was_skipped(self, test: str) -> bool:
         """Whether it did not run because of a test before it."""
         given = self.verdicts.get(test)
-        return given is not None and given.verdict == "skipped" and given.attempt is None
+        if given is None or given.over_budget:
+            return False
+        return given.verdict == "skipped" and given.attempt is None
 
     def name_machines_anew(self) -> None:
         """Tests that name a machine follow it when it is renamed."""
@@ -119,10 +124,12 @@ class CampaignState:
         resources = self.tests[test].resources.keys()
         if old := self.verdicts.pop(test, None):
             self.counts[old.verdict] -= 1
+            self.over_budget -= old.over_budget
             self.demand.update(resources)
         if given:
             self.verdicts[test] = given
             self.counts[given.verdict] += 1
+            self.over_budget += given.over_budget
             self.demand.subtract(resources)
 
     def set_attempt(self, attempt: Attempt) -> None:
@@ -177,6 +184,8 @@ class ActiveCampaign(CampaignState):
 
     policy: CampaignPolicy
     """Made, and made anew after a change that it cannot follow, by `planning.make_policy`."""
+    time_left: Callable[[], float]
+    """The expected seconds until its end. It comes with the policy."""
 
     def __init__(self, stored: StoredCampaign) -> None:
         super().__init__(stored)
@@ -203,7 +212,7 @@ class ActiveCampaign(CampaignState):
         self.ready_machines: set[str] = set()
         """Where `ready` has succeeded, for a deploy that has no service to keep up."""
         self.service_deaths: Counter[str] = Counter()
-        self.deploy_seconds = _GUESSED_DEPLOY_SECONDS if self.spec.build else None
+        self.cutoff: Cutoff | None = None
         self.lab_wait = Deadline()
         """Set while it has nothing left but tests that the lab cannot run."""
         self.pending_plan: PendingPlan | None = None
@@ -213,6 +222,25 @@ class ActiveCampaign(CampaignState):
     def has_a_pass(self) -> bool:
         """Whether the build is known to pass a test."""
         return self.counts["passed"] + self.counts["flaky"] > 0
+
+    @property
+    def deploy_seconds(self) -> float | None:
+        """What a deploy is expected to take: as in this run, or else as in earlier ones."""
+        if not self.spec.build:
+            return None
+        if self.record.deploys:
+            return median(self.record.deploys.values())
+        return self.spec.deploy_seconds or _GUESSED_DEPLOY_SECONDS
+
+    def watch_budget(self) -> None:
+        """Look at every test anew, as some may have had their verdicts taken back."""
+        if self.spec.submission.budget is not None:
+            after = {name: test.after for name, test in self.tests.items()}
+            self.cutoff = Cutoff(after, set(self.teardowns), self.spec.estimates)
+
+    def under_way(self) -> Container[str]:
+        """The tests that run, or whose last run is still being judged."""
+        return ChainMap[str, Any](self.running, self.unchecked)
 
     def ancestors(self, test: str) -> set[str]:
         """The tests that it comes after, directly or not."""
@@ -265,11 +293,6 @@ class ActiveCampaign(CampaignState):
         ):
             self.restrictions[test] = restriction
             self.policy.restrict(test, *restriction)
-
-    def deployed_in(self, seconds: float) -> None:
-        """The next deploy is expected to take as long."""
-        self.deploy_seconds = seconds
-        self.policy.set_deploy_cost(seconds)
 
     def test_started(self, test: str, attempt: Attempt, at: float) -> None:
         """The test now waits for this attempt."""

@@ -1,6 +1,6 @@
 """A campaign's life: submitted, restored after a restart, reopened, cancelled, finished."""
 
-from dispatcher.coordinator import accounting, deploys, planning, probing, verdicts
+from dispatcher.coordinator import accounting, budgets, deploys, planning, probing, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.containment import CampaignError, blaming
 from dispatcher.coordinator.machine import Contact
@@ -13,7 +13,8 @@ from dispatcher.model.observations import Faulted, Finished
 from dispatcher.model.records import CampaignRecord, CampaignSpec, TestVerdict
 from dispatcher.model.submission import Submission
 from dispatcher.model.text import counted
-from dispatcher.policy.estimates import estimate_all
+from dispatcher.policy.chances import risks_of
+from dispatcher.policy.estimates import estimate_all, estimate_deploy
 from dispatcher.record.record import Changes, StoredCampaign
 from scheduler.wording import spoken
 
@@ -32,18 +33,28 @@ def submit(state: State, campaign_id: str, submission: Submission, key: str | No
     try:
         with blaming(campaign_id):
             estimates = estimate_all(definition, samples, state.lab.settings.margin)
-            spec = CampaignSpec(submission, estimates, build)
-            campaign = ActiveCampaign(StoredCampaign(own, spec, None, {}, []))
+            risks = risks_of(definition, samples, state.lab.settings)
+            deploy = estimate_deploy(definition, record.history.deploys(definition.name))
+            spec = CampaignSpec(submission, estimates, build, risks, deploy)
+        left_out = budgets.left_out(state, spec, samples)
+        with blaming(campaign_id):
+            campaign = ActiveCampaign(StoredCampaign(own, spec, None, left_out, []))
             planning.make_policy(state, campaign)
             planning.ask(state, campaign)
-            record.commit(Changes(campaigns={campaign_id: (own, None)}, specs={campaign_id: spec}))
+            changes = Changes(campaigns={campaign_id: (own, None)}, specs={campaign_id: spec})
+            changes.verdicts.update({(campaign_id, n): given for n, given in left_out.items()})
+            record.commit(changes)
     except CampaignError as error:
         raise UserError(f"the campaign is refused: {error}") from error
     state.campaigns[campaign_id] = campaign
     measured = sum(1 for name in campaign.tests if name in samples)
     text = f"campaign {campaign_id}, {campaign.name}: {counted(len(campaign.tests), 'test')}"
     state.note("info", f"{text}, {measured or 'none'} with measured durations", campaign_id)
-    planning.set_first_plan(state, campaign, campaign.policy.first_plan, "heuristic")
+    if left_out:
+        text = f"the budget has room for {counted(len(campaign.undecided()), 'test')}"
+        state.note("info", f"{text}, and leaves out {len(left_out):,}", campaign_id)
+    policy = campaign.policy
+    planning.set_first_plan(state, campaign, policy.opening, policy.first_plan, "heuristic")
     probing.probe_for_new_campaign(state)
     for older in list(state.campaigns.values())[:-1] if submission.supersede else ():
         branch = older.spec.submission.labels.get(BRANCH)
@@ -64,6 +75,7 @@ def resume(state: State, campaign_id: str) -> None:
         if not any(each.verdict in ("cancelled", "error") for each in stored.verdicts.values()):
             return
         campaign = restore(state, stored)
+    budgets.pause(state, campaign)
     state.update_campaign(campaign, cancelled_by=None, finished_at=None, left_out={})
     unrun = [n for n, given in campaign.verdicts.items() if given.verdict in ("cancelled", "error")]
     verdicts.take_back(state, campaign, unrun, announce=False)

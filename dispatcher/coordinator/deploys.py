@@ -1,6 +1,6 @@
 """Begins deploys, and acts on their results."""
 
-from dispatcher.coordinator import health, outcomes
+from dispatcher.coordinator import health, outcomes, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.hosts import folder_of
 from dispatcher.coordinator.state import State
@@ -38,7 +38,9 @@ def on_ended(state: State, attempt: Attempt, result: AttemptResult) -> None:
         remedy = "to keep one up for the tests, make it the deploy's `service`"
         state.note("warning", f"{text}, which tcsched has ended; {remedy}", campaign.id)
     if result.outcome == "passed":
-        campaign.deployed_in(seconds := state.now - attempt.created_at)
+        seconds = state.now - attempt.created_at
+        state.update_campaign(campaign, deploys={**campaign.record.deploys, name: seconds})
+        campaign.policy.set_deploy_cost(campaign.deploy_seconds)
         state.set_fact("builds", name, campaign.id)
         state.note("info", f"the build is on {name}, after {spoken(seconds)}", campaign.id)
         return
@@ -74,8 +76,4 @@ def stop_for_finished(state: State, campaign: ActiveCampaign) -> None:
         if data.kind == "deploy" and attempt.unresolved and not data.stopping:
             attempt.stop(state.now)
             if data.started_at is not None:
-                limit = spoken(max(0, round(data.started_at + data.timeout - state.now)))
-                text = (
-                    f"waiting for the deploy on {data.machine.name} to finish, for at most {limit}"
-                )
-                state.note("info", f"{text}: a half-written image could ruin it", campaign.id)
+                verdicts.announce_wait_for_deploy(state, data)

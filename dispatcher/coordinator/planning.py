@@ -1,8 +1,11 @@
 """Gives each campaign its policy, and feeds it the scheduler's plans. Nothing waits for them."""
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
+from dispatcher.coordinator import forecasts
 from dispatcher.coordinator.campaign_state import ActiveCampaign, PendingPlan
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.deadlines import Deadline
@@ -14,9 +17,11 @@ from dispatcher.model.messages import Planned
 from dispatcher.model.observations import Faulted, Solved
 from dispatcher.model.records import Attempt, AttemptState, FirstPlan
 from dispatcher.model.views import PlanView
+from dispatcher.policy.availability import after_deploy, as_available
 from dispatcher.policy.campaign_policy import CampaignPolicy, PlanRequest
 from dispatcher.policy.problem import problem_of
-from scheduler import Plan, check
+from dispatcher.policy.reordering.search import failures_first
+from scheduler import Plan, Problem, check
 from scheduler.wording import spoken
 
 _NOWHERE = "\0nowhere"
@@ -50,7 +55,14 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
         problem,
         priority=campaign.definition.priority,
         submitted=campaign.record.submitted_at,
+        risks=campaign.spec.risks,
+        opening=in_lab_as_it_is(state, problem, campaign.spec.deploy_seconds or 0),
+        budgeted=campaign.spec.submission.budget is not None,
     )
+    campaign.time_left = partial(forecasts.time_left, state, campaign)
+    campaign.watch_budget()
+    # A new policy must not begin the wait of a starved campaign anew.
+    campaign.policy.last_served = campaign.last_end or campaign.record.submitted_at
     campaign.policy.set_deploy_cost(campaign.deploy_seconds)
     campaign.running, campaign.pending_plan = {}, None
     campaign.restrictions, campaign.group_restrictions, campaign.unchecked = {}, {}, {}
@@ -63,6 +75,25 @@ def make_policy(state: State, campaign: ActiveCampaign) -> None:
                 )
             elif attempts[-1].result and attempts[-1].outcome is None:
                 campaign.await_check(attempts[-1], state.now)
+
+
+def in_lab_as_it_is(state: State, problem: Problem, deploy: float) -> Problem:
+    """With reservations, and without what is out of service. Times count from the deploy's end."""
+    usage, lab = state.usage(), state.lab
+
+    def back_in(*names: str) -> float:
+        ends = [usage.reserved[name].until_at for name in names if name in usage.reserved]
+        drained = any(name in usage.drained for name in names)
+        return max(0, max(ends) - state.now) if ends and not drained else math.inf
+
+    machines = {n: back_in(n) for n in lab.machines if not state.machines[n].in_service(usage)}
+    units = {}
+    for name, resource in lab.resources.items():
+        out = resource.capacity - usage.units_left(lab, name, usage.stuck)
+        reserved = sorted(back_in(key) for key in usage.reserved if key.rpartition("/")[0] == name)
+        waits = [back_in(name)] * out if usage.with_a_person(name) else reserved + [math.inf] * out
+        units[name] = [max(0, wait - deploy) for wait in waits[:out]]
+    return as_available(problem, machines, units)
 
 
 def _is_unjudged(attempt: Attempt) -> bool:
@@ -113,13 +144,20 @@ def _take_plan(
         gap = plan.makespan / plan.lower_bound - 1 if plan.lower_bound else 0
         state.ports.observe(Solved(plan.status, plan.solve_seconds, gap))
         if request.asked == campaign.record.submitted_at:
-            set_first_plan(state, campaign, plan, "scheduler")
+            set_first_plan(state, campaign, request.problem, plan, "scheduler")
 
 
 def set_first_plan(
-    state: State, campaign: ActiveCampaign, plan: Plan, source: Literal["scheduler", "heuristic"]
+    state: State,
+    campaign: ActiveCampaign,
+    problem: Problem,
+    plan: Plan,
+    source: Literal["scheduler", "heuristic"],
 ) -> None:
     """Keep the plan of the whole campaign for the reports."""
+    spec, deploy = campaign.spec, campaign.spec.deploy_seconds or 0
+    latest = (spec.submission.budget or math.inf) - deploy
+    plan = after_deploy(failures_first(problem, plan, spec.risks, latest), deploy)
     about = PlanView(source, plan.status, plan.lower_bound, plan.solve_seconds, plan.explanation)
     campaign.plan = state.changes.plans[campaign.id] = FirstPlan(about, plan.makespan, plan.tests)
     if source == "scheduler":

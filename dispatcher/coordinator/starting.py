@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dispatcher.coordinator import deploys, groups, placement, services, units
+from dispatcher.coordinator import budgets, deploys, groups, placement, services, units
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.containment import blaming
 from dispatcher.coordinator.hosts import folder_of, host_of
@@ -22,6 +22,7 @@ def start_what_can_start(state: State, after_an_end: bool) -> None:
     usable = [name for name in state.lab.machines if state.machines[name].in_service(usage)]
     for campaign in state.campaigns.values():
         with blaming(campaign.id):
+            budgets.enforce(state, campaign)
             machines = [name for name in usable if name not in campaign.record.left_out]
             campaign.policy.set_lab(machines, capacities, state.now)
             placement.update(state, campaign, usage)

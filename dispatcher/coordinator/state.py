@@ -86,6 +86,8 @@ class State:
         self.hand_overs: set[str] = set()
         """Attempts that were begun upon another's end, until they are heard to have started."""
         self.next_tick = Deadline(0)
+        self.forecast: tuple[object, dict[str, float]] = None, {}
+        """Each campaign's time left, and what tells whether that is still current."""
 
     @property
     def trouble(self) -> str:

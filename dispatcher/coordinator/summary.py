@@ -21,7 +21,7 @@ def summarise(campaign: CampaignState, now: float) -> CampaignSummary:
         finished_at=record.finished_at,
         progress_at=campaign.progress_at,
         elapsed=(record.finished_at or now) - record.submitted_at,
-        remaining=active.policy.remaining(now) if active else None,
+        remaining=active.time_left() if active else None,
         makespan=(campaign.last_end or 0) - (campaign.first_start or 0),
         planned_makespan=campaign.plan.makespan if campaign.plan else None,
         plan=campaign.plan.about if campaign.plan else None,
@@ -32,6 +32,7 @@ def summarise(campaign: CampaignState, now: float) -> CampaignSummary:
         exit_code=_exit_code(campaign) if finished else None,
         trends=record.trends,
         labels=campaign.spec.submission.labels,
+        over_budget=campaign.over_budget,
         known_issues=_known_issues(campaign) if finished else 0,
     )
 
@@ -73,5 +74,7 @@ def _exit_code(campaign: CampaignState) -> int:
         return 3
     if verdicts["failed"] + verdicts["timeout"] > _known_issues(campaign):
         return 1
+    if campaign.tests and campaign.over_budget == len(campaign.tests):
+        return 2
     # --fail-fast cancels tests only after a failure, but a cross-check may have taken that back.
     return 3 if verdicts["cancelled"] else 0

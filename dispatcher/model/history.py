@@ -1,6 +1,7 @@
 """What is remembered of a test's earlier runs."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 BRANCH = "branch"
@@ -19,6 +20,26 @@ class Sample:
     duration: float
     verdict: Literal["passed", "failed", "timeout"]
     ended_at: float
+
+
+Samples = Mapping[str, Sequence[Sample]]
+"""Each test's, oldest first."""
+
+
+@dataclass(frozen=True, slots=True)
+class Risks:
+    """What to order tests by. With no chances, failures play no part in the order."""
+
+    chances: Mapping[str, float] = field(default_factory=dict)
+    slack: float = 0
+    """The share of the makespan that the order may cost."""
+
+    def rank(self, test: str, seconds: float) -> float:
+        """Chance for each second. On one machine, that order reports failures soonest."""
+        return self.chances.get(test, 0) / max(seconds, 1e-6)
+
+
+NO_RISKS = Risks()
 
 
 class TestResult(NamedTuple):

@@ -150,6 +150,9 @@ class Settings:
         int,
         Key(range(1001), "Failures in a row on one machine before it is cross-checked; 0 is off."),
     ] = 3
+    failures_first: Annotated[
+        bool, Key("boolean", "Likely failures go first, for at most 0.5% more time.")
+    ] = True
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Literal
 
+from dispatcher.model.history import NO_RISKS, Risks
 from dispatcher.model.lab import Machine, Resource, Settings, unit_key
 from dispatcher.model.submission import Submission
 from dispatcher.model.views import Kind, Notice, Outcome, PlanView, Reservation, Trend, Verdict
@@ -262,6 +263,8 @@ class TestVerdict:
     """The attempt that decided it."""
     bad_machine: str | None = None
     """For a flaky test: the machine that a cross-check has blamed for its failure."""
+    over_budget: bool = False
+    """For a skipped test: the campaign's time budget had no room for it."""
 
     @property
     def passed(self) -> bool:
@@ -277,6 +280,9 @@ class CampaignSpec:
     estimates: Mapping[str, float]
     build: str | None
     """Names the campaign's build on its machines, if it deploys one."""
+    risks: Risks = NO_RISKS
+    deploy_seconds: float | None = None
+    """What its deploy has taken in earlier campaigns."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -300,6 +306,12 @@ class CampaignRecord:
     """When a machine's `recover` was run during its life."""
     trends: Mapping[Trend, int] = field(default_factory=dict)
     """Of its failures, at its end."""
+    deploys: Mapping[str, float] = field(default_factory=dict)
+    """The seconds that each machine's last successful deploy took."""
+    budget_since: float | None = None
+    """Since when its time budget has been running."""
+    budget_used: float = 0
+    """Seconds, before it was last resumed."""
 
     def concerns(self, notice: Notice) -> bool:
         """Whether the notice is this campaign's, or the lab's during its life."""

@@ -34,11 +34,15 @@ class ActivePlan:
         schedule: list[tuple[int, Placement, float]],
         plan: Plan,
         bound: float,
+        spent: float = 0,
     ) -> None:
-        """`schedule` is the plan fitted to now. `bound` was the bound when it was asked for."""
+        """`schedule` is the plan fitted to now. `bound` was the bound when it was asked for.
+
+        `spent` is the time that was added to it for the sake of likely failures.
+        """
         self.exact: PlanOrder | None = PlanOrder(catalog, schedule, on_machines=True)
         self.loose: PlanOrder | None = PlanOrder(catalog, schedule, on_machines=False)
-        self._gap = max(0, plan.makespan - bound)
+        self._gap = max(0, plan.makespan + spent - bound)
         self._worth = WORTH_SHARE * _gain_of_search(plan)
 
     def advance(self, number: int, machines: Collection[str]) -> None:

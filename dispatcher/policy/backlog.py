@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
 
+from dispatcher.model.history import Risks
 from dispatcher.policy.bottlenecks import Bottleneck, find_bottlenecks
 from dispatcher.policy.calibration import Calibration
 from dispatcher.policy.catalog import Catalog, numbers, set_of
@@ -59,7 +60,8 @@ class Workload:
 class Backlog:
     """Sets of tests are bits, as in `Catalog`. Only the rare search for bottlenecks walks them."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, risks: Risks) -> None:
+        self.risks = risks
         self._pins = Pins(problem)
         eligible = self._pins.eligible
         self.catalog = catalog = Catalog(
@@ -67,7 +69,8 @@ class Backlog:
                 test if pin == test.machines else replace(test, machines=pin)
                 for test in problem.tests
                 for pin in [eligible[test.name] or ()]
-            ]
+            ],
+            risks,
         )
         for name in [name for name, pin in eligible.items() if pin == ()]:
             catalog.pin(catalog.number[name], ())
@@ -80,6 +83,8 @@ class Backlog:
         """How much the waiting pinned tests (those that name machines) depend on each machine."""
         self.tied_work: dict[str, float] = defaultdict(float)
         """The time of the waiting tests that have no other choice of main machine."""
+        self.unit_work: dict[str, float] = dict.fromkeys(catalog.users, 0)
+        """The unit-seconds that the waiting tests need of each resource."""
         self.first = 0
         """Tests that go before all others."""
         self.in_new_group = catalog.grouped
@@ -214,6 +219,8 @@ class Backlog:
     def _add_demand(self, number: int, sign: int) -> None:
         test = self.catalog.tests[number]
         seconds = sign * (RESOURCE_USER_DEMAND if test.resources else 1) * test.duration
+        for name, units in test.resources.items():
+            self.unit_work[name] += sign * units * test.duration
         if test.machines:
             demand = seconds / len(test.machines) ** 2
             for machine in test.machines:

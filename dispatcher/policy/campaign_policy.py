@@ -1,11 +1,14 @@
 """One campaign's unfinished tests, the plan for them, and when to ask for a new one."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from dispatcher.model.history import NO_RISKS, Risks
 from dispatcher.policy import replanning
 from dispatcher.policy.active_plan import ActivePlan
 from dispatcher.policy.backlog import Backlog, RunningTest, Workload
+from dispatcher.policy.flashing import Quota, quota_for
+from dispatcher.policy.reordering.search import reordered_schedule
 from scheduler.plan import Plan
 from scheduler.problem import Problem
 from scheduler.quick import quick_plan
@@ -23,6 +26,10 @@ for each waiting test, so the cost for each start is constant."""
 
 REPLAN_PAUSE, REPLAN_PAUSE_PER_TEST = 2.0, 0.002
 """Seconds between replans, however fast tests end or machines come and go."""
+
+PLAN_SLACK_SHARE = 0.5
+"""One plan spends this share of the slack for likely failures. The tests that have started before
+it, and later plans, may cost the rest."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,13 +50,31 @@ class CampaignPolicy:
     """
 
     def __init__(
-        self, campaign_id: str, problem: Problem, *, priority: int, submitted: float
+        self,
+        campaign_id: str,
+        problem: Problem,
+        *,
+        priority: int,
+        submitted: float,
+        risks: Risks = NO_RISKS,
+        opening: Problem | None = None,
+        budgeted: bool = False,
     ) -> None:
+        """`opening` is the problem in the lab as it is now, if some of that is taken or away.
+
+        A `budgeted` campaign was cut to fit its quick plan, so it has no time to spend.
+        """
         self.campaign_id = campaign_id
         self.priority = priority
         self.submitted = submitted
-        self.first_plan = quick_plan(problem)
-        self.backlog = Backlog(problem)
+        self.opening = opening or problem
+        self.first_plan = quick_plan(self.opening)
+        """The quick one, before failures are put first."""
+        self.quota: Quota | None = None
+        """The machines to deploy on, for a campaign with a build."""
+        self._is_hindered = self.opening is not problem
+        self._slack = 0 if budgeted else PLAN_SLACK_SHARE * risks.slack
+        self.backlog = Backlog(problem, risks)
         self.deploy_cost: float | None = None
         self.active_plan: ActivePlan | None = None
         self.last_served: float | None = None
@@ -60,10 +85,12 @@ class CampaignPolicy:
         self._starts_since_asked = 0
         self._lab_changed = self._retried = False
         self._spare_answer: tuple[PlanRequest, Plan] | None = None
-        request = PlanRequest(problem, 0, 0, self.backlog.workload(0).bound)
+        request = PlanRequest(self.opening, 0, 0, self.backlog.workload(0).bound)
+        if self._is_hindered:
+            request = replace(request, bound=self.first_plan.lower_bound)
         self._take(request, self.first_plan, 0)
         # A quick plan spends the narrow tests early, which leaves nothing to fill later gaps.
-        if self.backlog.catalog.wide and self.first_plan.status != "optimal":
+        if self.backlog.catalog.wide and self.first_plan.status != "optimal" and not budgeted:
             self.active_plan = None
 
     def started(self, test: str, machine: str, now: float, peers: Collection[str] = ()) -> None:
@@ -130,6 +157,8 @@ class CampaignPolicy:
     def set_deploy_cost(self, seconds: float | None) -> None:
         """How long a deploy takes. None: the campaign has no build, and runs on any machine."""
         self.deploy_cost = seconds
+        if seconds is not None and self.quota is None:
+            self.quota = quota_for(self.opening, self.first_plan, self.backlog.catalog)
 
     def replan_request(self, now: float) -> PlanRequest | None:
         """A problem for the scheduler, if one is worth solving. Answer it with `adopt`."""
@@ -141,7 +170,10 @@ class CampaignPolicy:
         seconds = workload.bound * self.backlog.calibration.scale
         if self._asked is not None and (seconds < REPLAN_PAUSE or not self._is_off_plan(workload)):
             return None
-        problem = replanning.remaining_problem(self.backlog, workload)
+        if self._is_hindered and now == self.submitted and not self._starts_since_asked:
+            problem, bound = self.opening, self.first_plan.lower_bound
+        else:
+            problem, bound = replanning.remaining_problem(self.backlog, workload), workload.bound
         self._asked, self._outstanding = now, True
         self._starts_since_asked, self._lab_changed, self._retried = 0, False, False
         # Each test of a group may fit a shrunken lab while no one machine suits them all.
@@ -149,7 +181,7 @@ class CampaignPolicy:
             self._outstanding = False
             return None
         time_limit = min(max(SOLVING_SHARE * seconds, SHORTEST_SOLVE), LONGEST_SOLVE)
-        return PlanRequest(problem, time_limit, now, workload.bound)
+        return PlanRequest(problem, time_limit, now, bound)
 
     def adopt(self, request: PlanRequest, plan: Plan | None, now: float) -> None:
         """Take the scheduler's checked answer, however late. None if it gave none."""
@@ -234,7 +266,10 @@ class CampaignPolicy:
         schedule = list(replanning.replay(backlog, workload, slots, elapsed))
         if len(schedule) < len(slots):
             return
-        active_plan = ActivePlan(backlog.catalog, schedule, plan, request.bound)
+        spent = 0.0
+        if backlog.risks.chances:
+            schedule, spent = reordered_schedule(backlog, workload, schedule, self._slack)
+        active_plan = ActivePlan(backlog.catalog, schedule, plan, request.bound, spent)
         if not self.active_plan or not self.active_plan.beats(active_plan, backlog, workload):
             self.active_plan = active_plan
         if request.bound > 0:

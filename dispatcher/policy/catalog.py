@@ -11,8 +11,11 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 from operator import neg
 
+from dispatcher.model.history import Risks
 from dispatcher.policy.pins import Pin
 from dispatcher.policy.placement import width
+from dispatcher.policy.reordering.ranking import ranks
+from scheduler.bits import members
 from scheduler.problem import Test
 
 MAX_LEVELS = 64
@@ -24,9 +27,9 @@ def numbers(tests: int) -> list[int]:
     return [number for number, bit in enumerate(bin(tests)[:1:-1]) if bit == "1"]
 
 
-def set_of(members: Iterable[int]) -> int:
+def set_of(tests: Iterable[int]) -> int:
     """The set of these distinct numbers."""
-    return sum(1 << number for number in members)
+    return sum(1 << number for number in tests)
 
 
 class ValueIndex:
@@ -62,7 +65,7 @@ class Catalog:
     A tail is a test's duration plus that of the longest chain of tests that must follow it.
     """
 
-    def __init__(self, tests: Sequence[Test]) -> None:
+    def __init__(self, tests: Sequence[Test], risks: Risks) -> None:
         tails, priorities = _inherited(tests)
         self.tests = sorted(tests, key=lambda test: -tails[test.name])
         self.number = {test.name: number for number, test in enumerate(self.tests)}
@@ -70,6 +73,13 @@ class Catalog:
         self.by_duration = ValueIndex([test.duration for test in self.tests])
         self.by_priority = ValueIndex([priorities[test.name] for test in self.tests])
         self.by_resource_count = ValueIndex([len(test.resources) for test in self.tests])
+        rank = ranks({test.name: test for test in tests}, risks) if risks.chances else {}
+        self._risk = [rank[test.name][1] for test in self.tests] if rank else []
+        self.risky = set_of(number for number, risk in enumerate(self._risk) if risk)
+        """Tests that may fail, or lead to one that may."""
+        places = sorted(range(len(self._risk)), key=lambda number: (self._risk[number], -number))
+        place_of = {number: place for place, number in enumerate(places)}
+        self._by_risk = ValueIndex([place_of[number] for number in range(len(places))])
         self.everything = (1 << len(self.tests)) - 1
         self.successors: list[list[int]] = [[] for _ in self.tests]
         self.pinned = set_of(n for n, test in enumerate(self.tests) if test.machines)
@@ -127,6 +137,10 @@ class Catalog:
         self.pinned = self.pinned & ~bit if machines is None else self.pinned | bit
         self._repinned |= bit
         self.tests[number] = replace(test, machines=machines or ())
+
+    def likeliest(self, tests: int) -> int:
+        """Of these risky tests, the one with the highest chance of failure for each second."""
+        return max(members(self._by_risk.highest(tests)), key=self._risk.__getitem__)
 
     def alike(self, number: int) -> int:
         """The test, and others that are known to need the same machines in the same way."""

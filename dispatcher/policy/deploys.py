@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from dispatcher.policy.backlog import ROUNDING
 from dispatcher.policy.campaign_decision import CampaignDecision
+from dispatcher.policy.spare_machines import Earmarks, deploy_by_quota, ends_sooner
 from scheduler.bits import lowest
 
 BUSY_SHARE = 0.5
@@ -16,21 +17,8 @@ def deploy_where_needed(campaign: CampaignDecision, campaigns: Sequence[Campaign
     state, catalog = campaign.state, campaign.catalog
     if not (lacking := _lacking_build(campaign)):
         return
-    held = campaign.own(state.builds)
-    ready, free = campaign.ready & ~catalog.wide, dict(state.free)
-
-    def earmark(machine: str) -> None:
-        """Set aside the test that will start there once the build is on."""
-        nonlocal ready
-        if tests := ready & catalog.runnable_on([machine]) & catalog.fitting(free):
-            number = campaign.most_pressing(tests)
-            ready ^= 1 << number
-            for resource, units in catalog.tests[number].resources.items():
-                free[resource] -= units
-
-    for machine in held:
-        if machine not in state.idle and machine not in state.busy:
-            earmark(machine)
+    marks = Earmarks(campaign)
+    held = marks.held
     owners = {machine: _owner(machine, campaigns) for machine in lacking}
     rank = {each: place for place, each in enumerate([*campaigns, None])}
     # A test that was passed over for an idle machine with the build has no use for one more.
@@ -38,19 +26,22 @@ def deploy_where_needed(campaign: CampaignDecision, campaigns: Sequence[Campaign
     unplaced = ~catalog.runnable_on(held)
     for machine in sorted(lacking, key=lambda name: -rank[owners[name]]):
         owner = owners[machine]
-        here = ready & catalog.runnable_on([machine])
+        here = marks.ready & catalog.runnable_on([machine])
         round_trip = campaign.deploy_cost + (owner.deploy_cost if owner else 0)
+        startable = here & unhindered & catalog.fitting(marks.free)
         wanted = here & unplaced or (
-            here & unhindered & catalog.fitting(free)
-            and (owner is None or _is_short(campaign, machine, held, round_trip))
+            startable
+            and (
+                _is_short(campaign, machine, held, round_trip)
+                if owner
+                else ends_sooner(campaign, startable, held, len(lacking))
+            )
         )
         if (wanted or _helps_wide_tests(campaign, machine, held, round_trip)) and not (
             owner and rank[owner] < rank[campaign] and _keeps(owner, machine, round_trip)
         ):
-            state.deploy(campaign.policy.campaign_id, machine)
-            held.append(machine)
+            marks.deploy(machine)
             unplaced &= ~catalog.runnable_on([machine])
-            earmark(machine)
 
 
 def deploy_for_one_test(campaign: CampaignDecision) -> None:
@@ -66,11 +57,33 @@ def deploy_for_one_test(campaign: CampaignDecision) -> None:
 
 
 def deploy_on_spare(campaign: CampaignDecision, campaigns: Sequence[CampaignDecision]) -> None:
-    """Take every idle machine that the campaign could use and whose build nobody needs."""
-    for machine in _lacking_build(campaign):
-        tests = campaign.waiting & campaign.catalog.using([machine])
-        if tests and not _owner(machine, campaigns):
-            campaign.state.deploy(campaign.policy.campaign_id, machine)
+    """Of the idle machines whose build nobody needs, take those that are needed or save time."""
+    state, catalog = campaign.state, campaign.catalog
+    if not (spare := [name for name in _lacking_build(campaign) if not _owner(name, campaigns)]):
+        return
+    deploy_by_quota(campaign, spare)
+    if not (spare := [name for name in spare if name in state.idle]):
+        return
+    marks = Earmarks(campaign)
+    unplaced = marks.ready & ~catalog.runnable_on(marks.held)
+    unhindered = campaign.candidates([]).tests & ~catalog.runnable_on(campaign.own(state.idle))
+    unhindered &= marks.ready & catalog.fitting(marks.free)
+    if not (unplaced or unhindered or catalog.wide):
+        return
+    refused = set()
+    for place, machine in enumerate(spare):
+        if (kind := (here := catalog.runnable_on([machine]), catalog.using([machine]))) in refused:
+            continue
+        startable = here & unhindered & marks.ready & catalog.fitting(marks.free)
+        if (
+            here & unplaced
+            or (startable and ends_sooner(campaign, startable, marks.held, len(spare) - place))
+            or _helps_wide_tests(campaign, machine, marks.held, campaign.deploy_cost)
+        ):
+            marks.deploy(machine)
+            unplaced &= ~here
+        else:
+            refused.add(kind)
 
 
 def off_limits(campaign: CampaignDecision, campaigns: Sequence[CampaignDecision]) -> set[str]:

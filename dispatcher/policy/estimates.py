@@ -1,9 +1,10 @@
 """How long each test will take, judged from its earlier runs."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from statistics import median, median_low, stdev
+from statistics import fmean, median, median_low
 
 from dispatcher.model.campaign import Campaign, Test
 from dispatcher.model.history import Sample
@@ -47,7 +48,11 @@ def estimate(samples: Sequence[Sample]) -> float | None:
 def spread(samples: Sequence[Sample]) -> float | None:
     """The standard deviation of the recent passes, in seconds. None with fewer than two."""
     passed = _durations(samples, "passed")[-SPREAD_RUNS:]
-    return stdev(passed) if len(passed) > 1 else None
+    if len(passed) < 2:
+        return None
+    # `statistics.stdev` reckons in exact fractions, which is slow for a whole suite.
+    mean = fmean(passed)
+    return math.sqrt(math.fsum((each - mean) ** 2 for each in passed) / (len(passed) - 1))
 
 
 def estimate_all(
@@ -75,6 +80,13 @@ def estimate_all(
         return length if test.timeout is None else min(length, test.timeout)
 
     return {test.name: planned(test) for test in campaign.tests}
+
+
+def estimate_deploy(campaign: Campaign, runs: Sequence[Sequence[float]]) -> float | None:
+    """From the deploys of each earlier run, oldest first. None if there is or has been none."""
+    if not campaign.deploy or not runs:
+        return None
+    return median_low(map(median, runs[-RECENT_RUNS:]))
 
 
 def _durations(samples: Sequence[Sample], verdict: str) -> list[float]:

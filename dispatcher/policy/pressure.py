@@ -14,14 +14,29 @@ URGENT_SHARE = 0.4
 """The same where tests have peers. It is less, since machines can take long to gather."""
 
 TIGHT_SHARE = 0.8
-"""Where tests have peers, a bottleneck counts once its load is this share of the time left."""
+"""Against a test's width or its chance of failure, a bottleneck counts once its load is this
+share of the time left."""
+
+ORDER_FREE_SHARE = 0.2
+"""On busy machines, likely failures go first until the longest test takes this share of the time
+left. From then on the order decides how evenly the machines end."""
+
+ALIKE_SHARE = 0.9
+"""Then a test of this share of the most pressing one's length may still take its place."""
 
 
 def most_pressing(backlog: Backlog, workload: Workload, tests: int) -> int:
-    """One of the tests. A higher priority wins if the test it holds up has time to spare."""
+    """One of the tests.
+
+    A higher priority wins if the test it holds up has time to spare, and then a likely failure.
+    """
     catalog, tests = backlog.catalog, tests & backlog.first or tests
     best = _by_load(catalog, workload, tests)
     favoured = catalog.by_priority.highest(tests)
+    # Without a plan there is no telling that a change of order is free.
+    risky = favoured & catalog.risky if backlog.risks.slack else 0
+    if risky and (likeliest := _likeliest(catalog, workload, tests, risky, best)) is not None:
+        return likeliest
     if favoured >> best & 1:
         return best
     rival = _by_load(catalog, workload, favoured)
@@ -31,6 +46,31 @@ def most_pressing(backlog: Backlog, workload: Workload, tests: int) -> int:
     )
     delayed = max(needs, catalog.tail[best]) + catalog.tests[rival].duration
     return rival if delayed <= workload.bound else best
+
+
+def _likeliest(
+    catalog: Catalog, workload: Workload, tests: int, risky: int, best: int
+) -> int | None:
+    """The likeliest failure that can take the place of `best` and leave the end where it is."""
+    for load, members in workload.loads:
+        if load < TIGHT_SHARE * workload.bound:
+            break
+        if members >> best & 1:
+            risky &= members
+    if tests & catalog.wide:
+        risky &= catalog.of_width[catalog.widths[best]]
+    if not risky:
+        return None
+    likeliest, longest = catalog.likeliest(risky), catalog.tail[lowest(tests)]
+    if workload.packing_matters:
+        can_wait = longest < ORDER_FREE_SHARE * workload.bound
+    else:
+        can_wait = longest + catalog.tests[likeliest].duration < TIGHT_SHARE * workload.bound
+    if can_wait:
+        return likeliest
+    risky &= catalog.with_tail_over(ALIKE_SHARE * catalog.tail[best])
+    # A test that is as long as the time left has none to spare, even for its like.
+    return catalog.likeliest(risky) if risky and longest < LATE_SHARE * workload.bound else None
 
 
 def _by_load(catalog: Catalog, workload: Workload, tests: int) -> int:

@@ -1,5 +1,6 @@
 """The stored samples of each test, kept apart by campaign name."""
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -33,6 +34,15 @@ class History:
         ):
             found.setdefault(test, []).append(Sample(*sample))
         return found
+
+    def deploys(self, campaign: str) -> list[list[float]]:
+        """The seconds of the successful deploys in each recent run that had any, oldest first."""
+        rows = self._database.execute(
+            "SELECT iif(json_valid(body), json_extract(body, '$.deploys'), NULL) AS deploys"
+            " FROM campaigns WHERE name = ? AND deploys != '{}' ORDER BY number DESC LIMIT ?",
+            (campaign, KEPT_SAMPLES),
+        )
+        return [list(json.loads(deploys).values()) for (deploys,) in rows][::-1]
 
     def add(self, campaign: str, test: str, samples: Iterable[Sample]) -> None:
         """Store samples of one test, and forget its oldest."""

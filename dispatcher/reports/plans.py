@@ -6,23 +6,24 @@ import json
 from collections.abc import Iterable
 
 from dispatcher.inputs.csv_formulas import csv_safe
-from dispatcher.model.text import printable
+from dispatcher.model.text import counted, printable
 from dispatcher.reports.planned_units import Units, assign_units
 from dispatcher.reports.wording import list_by_name, list_resources, one_line
 from scheduler import Plan, Problem
 from scheduler.wording import spoken
 
 
-def render_summary(plan: Plan) -> str:
-    """The outcome and what binds it, in two lines."""
+def render_summary(plan: Plan, over_budget: int = 0) -> str:
+    """The outcome and what binds it, in two lines; and a third if a budget left tests out."""
+    left_out = f"{counted(over_budget, 'test')} left out by the budget\n" if over_budget else ""
     bound = "" if plan.status == "optimal" else f", lower bound {spoken(plan.lower_bound)}"
     return (
         f"{plan.status}: makespan {spoken(plan.makespan)}{bound},"
-        f" solved in {spoken(plan.solve_seconds)}\n{printable(plan.explanation)}\n"
+        f" solved in {spoken(plan.solve_seconds)}\n{printable(plan.explanation)}\n{left_out}"
     )
 
 
-def render_table(plan: Plan, problem: Problem, named: Units) -> str:
+def render_table(plan: Plan, problem: Problem, named: Units, over_budget: int = 0) -> str:
     """One row a test, in order of start, and the summary. `named` has the pools' units."""
     resources = {test.name: test.resources for test in problem.tests}
     units = _units(plan, problem, named)
@@ -48,10 +49,10 @@ def render_table(plan: Plan, problem: Problem, named: Units) -> str:
         ).rstrip()
         for row in rows
     ]
-    return "\n".join([*lines, "", render_summary(plan)])
+    return "\n".join([*lines, "", render_summary(plan, over_budget)])
 
 
-def render_json(plan: Plan, problem: Problem, named: Units) -> str:
+def render_json(plan: Plan, problem: Problem, named: Units, over_budget: int = 0) -> str:
     """Times are seconds, and whole ones have no decimal point."""
     units = _units(plan, problem, named)
     document = {
@@ -60,6 +61,7 @@ def render_json(plan: Plan, problem: Problem, named: Units) -> str:
         "lower_bound": _number(plan.lower_bound),
         "solve_seconds": round(plan.solve_seconds, 6),
         "explanation": plan.explanation,
+        **({"over_budget": over_budget} if over_budget else {}),
         "improvements": [
             {"seconds": round(i.seconds, 6), "makespan": _number(i.makespan), "method": i.method}
             for i in plan.improvements

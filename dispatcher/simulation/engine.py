@@ -21,6 +21,10 @@ class SimulatedPolicy(Protocol):
     def finished(self, test: str, now: float) -> None:
         """The test has ended."""
 
+    def left_out(self) -> int:
+        """How many tests it has given up, for lack of time."""
+        return 0
+
     def wake_at(self, now: float) -> float:
         """When to ask again although no test has ended; infinity for never."""
 
@@ -43,7 +47,7 @@ def run_all(
                 free[resource] -= units
             heapq.heappush(running, (now + seconds[test], len(slots)))
             slots.append(Slot(test, placement.machine, now, now + seconds[test], placement.peers))
-        if len(slots) == len(uses):
+        if len(slots) + policy.left_out() == len(uses):
             return tuple(slots)
         now = min(running[0][0] if running else math.inf, policy.wake_at(now))
         if now == math.inf:

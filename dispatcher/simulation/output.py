@@ -51,7 +51,9 @@ def as_table(
 
 
 def _figures(run: SimulatedRun) -> dict[str, float]:
-    return {"makespan": run.makespan, "lower_bound": run.lower_bound}
+    rare = {"over_budget": run.over_budget, "deploy": run.deploy}
+    figures = {"makespan": run.makespan, "lower_bound": run.lower_bound}
+    return figures | {name: value for name, value in rare.items() if value}
 
 
 def _summary(
@@ -62,6 +64,10 @@ def _summary(
 ) -> Iterator[str]:
     size = f"{counted(len(run.tests), 'test')} on {counted(len(run.true.machines), 'machine')}"
     yield f"{size}; policy {scenario.policy}, noise {scenario.noise:g}, seed {scenario.seed}"
+    if run.over_budget:
+        yield f"{counted(run.over_budget, 'test')} left out by the budget"
+    if run.deploy:
+        yield f"the deploy takes the first {spoken(run.deploy)}"
     if run.makespan:
         yield f"in use: {', '.join(_use(run))}"
     if unchanged is None:
@@ -69,6 +75,9 @@ def _summary(
         return
     yield f"the lab as it is: {_against_bound(unchanged)}"
     yield f"{changes}: {_against_bound(run)}"
+    if more := unchanged.over_budget - run.over_budget:
+        yield f"the change fits {counted(abs(more), 'test')} {'more' if more > 0 else 'fewer'}"
+        return
     saved = unchanged.makespan - run.makespan
     if abs(saved) <= unchanged.makespan * 1e-9:
         yield "the change makes no difference"

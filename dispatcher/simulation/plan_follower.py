@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 from dispatcher.policy.placement import Placement, width
 from dispatcher.policy.replanning import in_order
+from dispatcher.simulation.engine import SimulatedPolicy
 from scheduler.plan import Plan, Slot
 from scheduler.problem import Problem
 
 
-class PlanFollower:
+class PlanFollower(SimulatedPolicy):
     """Keeps the plan's machines and its order on each machine and resource."""
 
     def __init__(self, problem: Problem, plan: Plan, *, by_the_clock: bool) -> None:

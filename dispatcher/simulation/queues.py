@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from dispatcher.policy.placement import Placement, place, roles, width
+from dispatcher.simulation.engine import SimulatedPolicy
 from scheduler.eligibility import narrow
 from scheduler.problem import Problem, Test
 
@@ -27,7 +28,7 @@ class _Booking:
     """For each of its resources, the units that it will leave free."""
 
 
-class QueuePolicy:
+class QueuePolicy(SimulatedPolicy):
     """Starts whatever can start, in a fixed order, on the machines that pinned tests want least.
 
     `widest-first` backfills: no test may start that is expected to delay the first blocked one.

@@ -5,7 +5,8 @@ import random
 from dataclasses import replace
 from itertools import chain, repeat
 
-from dispatcher.simulation.adaptive import AdaptivePolicy, Planner
+from dispatcher.model.history import NO_RISKS, Risks
+from dispatcher.simulation.adaptive import AdaptivePolicy, Budget, Planner
 from dispatcher.simulation.engine import SimulatedPolicy, run_all
 from dispatcher.simulation.plan_follower import PlanFollower
 from dispatcher.simulation.queues import ORDERS, QueuePolicy
@@ -42,16 +43,25 @@ def planner_for(seed: int) -> Planner:
     return lambda problem, seconds: solve(problem, min(seconds, next(limits)), seed=seed)
 
 
-def simulate(believed: Problem, true: Problem, policy: str, planner: Planner) -> Plan:
+def simulate(
+    believed: Problem,
+    true: Problem,
+    policy: str,
+    planner: Planner,
+    risks: Risks = NO_RISKS,
+    budget: Budget | None = None,
+) -> Plan:
     """What happens to `true` under a policy that knows only `believed`. It states no bound."""
     durations = {test.name: test.duration for test in true.tests}
-    slots = run_all(believed, durations, _policy(policy, believed, planner))
+    slots = run_all(believed, durations, _policy(policy, believed, planner, risks, budget))
     return Plan("feasible", max((slot.end for slot in slots), default=0), 0, 0, slots)
 
 
-def _policy(name: str, problem: Problem, planner: Planner) -> SimulatedPolicy:
+def _policy(
+    name: str, problem: Problem, planner: Planner, risks: Risks, budget: Budget | None
+) -> SimulatedPolicy:
     if name == "adaptive":
-        return AdaptivePolicy(problem, planner)
+        return AdaptivePolicy(problem, planner, risks, budget)
     if name in ORDERS:
         return QueuePolicy(problem, name)
     plan = planner(problem, BASELINE_SOLVE)

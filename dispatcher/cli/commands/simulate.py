@@ -4,7 +4,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from dispatcher.cli.options import CampaignFile, LabFile, LastFailed, Only, Seed, StateFolder, Tags
+from dispatcher.cli.options import (
+    Budget,
+    CampaignFile,
+    LabFile,
+    LastFailed,
+    Only,
+    Seed,
+    StateFolder,
+    Tags,
+)
 from dispatcher.model.places import DEFAULT_STATE
 
 MAX_NOISE = 3
@@ -59,6 +68,7 @@ def simulate(
     only: Only = None,
     tags: Tags = None,
     last_failed: LastFailed = False,
+    budget: Budget = None,
 ) -> None:
     """Run the dispatch policy in virtual time.
 
@@ -70,29 +80,35 @@ def simulate(
       tcsched simulate campaign.yaml --lab lab.yaml --add-machines 1 --like cell-1
       tcsched simulate campaign.yaml --lab lab.yaml --capacity airflow-meter=2
     """
+    from dispatcher.cli.planning_inputs import learned_from
     from dispatcher.cli.reading import read_inputs
+    from dispatcher.inputs.run_options import parse_budget
     from dispatcher.model.errors import InputError
     from dispatcher.policy.estimates import estimate_all
     from dispatcher.policy.problem import problem_of
-    from dispatcher.record.history import stored_samples
+    from dispatcher.simulation import adaptive
     from dispatcher.simulation.output import as_json, as_table
-    from dispatcher.simulation.result import Scenario, evaluate
+    from dispatcher.simulation.result import Scenario, Terms, evaluate
     from dispatcher.simulation.what_if import WhatIf, changed
 
     if not 0 <= noise <= MAX_NOISE:
         raise InputError(f"--noise: {noise:g} is not from 0 to {MAX_NOISE}; 0.3 is about 30%")
+    seconds = parse_budget(budget)
     loaded = read_inputs(
         file, lab, state, runnable=False, only=only, tags=tags, last_failed=last_failed
     )
-    samples = stored_samples(state, loaded.campaign.name)
+    learned = learned_from(state, loaded)
+    samples, always = learned.samples, frozenset(t.name for t in loaded.campaign.tests if t.always)
+    limit = adaptive.Budget(seconds, always) if seconds else None
+    terms = Terms(samples, learned.risks, learned.deploy, limit)
     believed, expected = (
         problem_of(loaded.campaign, loaded.lab, estimate_all(loaded.campaign, samples, margin))
         for margin in (loaded.lab.settings.margin, 0)
     )
     scenario = Scenario(policy, noise, seed)
     what_if = WhatIf(add_machines, like, without or (), capacity or ())
-    result = evaluate(changed(believed, what_if), changed(expected, what_if), scenario)
-    unchanged = evaluate(believed, expected, scenario) if what_if.words() else None
+    result = evaluate(changed(believed, what_if), changed(expected, what_if), scenario, terms)
+    unchanged = evaluate(believed, expected, scenario, terms) if what_if.words() else None
     if output == "json":
         print(as_json(result, scenario, unchanged))
     else:

@@ -68,7 +68,7 @@ def test_the_documented_durations_are_true():
 
 def test_the_documented_settings_are_the_defaults():
     rows = re.findall(r"\| `(\w+)` \| `(.*?)` \|", PAGES["lab-file"].partition("## Settings")[2])
-    assert {key: parse_duration(text) for key, text in rows} == asdict(Settings())
+    assert {key: text == "true" or parse_duration(text) for key, text in rows} == asdict(Settings())
 
 
 @pytest.mark.parametrize(

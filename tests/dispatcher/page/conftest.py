@@ -31,5 +31,3 @@ def tab(stranger, service):
     sign_in(stranger, service.read_only_token)
     expect(stranger.locator("#board")).to_be_visible()
     return stranger
-
-

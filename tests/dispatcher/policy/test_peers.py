@@ -95,7 +95,7 @@ def test_two_campaigns_that_each_need_most_of_the_lab_take_turns(deploy):
     lab.builds.update(a="x", b="x", c="y", d="y")
     lab.run()
     assert [campaign.ended for campaign in campaigns] == [deploy + 30, 2 * deploy + 60]
-    assert [name for _, name, _ in lab.deploys] == ["x", "y", "y", "y"]
+    assert [name for _, name, _ in lab.deploys] == ["x", "y", "y"]
 
 
 def test_a_lone_campaign_deploys_on_machines_that_are_only_peers():

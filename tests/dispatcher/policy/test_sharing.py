@@ -25,14 +25,6 @@ def test_the_higher_priority_goes_first_and_then_the_older():
     assert ends == {"first": 10, "urgent": 30, "old": 50, "young": 70}
 
 
-def test_a_lone_campaign_deploys_at_once_wherever_it_could_run():
-    lab = VirtualLab(FOUR, {"meter": 1})
-    tests = alike(3, machines=("a", "b", "c"), resources={"meter": 1})
-    lab.submit("only", tests, deploy=100)
-    lab.run()
-    assert lab.deploys == [(0, "only", name) for name in "abc"]
-
-
 def test_a_lower_campaign_gets_the_machines_that_a_higher_one_cannot_use():
     lab = VirtualLab(FOUR, {"meter": 1})
     high = lab.submit("high", alike(20, resources={"meter": 1}), priority=1, deploy=5)
