@@ -52,6 +52,10 @@ bench-run: .venv/has-dev system-packages
 	$(BIN)/python -m tests.benchmarks.simulated_peers
 	$(BIN)/python -m tests.benchmarks.real $(CSPLIB_OR_STOP) $(ARGS)
 
+bench-failures: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.failures \
+		$(or $(FAILURES),$(error give the folder of the histories: make $@ FAILURES=DIR)) $(ARGS)
+
 bench-year: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.year $(ARGS)
 
