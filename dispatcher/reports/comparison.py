@@ -118,6 +118,7 @@ def findings(view: CampaignView) -> list[Finding]:
     """What there is to say of tests besides their failures."""
     found = []
     for name, tone, words, read in (
+        ("warnings", "warning", "passed with a warning", _warning),
         ("unsteady", "flaky", "passed, with a flaky record", _unsteady),
         ("mended", "passed", "mended", _mended),
         ("issue-passes", "passed", "passed despite a known issue", _passes_again),
@@ -163,6 +164,14 @@ def _by_detail(
         if detail := read(test):
             found.setdefault(detail, []).append(test.name)
     return found
+
+
+def _warning(test: TestView) -> str | None:
+    """Such as of a results file that could not be read, whose cases are missing."""
+    if test.verdict not in ("passed", "flaky"):
+        return None
+    reasons = (each.reason for each in test.attempts if each.verdict == "passed" and not each.void)
+    return one_line(next(filter(None, reasons), ""))
 
 
 def _unsteady(test: TestView) -> str | None:

@@ -168,6 +168,12 @@ def test_pass_rates_are_given_lowest_first_and_one_failure_is_never_rounded_away
 
 
 @for_people
+def test_a_pass_whose_results_could_not_be_read_has_its_warning(render):
+    text = render(a_campaign(a_test("t", an_attempt(reason="r.xml: it is cut off"))))
+    assert re.search(r"1 test passed with a warning\W+t:? ?r.xml: it is cut off", text)
+
+
+@for_people
 def test_a_pruned_campaign_says_so(render):
     view = a_campaign(a_test("t", an_attempt("failed")))
     assert "pruned" not in render(view)
