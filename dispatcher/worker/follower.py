@@ -237,7 +237,8 @@ class Follower:
         while True:
             if (now := time.monotonic()) > self._check_fetch_at:
                 stopped = self.locks.claim(self.order.attempt, self.order.token) == "stop"
-                if stopped or now > self._fetch_until:
+                # A stop is the ordinary end of a peer.
+                if (stopped and self.order.job["kind"] != "peer") or now > self._fetch_until:
                     return None
                 self._check_fetch_at = now + renewal_interval(self.order.lease)
             _, data = self.channel.ask(op, b"", attempt=self._job, offset=offset, **which)
