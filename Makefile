@@ -14,7 +14,7 @@ PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
-.PHONY: test-vm bench-plan-peers bench-year bench-cases
+.PHONY: test-vm bench-plan-peers bench-year bench-cases bench-failures
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
