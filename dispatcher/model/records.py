@@ -208,8 +208,9 @@ class Attempt:
 
     @property
     def outcome(self) -> Outcome | None:
-        """As it counts for its test. None while there is no result, or that awaits a check."""
-        if self.result is None:
+        """As it counts for its test. None until the result, its peers' and any check are in."""
+        awaits_peers = self.kind == "test" and self.state is AttemptState.WAITING and not self.lost
+        if self.result is None or awaits_peers:
             return None
         if self.lost and self.result.outcome in ("failed", "timeout"):
             return "error"
