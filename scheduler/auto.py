@@ -78,9 +78,9 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     """There is always a plan, however short the budget."""
     schedules = first_schedules(instance)
     best = Incumbent(instance, budget, load_bound(instance), next(schedules), "list scheduling")
-    # A pass that cannot be interrupted, and writing the plan, take about half of the time so far.
+    # A pass that cannot be interrupted, and writing the plan, take about as long as all so far.
     share = PRIORITY_SHARE if has_priorities(instance) else POLISH_RESERVE
-    budget.reserve(budget.left() * share + budget.elapsed() / 2)
+    budget.reserve(budget.left() * share + budget.elapsed())
     while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
     if best.can_improve():

@@ -12,6 +12,7 @@ from scheduler.validation import ProblemError, validate
 
 BRANCH_WORK = 200_000
 """Branches times vertices that a search of the conflict graph may take: about half a second."""
+LOCAL_STEPS = 500
 PREEMPTIVE_SEARCHES = 4
 """The preemptive bound searches the graph several times, and counts only if it finishes."""
 
@@ -31,7 +32,9 @@ def lower_bound(problem: Problem) -> float:
 
 def conflict_bound(instance: Instance, conflicts: Conflicts, budget: Budget) -> Bound:
     """The clique bound, with its effort capped."""
-    return clique_bound(instance, conflicts, budget.steps(_branches(conflicts)))
+    return clique_bound(
+        instance, conflicts, budget.steps(_branches(conflicts)), budget.steps(LOCAL_STEPS)
+    )
 
 
 def linear_bound(instance: Instance, conflicts: Conflicts, known: Bound, budget: Budget) -> Bound:

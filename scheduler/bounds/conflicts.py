@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from scheduler.bits import members
 from scheduler.bounds.bound import Bound
 from scheduler.bounds.load import pool_ticks
-from scheduler.bounds.stable_set import heaviest_stable_set
+from scheduler.bounds.stable_set import heavier_stable_set, heaviest_stable_set
 from scheduler.instance import Instance
 
 MOST_VERTICES = 1200
@@ -45,11 +45,18 @@ def conflict_graph(instance: Instance) -> Conflicts:
     return Conflicts([by_mutexes[held] for held in kept], [work[held] for held in kept], neighbours)
 
 
-def clique_bound(instance: Instance, conflicts: Conflicts, go_on: Callable[[], bool]) -> Bound:
-    """Tests that all conflict with each other run in sequence."""
+def clique_bound(
+    instance: Instance,
+    conflicts: Conflicts,
+    go_on: Callable[[], bool],
+    go_on_locally: Callable[[], bool],
+) -> Bound:
+    """Tests that all conflict run in sequence. A local search follows an exact one cut short."""
     everyone = (1 << len(conflicts.vertices)) - 1
     compatible = [everyone ^ others ^ 1 << v for v, others in enumerate(conflicts.neighbours)]
-    clique, _ = heaviest_stable_set(compatible, conflicts.work, go_on)
+    clique, complete = heaviest_stable_set(compatible, conflicts.work, go_on)
+    if not complete:
+        clique = heavier_stable_set(compatible, conflicts.work, clique, go_on_locally)
     tests = tuple(test for vertex in members(clique) for test in conflicts.vertices[vertex])
     ticks = pool_ticks(instance, dict.fromkeys(tests, 1), 1) if tests else 0
     return Bound(ticks, "clique", tests)

@@ -1,8 +1,12 @@
 """The heaviest set of vertices of a graph with no edge among them, by branch and bound."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from scheduler.bits import members
+
+TENURE = 7
+"""A vertex that was dropped stays out for this many steps, or up to twice as many."""
 
 
 def heaviest_stable_set(
@@ -57,3 +61,42 @@ def _cover_weight(neighbours: Sequence[int], weight: Sequence[int], vertices: in
                 if not left[other]:
                     vertices ^= 1 << other
     return total
+
+
+def heavier_stable_set(
+    neighbours: Sequence[int], weight: Sequence[int], chosen: int, go_on: Callable[[], bool]
+) -> int:
+    """The heaviest set that a tabu search meets, from `chosen` on. `go_on` is asked at every step.
+
+    A step adds the vertex that gains most, and drops its neighbours.
+    """
+    if not go_on():
+        return chosen
+    adjacent = [list(members(each)) for each in neighbours]
+    gain, barred = list(weight), 2 * sum(weight) + 1
+    released: dict[int, list[int]] = defaultdict(list)
+
+    def add(vertex: int) -> None:
+        gain[vertex] -= barred
+        for other in adjacent[vertex]:
+            gain[other] -= weight[vertex]
+
+    for vertex in members(chosen):
+        add(vertex)
+    best, lead, step = chosen, 0, 0
+    while go_on():
+        step += 1
+        for vertex in released.pop(step, ()):
+            gain[vertex] += barred
+        if 2 * (most := max(gain)) < -barred:
+            continue
+        vertex = gain.index(most)
+        for dropped in members(neighbours[vertex] & chosen):
+            released[step + TENURE + step % TENURE].append(dropped)
+            for other in adjacent[dropped]:
+                gain[other] += weight[dropped]
+        add(vertex)
+        chosen, lead = chosen & ~neighbours[vertex] | 1 << vertex, lead + most
+        if lead > 0:
+            best, lead = chosen, 0
+    return best

@@ -10,6 +10,7 @@ from scheduler.budget import Budget
 from scheduler.construct.filling import fill
 from scheduler.construct.placing import place_tied
 from scheduler.instance import Instance, Schedule
+from scheduler.search.blocks import BlockSearch
 from scheduler.search.sequencing import Sequencing
 
 REMOVED = (1, 5)
@@ -20,6 +21,11 @@ TEMPERATURES = (0.1, 0.2, 0.4)
 PART_TESTS = 200
 """A step costs time for each test in the order, so a longer one is worked on in parts."""
 PART_STEPS = 20
+BLOCK_WAIT_SHARE = 0.01
+"""A longer order without `after` is kept as blocks, unless a wait is over this share of it."""
+BLOCK_STEP_TESTS = 100
+"""Among blocks, a step of a cooling is made once for every so many tests."""
+BLOCK_TEMPERATURE = 0.05
 RESTART_NOISE = 1.5
 MOST_TESTS = 2500
 """The table of related tests grows with the square of this."""
@@ -41,6 +47,7 @@ class Annealer:
         self._order: list[int] = []
         self._best: list[int] = []
         self._off_clique: set[int] = set()
+        self._blocks: BlockSearch | None = None
         steps = sum(len(self._tests) // degree for degree in self._graph.degree)
         self.applies = bool(tied) and steps <= MOST_SWEEP_STEPS
         self.makespan = math.inf
@@ -49,9 +56,15 @@ class Annealer:
     def begin(self, clique: Collection[int], schedule: Schedule, budget: Budget) -> None:
         """Make the first order: around the clique, or where `after` applies, from `schedule`."""
         self._off_clique = {place for place, test in enumerate(self._tests) if test not in clique}
+        negligible = BLOCK_WAIT_SHARE * sum(self._graph.duration)
         if self._graph.ordered:
             places = range(len(self._tests))
             self._adopt(sorted(places, key=lambda place: schedule.start[self._tests[place]]))
+        elif len(self._tests) > PART_TESTS and self._last_head <= negligible:
+            mutexes = [self._instance.mutexes[test] for test in self._tests]
+            self._blocks = BlockSearch(self._graph, mutexes, self._off_clique, self._random)
+            if self._blocks.build(lambda: budget.left() > 0):
+                self._adopt(self._blocks.order())
         else:
             self._build(0, budget)
 
@@ -81,6 +94,9 @@ class Annealer:
         """Anneal from hot to cold, or until the makespan is at most `target`."""
         if not self._order:
             return
+        if self._blocks:
+            self._cool_blocks(self._blocks, steps, target, budget)
+            return
         graph, count, at_first = self._graph, len(self._order), self.makespan
         # A long order gets fewer steps for each test, so it starts at a lower temperature.
         temperature = self._random.choice(TEMPERATURES) * min(1, PART_TESTS / count) ** 2
@@ -94,6 +110,16 @@ class Annealer:
         if self.makespan == at_first and count <= PART_TESTS and not graph.ordered:
             # Some early choices are too costly to undo by small steps.
             self._build(RESTART_NOISE, budget)
+
+    def _cool_blocks(self, blocks: BlockSearch, steps: int, target: int, budget: Budget) -> None:
+        count = len(self._order)
+        highest = BLOCK_TEMPERATURE * sorted(self._graph.duration)[count // 2]
+        steps = steps * count // BLOCK_STEP_TESTS
+        for left in range(steps, 0, -1):
+            blocks.step(highest * left / steps * self._random.expovariate(1))
+            if blocks.length + self._offset + self._last_head <= target or not budget.left():
+                break
+        self._adopt(blocks.order())
 
     def schedule(self) -> Schedule:
         """The shortest order, with machines and with the loose tests."""
@@ -110,10 +136,7 @@ class Annealer:
         graph, order = self._graph, self._order
         if len(order) <= PART_TESTS:
             return [], order, []
-        if graph.ordered or self._last_head:
-            first = self._random.randint(0, len(order) - PART_TESTS)
-        else:
-            order, first = self._shuffled(graph.timed(order)), 0
+        first = self._random.randint(0, len(order) - PART_TESTS)
         cuts = [0, *accumulate(map(len, graph.blocks(graph.timed(order))))]
         first = cuts[bisect_right(cuts, first) - 1]
         last = cuts[bisect_left(cuts, first + PART_TESTS)]

@@ -2,7 +2,7 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from random import Random
 
 from scheduler.bits import members
@@ -103,6 +103,14 @@ class Sequencing:
                 found.append(list(order[place:cut]))
                 cut = place
         return found[::-1]
+
+    def free_blocks(self, tests: Iterable[int]) -> Iterator[tuple[list[int], list[int], list[int]]]:
+        """Time them without their waits. For each block: its order, ends from its start, tails."""
+        end, tail, start = self.end, self._tail, 0
+        for block in self.blocks(self._sweep([], tests, self._no_head, end)):
+            self._sweep([], reversed(block), self._no_head, tail)
+            yield block, [end[test] - start for test in block], [tail[test] for test in block]
+            start = end[block[-1]]
 
     def _sweep(
         self, done: list[int], tests: Iterable[int], head: list[int], end: list[int]

@@ -91,6 +91,16 @@ def test_search_closes_the_gap_that_the_quick_plan_leaves_and_lists_its_steps():
     assert solve(problem, AMPLE).tests == plan.tests
 
 
+@pytest.mark.parametrize("busy_until", [0, 40])
+def test_a_long_sequence_is_searched_as_blocks_down_to_its_bound(busy_until):
+    problem = generate(900, 60, 7, seed=2)
+    waiting = tuple(replace(machine, busy_until=busy_until) for machine in problem.machines)
+    problem = replace(problem, machines=waiting)
+    plan = solve(problem, AMPLE)
+    assert check(problem, plan) == []
+    assert (plan.status, plan.improvements[-1].method) == ("optimal", "sequencing")
+
+
 def test_a_perfect_packing_is_found():
     problem = generate(60, 10, 0, seed=2)
     total = sum(test.duration for test in problem.tests)
