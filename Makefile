@@ -14,7 +14,7 @@ PYTEST = $(if $(FULL),$(AS_ROOT) $(BIN)/pytest --need-all,$(BIN)/pytest) \
 	-n $(JOBS) --dist worksteal -rfEs
 
 .PHONY: demo test test-slow lint chaos soak bench-plan bench-run bench-read system-packages clean
-.PHONY: test-vm bench-plan-peers bench-year bench-cases bench-failures
+.PHONY: test-vm bench-plan-peers bench-plan-general bench-year bench-cases bench-failures
 
 demo: .venv/has-product
 	$(BIN)/tcsched demo
@@ -46,6 +46,10 @@ bench-plan: .venv/has-bench
 
 bench-plan-peers: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.plan_peers $(ARGS)
+
+bench-plan-general: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.plan_general \
+		$(or $(GENERAL),$(error give the folder of instances: make $@ GENERAL=DIR)) $(ARGS)
 
 bench-run: .venv/has-dev system-packages
 	$(BIN)/python -m tests.benchmarks.simulated $(CSPLIB_OR_STOP)
