@@ -32,9 +32,14 @@ def failure_on(campaign: ActiveCampaign, test: str, machine: str) -> Attempt | N
 
 def twins(state: State, campaign: ActiveCampaign, test: str, of: str, usage: Usage) -> list[str]:
     """The machines in service with the same tags, which can run the test and have not failed it."""
+    return _twins_among(state, campaign, test, of, _in_service(state, campaign, usage))
+
+
+def _twins_among(
+    state: State, campaign: ActiveCampaign, test: str, of: str, at_hand: Sequence[str]
+) -> list[str]:
     lab, definition = state.lab, campaign.tests[test]
     failed_on = {each.machine.name for each in campaign.valid_attempts(test) if each.failed}
-    at_hand = _in_service(state, campaign, usage)
     return [
         name
         for name in _alike(state, of, _mains(state, campaign, definition), at_hand)
@@ -60,9 +65,28 @@ def cross_check_machines(
     """Where the test can run to try the suspect's part on a twin.
 
     They are those that have failed least of late: one that fails everything would clear anyone.
+    If there is none, those that are out count for `lab_wait`: a restart, or a worker's absence,
+    must not let a bad machine's verdicts stand.
     """
-    definition, failure = campaign.tests[test], failure_on(campaign, test, suspect)
     at_hand = [name for name in _in_service(state, campaign, usage) if name != suspect]
+    if found := _cross_check_among(state, campaign, test, suspect, at_hand):
+        return found
+    awaited = [
+        name
+        for name in state.lab.machines
+        if name != suspect
+        and name not in campaign.record.left_out
+        and not usage.with_a_person(name)
+        and state.machines[name].fault(usage)
+        and state.now < state.machines[name].out_since + state.lab.settings.lab_wait
+    ]
+    return awaited and _cross_check_among(state, campaign, test, suspect, [*at_hand, *awaited])
+
+
+def _cross_check_among(
+    state: State, campaign: ActiveCampaign, test: str, suspect: str, at_hand: Sequence[str]
+) -> list[str]:
+    definition, failure = campaign.tests[test], failure_on(campaign, test, suspect)
     if failure and failure.kind == "peer":
         role_name = failure.role or ""
         role = definition.peers[role_name]
@@ -73,7 +97,7 @@ def cross_check_machines(
         main = campaign.parts_of(failure)[0].machine.name
         names = _alike(state, main, _mains(state, campaign, definition), at_hand)
     else:
-        needs, names = [definition], twins(state, campaign, test, suspect, usage)
+        needs, names = [definition], _twins_among(state, campaign, test, suspect, at_hand)
     pinned = campaign.record.groups.get(definition.group or "", suspect)
     streaks = {
         name: streak

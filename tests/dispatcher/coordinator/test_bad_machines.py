@@ -279,3 +279,19 @@ def test_the_pause_of_a_quarantine_runs_on_between_plain_runs(quarantined):
     quarantined.restart(after=86400)
     quarantined.submit(Test("t", "x", machines=("a",)))
     quarantined.until(lambda: quarantined.route("t"), within=6)
+
+
+@pytest.mark.parametrize("cause", ["unknown", "dead"])
+@pytest.mark.parametrize(("outage", "verdicts"), [(30, {"flaky": 3}), (500, {"failed": 3})])
+def test_a_cross_check_waits_lab_wait_for_twins_that_are_down(make_lab, cause, outage, verdicts):
+    lab = make_lab("a", "b")
+    lab.rule(FAIL, machine="a")
+    lab.rule(PASS, 20, test="long")
+    lab.submit(Test("long", "x", 20, machines=("b",)), name="other")
+    lab.until(lambda: lab.route("long"))
+    campaign = lab.submit(*numbered(3))
+    until_it_is(lab, "a", "suspect")
+    lab.cut_off.update(b=cause)
+    lab.wait(outage)
+    lab.cut_off.clear()
+    assert lab.finish(campaign).verdicts == verdicts
