@@ -49,7 +49,10 @@ def enforce(state: State, campaign: ActiveCampaign) -> None:
         campaign.any_begun,
     )
     reason = f"left out by the budget of {spoken(budget)}, as it would no longer end in time"
-    unrun = {name for name in late if not campaign.runs(name)}
+    for name in late:
+        if name not in campaign.verdicts and _was_let_down(campaign, name):
+            verdicts.give_up(state, campaign, name, "the budget left no time after a lab fault")
+    unrun = {name for name in late if name not in campaign.verdicts and not campaign.runs(name)}
     if unrun:
         verdict = TestVerdict("skipped", reason, over_budget=True)
         verdicts.give_the_rest(state, campaign, verdict, campaign.tests.keys() - unrun)
@@ -67,6 +70,12 @@ def pause(state: State, campaign: ActiveCampaign) -> None:
 def _used(campaign: ActiveCampaign, now: float) -> float:
     since = campaign.record.budget_since
     return campaign.record.budget_used + (0 if since is None else max(0, now - since))
+
+
+def _was_let_down(campaign: ActiveCampaign, test: str) -> bool:
+    """Whether it is unrun because of a lab fault, which must not end in exit code 0."""
+    faulted = any(each.lost or each.outcome == "error" for each in campaign.valid_attempts(test))
+    return not campaign.runs(test) and (faulted or bool(campaign.lab_wait))
 
 
 def _let_stand(state: State, campaign: ActiveCampaign, test: str) -> None:

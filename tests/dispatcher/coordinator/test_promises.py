@@ -24,6 +24,7 @@ SITUATIONS = {
     "a bad machine is blamed",
     "a bad machine is blamed for a group's test",
     "a bad machine is blamed for a test with peers",
+    "a budget leaves a test out",
     "a cancel during a deploy",
     "a group starts over",
     "a health check is cut off",

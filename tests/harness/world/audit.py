@@ -111,7 +111,10 @@ class Audit:
         wrong = f"the verdict of {test.name} is wrong: {given}"
         self._witness.situations.add(f"verdict: {given.verdict}")
         if given.verdict in FAILURES:
-            assert sum(not each.cross_check for each in failures) > test.retries, wrong
+            retries = 0 if self._stored.spec.submission.budget else test.retries
+            assert sum(not each.cross_check for each in failures) > retries, wrong
+        elif given.over_budget:
+            self._check_over_budget(test, own, wrong)
         elif given.passed:
             assert job and job.test == test.name and passed(job), wrong  # noqa: PT018
             assert given.verdict == "passed" or failures, wrong
@@ -130,6 +133,15 @@ class Audit:
             assert not all(self._verdicts[name].passed for name in test.after), wrong
         elif given.verdict == "cancelled":
             self._check_cancelled(test, wrong)
+
+    def _check_over_budget(self, test, attempts, wrong):
+        """It hides neither a failure nor a lab fault, unless its group had to start over."""
+        self._witness.situations.add("a budget leaves a test out")
+        assert self._stored.spec.submission.budget, wrong
+        if not test.group:
+            assert not any(self._last_job(each.id) for each in attempts), wrong
+        if test.always:
+            assert not any(map(self._witness.runs_of, self._witness.ancestors(test.name))), wrong
 
     def _boards(self, attempt_id):
         """With the role of each."""
@@ -157,7 +169,8 @@ class Audit:
         if any(why.startswith(("its deploy", "its service")) for why in record.left_out.values()):
             return
         for notice in self._world.record.notices(record, 0):
-            if notice.verdict == "error" and notice.campaign == record.id:
+            out_of_time = "the budget left no time" in notice.text
+            if notice.verdict == "error" and notice.campaign == record.id and not out_of_time:
                 since = notice.noted_at - self._world.lab.settings.lab_wait
                 assert any(since <= at <= notice.noted_at for at in self._witness.troubled_at), (
                     f"the lab was whole, and yet {notice.text}"
@@ -185,10 +198,11 @@ class Audit:
     def _check_exit_code(self):
         def is_green(name):
             given = self._verdicts[name]
-            if given.verdict == "skipped" and not given.attempt:
+            if given.verdict == "skipped" and not given.attempt and not given.over_budget:
                 return all(map(is_green, self._tests[name].after))
             return given.passed or given.verdict == "skipped"
 
         code = self._world.record.summary(self._stored.record.id).exit_code
         green = all(map(is_green, self._tests)) and not self._stored.record.cancelled_by
+        green = green and not all(each.over_budget for each in self._verdicts.values())
         assert (code == 0) == green, f"campaign {self._name} exits {code}"

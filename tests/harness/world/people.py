@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from dispatcher.coordinator import campaigns, operators
-from dispatcher.model.errors import LabError
+from dispatcher.model.errors import InputError, LabError
 from dispatcher.model.lab import Lab
 from dispatcher.model.submission import Submission
 
@@ -49,13 +49,19 @@ class People:
     def _submit(self, campaign):
         def request(state):
             tests = (replace(each, machines=self._named(each.machines)) for each in campaign.tests)
-            submission = Submission(replace(campaign, tests=tuple(tests)), fail_fast=fail_fast)
+            definition = replace(campaign, tests=tuple(tests))
+            submission = Submission(definition, fail_fast=fail_fast, budget=budget)
             campaigns.submit(state, record.next_campaign_id(), submission, campaign.name)
 
         record, fail_fast = self._world.record, "fail-fast" in self._world.scenario.features
+        budgeted = "budget" in self._world.scenario.features
+        budget = self._pick.choice((8, 20, 45)) if budgeted else None
         while not record.campaign_with_key(campaign.name):
             try:
                 self._world.request(request)
+            except InputError:  # Nothing fits.
+                assert budget < 1000
+                budget *= 2
             except LabError:
                 assert self._world.disk_full
             self._time.sleep(1)

@@ -23,6 +23,7 @@ _FEATURES = {
     "peers": 0.3,
     "units": 0.25,
     "fail-fast": 0.1,
+    "budget": 0.12,
 }
 
 

@@ -155,6 +155,7 @@ class World:
         state = self.state
         return (
             state
+            and state.locks_rebuilt
             and not (state.campaigns or state.attempts or state.changes or state.troubles)
             and self.time.now > self._last_fault_at
             and not self.people.busy
