@@ -102,11 +102,11 @@ function failureKinds({ trends, known_issues }) {
     ["new", trends.new, "new"],
     ["known", trends.known, "known"],
     ["flaky", trends.flaky, "flaky"],
-    ["skipped", known_issues, known_issues === 1 ? "known issue" : "known issues"],
+    ["issue", known_issues, known_issues === 1 ? "known issue" : "known issues"],
   ];
   return kinds
     .filter(([, count]) => count)
-    .map(([style, count, words]) => element("span", { class: `badge ${style}` }, `${count} ${words}`));
+    .map(([style, count, words]) => element("span", { class: `badge kind ${style}` }, `${count} ${words}`));
 }
 
 /** A search is one step in the browser's history, however many keys it took. */

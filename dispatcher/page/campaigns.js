@@ -13,13 +13,13 @@ export function newest(summaries) {
 
 /** A style, and the campaign's state in a few words. */
 export function standing({ state, verdicts, total, known_issues }) {
-  const failed = (verdicts.failed ?? 0) + (verdicts.timeout ?? 0) - known_issues;
+  const failed = (verdicts.failed ?? 0) + (verdicts.timeout ?? 0);
   if (state !== "finished") {
     const done = Object.values(verdicts).reduce((sum, count) => sum + count, 0);
     const progress = `▸ ${done}/${total}`;
     return failed ? ["failed", `${progress}, ${failed} failed`] : ["running", progress];
   }
-  if (failed) return ["failed", `✗ ${failed} failed`];
+  if (failed > known_issues) return ["failed", `✗ ${failed} failed`];
   if (verdicts.error) return ["error", `! ${verdicts.error} unrun`];
   return verdicts.cancelled ? ["cancelled", "⊘ cancelled"] : ["passed", "✓ passed"];
 }

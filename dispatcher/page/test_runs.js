@@ -10,9 +10,10 @@ import { MARKS, counted, isFailure } from "./words.js";
 const LIMITS = [30, 100, 300];
 const BRANCHES_OFFERED = 6;
 // So that a few runs don't get bars as wide as the page.
-const FEWEST_SLOTS = 12;
-const MOST_MARKS = 60;
-const MOST_IDS = 16;
+const FEWEST_SLOTS = 20;
+const MARK_PX = 14;
+const ID_PX = 48;
+const MARGINS_PX = 140;
 const COLUMNS = {
   Verdict: "brief", Campaign: "brief", Labels: "", Machine: "", Duration: "number", Submitted: "number",
   Log: "number",
@@ -87,6 +88,7 @@ function figures(runs) {
 /** The strip of verdicts, and under each its duration. The table has the same for the keyboard. */
 function builds(runs) {
   const slots = Math.max(FEWEST_SLOTS, runs.length);
+  const slotPx = (byId("test-view").clientWidth - MARGINS_PX) / slots;
   const longest = Math.max(0.001, ...runs.map((run) => run.duration));
   const unit = roundStep(longest / 4);
   const lines = Math.ceil(longest / unit);
@@ -102,7 +104,7 @@ function builds(runs) {
     );
   };
   const verdicts = runs.map((run, index) => {
-    const marked = runs.length <= MOST_MARKS || run.verdict !== "passed";
+    const marked = slotPx >= (run.verdict === "passed" ? MARK_PX : MARK_PX / 2);
     return column(run, index, 1, marked && shape("text", { x: middle(index), y: "50%" }, MARKS[run.verdict]));
   });
   const scale = Array.from({ length: lines + 1 }, (_, n) => {
@@ -111,7 +113,7 @@ function builds(runs) {
     return shape("g", {}, shape("line", { class: "tick", x2: "100%", y1: y, y2: y }), label);
   });
   const bars = runs.map((run, index) => column(run, index, run.duration / (lines * unit)));
-  const every = Math.ceil(runs.length / MOST_IDS);
+  const every = Math.ceil(ID_PX / slotPx);
   const ids = runs.map(
     (run, index) =>
       (runs.length - 1 - index) % every === 0 &&

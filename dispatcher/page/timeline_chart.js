@@ -9,6 +9,7 @@ const HUES = 5;
 const ROW_PX = 22;
 const SLIM_ROW_PX = 13;
 const SLIM_ABOVE_MACHINES = 40;
+const TICK_PX = 130;
 const TALLEST_ROW_PX = 88;
 // Shares of the chart's width.
 const THINNEST_BAR = 0.001;
@@ -64,7 +65,7 @@ export function chart(spans, campaigns, lab, { since, until }) {
   const holding = (name) => attempts.filter((bar) => Object.hasOwn(bar.span.resources, name));
   const height = machines.length > SLIM_ABOVE_MACHINES ? SLIM_ROW_PX : ROW_PX;
 
-  const ticks = clockTicks(since, until).map(([time, words]) => [percent(share(time)), words, share(time)]);
+  const ticks = clockTicks(since, until, innerWidth / TICK_PX).map(([time, words]) => [percent(share(time)), words, share(time)]);
   const labels = ticks.filter(([, , at]) => at > 0.03 && at < 0.97).map(([x, words]) => shape("text", { x, y: 14 }, words));
   const told = `Timeline of ${counted(machines.length, "machine")}. The table below lists its campaigns.`;
   return element(

@@ -25,7 +25,6 @@ export function duration(seconds) {
 }
 
 const DAY = 86400;
-const TICKS = 9;
 const STEPS = [
   ...[0.001, 0.01, 0.1, 1].flatMap((scale) => [scale, 2 * scale, 5 * scale]),
   ...[10, 15, 30, 60, 120, 300, 600, 900, 1800],
@@ -38,8 +37,8 @@ export function roundStep(least) {
 }
 
 /** Round times on the viewer's clock, each with its label. Midnight has the date. */
-export function clockTicks(since, until) {
-  const step = roundStep(Math.max(1, (until - since) / TICKS));
+export function clockTicks(since, until, most) {
+  const step = roundStep(Math.max(1, (until - since) / most));
   const offset = (unix) => new Date(unix * 1000).getTimezoneOffset() * 60;
   const ticks = [];
   for (let local = Math.ceil((since - offset(since)) / step) * step; ; local += step) {
