@@ -20,6 +20,8 @@ export function shape(tag, attributes, ...children) {
 
 export const percent = (share) => `${(100 * share).toFixed(3)}%`;
 export const quiet = (...children) => element("span", { class: "quiet" }, ...children);
+export const card = (id, title, ...children) =>
+  element("section", { id, class: "card" }, element("h2", {}, ...title), ...children);
 
 /** A list's line: a name, with its state at the far end. */
 export function line(style, name, state) {

@@ -122,8 +122,9 @@ function openClicked({ target }) {
   if (!owner || target.closest("a") || !target.closest(selecting ? "button" : "button, rect, tr")) return;
   const { attempt, campaign: id = shownCampaign(), title } = owner.dataset;
   const { artifact } = target.dataset;
-  // The test's name is in a row's second cell, in a failure's heading, or begins a bar's tooltip.
-  const named = owner.cells?.[1] ?? owner.closest("details")?.querySelector("b, [data-test]") ?? owner;
+  // What ran is named in its row, in its failure's heading, or first in its bar's tooltip.
+  const name = owner.closest("tr, details")?.querySelector("b, [data-test]");
+  const named = name ?? owner.cells?.[1] ?? owner;
   if (artifact) downloadArtifact(id, attempt, artifact);
   else openLog(id, attempt, title ?? named.textContent.split("\n")[0]);
 }

@@ -2,7 +2,7 @@
 
 import { campaignAddress, listAddress, queryOf, testAddress } from "./addresses.js";
 import { getJson } from "./api.js";
-import { byId, choices, element, fill, percent, quiet, shape, table } from "./dom.js";
+import { byId, card, choices, element, fill, percent, quiet, shape, table } from "./dom.js";
 import { build, labelList } from "./labels.js";
 import { duration, moment, roundStep } from "./times.js";
 import { MARKS, counted, isFailure } from "./words.js";
@@ -15,7 +15,7 @@ const MARK_PX = 14;
 const ID_PX = 48;
 const MARGINS_PX = 140;
 const COLUMNS = {
-  Verdict: "brief", Campaign: "brief", Labels: "", Machine: "", Duration: "number", Submitted: "number",
+  Verdict: "brief", Campaign: "brief", Duration: "brief", Machine: "brief", Labels: "", Submitted: "number",
   Log: "number",
 };
 
@@ -45,8 +45,6 @@ export const testRuns = {
 };
 
 const verdictOf = ({ verdict }) => `${MARKS[verdict]} ${verdict}`;
-const card = (id, title, ...children) =>
-  element("section", { id, class: "card" }, element("h2", {}, ...title), ...children);
 
 function heading(runs, all, choice) {
   const { name, test, branch, limit } = choice;
@@ -158,9 +156,9 @@ function runTable(runs, { name, test }) {
     return [
       element("span", { class: `state ${run.verdict}` }, verdictOf(run)),
       element("a", { href: campaignAddress(run.campaign) }, `#${run.campaign}`),
-      labelList(run.labels, (label) => listAddress({ name, label })),
-      [run.machine, others.length && quiet(` (failed on ${others.join(", ")})`)],
       run.duration !== null && duration(run.duration),
+      [run.machine, others.length && quiet(` (failed on ${others.join(", ")})`)],
+      labelList(run.labels, (label) => listAddress({ name, label })),
       moment(run.submitted_at),
       run.pruned ? quiet("pruned") : run.attempt && element("button", { type: "button", ...log }, "Log"),
     ];

@@ -2,9 +2,9 @@
 
 import { campaignAddress, queryOf, timelineAddress } from "./addresses.js";
 import { getJson } from "./api.js";
-import { byId, choices, element, fill, quiet, step, table } from "./dom.js";
+import { byId, card, choices, element, fill, quiet, step, table } from "./dom.js";
 import { campaignsOf, chart, hue, legend } from "./timeline_chart.js";
-import { moment, span } from "./times.js";
+import { duration, moment } from "./times.js";
 import { counted, isFailure } from "./words.js";
 
 const DAY = 86400;
@@ -34,22 +34,28 @@ export const timeline = {
     const since = Math.min(Math.max(since_at, first), until - 1);
     drawn = { since, until };
     const campaigns = campaignsOf(spans, until);
-    const tooMany = `Only the latest ${counted(spans.length, "attempt")} are drawn. "Earlier" has those before.`;
+    const title = [`${moment(since)} to ${moment(until)} `, quiet(duration(until - since))];
     fill(view, [
       heading(query, lab.now_at),
       element(
         "section",
         { id: "lab-chart", class: "card" },
-        element("div", { class: "tools" }, element("h2", { class: "spread" }, `${moment(since)} to ${moment(until)} `, quiet(span(until - since))), legend(spans)),
-        element("p", { class: "quiet" }, !spans.length ? "Nothing ran in this time." : cut ? tooMany : "Drag across the chart to zoom in. Click a bar for its log."),
+        element("div", { class: "tools" }, element("h2", { class: "spread" }, ...title), legend(spans)),
+        element("p", { class: "quiet" }, hint(spans, cut)),
         chart(spans, campaigns, lab, drawn),
       ),
       campaigns.length &&
-        element("section", { id: "timeline-campaigns", class: "card" }, element("h2", {}, counted(campaigns.length, "campaign")), table(COLUMNS, campaigns.map(cells))),
+        card("timeline-campaigns", [counted(campaigns.length, "campaign")], table(COLUMNS, campaigns.map(cells))),
     ]);
     return "Timeline";
   },
 };
+
+function hint(spans, cut) {
+  if (!spans.length) return "Nothing ran in this time.";
+  if (cut) return `Only the latest ${counted(spans.length, "attempt")} are drawn. "Earlier" has those before.`;
+  return "Drag across the chart to zoom in. Click a bar for its log.";
+}
 
 function between(since, until) {
   return timelineAddress({ seconds: Math.ceil(until) - Math.floor(since), until: Math.ceil(until) });
@@ -87,7 +93,7 @@ function cells({ id, name, start, end, spans }) {
   return [
     element("a", { href: campaignAddress(id), class: `swatch ${hue(id)}` }, element("b", {}, name), " ", quiet(`#${id}`)),
     moment(start),
-    span(end - start),
+    duration(end - start),
     String(new Set(spans.map((each) => each.machine)).size),
     String(spans.length),
     count("failed", isFailure),

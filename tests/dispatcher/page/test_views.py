@@ -150,11 +150,12 @@ def test_the_timeline_has_every_campaign_of_its_stretch_and_zooms(tab):
     expect(tab.get_by_text("Nothing ran in this time.")).to_be_visible()
 
 
-def test_markup_stays_text_and_only_web_addresses_are_links(tab, service):
+def test_markup_stays_text_and_only_web_addresses_are_links(tab):
     def check(place):
         expect(tab.locator(place)).to_contain_text(MARKUP)
-        addresses = tab.locator("a[href]:visible").evaluate_all("all => all.map(a => a.href)")
-        assert {each for each in addresses if not each.startswith(service.url)} == {LINKS["url"]}
+        links = tab.locator("a[href]:visible")
+        addresses = links.evaluate_all("all => all.map(a => a.getAttribute('href'))")
+        assert {each for each in addresses if not each.startswith("#")} == {LINKS["url"]}
         assert tab.locator("img").count() == 0
 
     link(tab, "Campaigns").click()
