@@ -87,7 +87,7 @@ def test_markup_in_names_output_and_artifacts_stays_text(tab, service, tmp_path)
     tab.click("#failures summary .badge")
     expect(tab.locator("#failures pre")).to_have_text(MARKUP)
     gate.open()
-    expect(tab.locator("#summary .badge")).to_have_text("✗ failed")
+    expect(tab.locator("#summary .badge").first).to_have_text("✗ failed")
 
     with tab.expect_download() as artifact:
         tab.get_by_role("button", name="<b>#1?.csv").click()
