@@ -91,7 +91,7 @@ function cells(summary, filter) {
     element("span", { class: `state ${style}` }, words),
     failureKinds(summary),
     labelList(labels, withLabel),
-    [total.toLocaleString("en"), over_budget && element("div", { class: "quiet" }, `${over_budget} over budget`)],
+    [total.toLocaleString("en"), over_budget && element("div", { class: "quiet" }, `${over_budget} skipped for the budget`)],
     span(elapsed) + (state === "finished" ? "" : " so far"),
     moment(submitted_at),
   ];

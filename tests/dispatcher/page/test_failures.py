@@ -79,6 +79,6 @@ def test_it_says_when_failures_fall_on_one_machine_and_what_a_budget_left_out(ta
     tests = [probe | {"machines": ["bench-1"]}, soak]
     service.finished(service.submit({"name": "c", "tests": tests}, budget="1h"))
     expect(tab.locator("#failures")).to_contain_text("failures are all on bench-1")
-    expect(tab.locator("#summary")).to_contain_text("left out by the budget1")
+    expect(tab.locator("#summary")).to_contain_text("skipped for the budget1")
     tab.get_by_role("link", name="Campaigns", exact=True).click()
-    expect(tab.locator("#found tbody tr").first).to_contain_text("1 over budget")
+    expect(tab.locator("#found tbody tr").first).to_contain_text("1 skipped for the budget")
