@@ -6,6 +6,7 @@ from dispatcher.coordinator import planning, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
+from dispatcher.coordinator.waiting import Obstacles
 from dispatcher.model.history import Samples
 from dispatcher.model.records import CampaignSpec, TestVerdict
 from dispatcher.policy.budget import within_budget
@@ -48,6 +49,24 @@ def enforce(state: State, campaign: ActiveCampaign) -> None:
         campaign.under_way(),
         campaign.any_begun,
     )
+    if late:
+        _leave_out(state, campaign, late, budget)
+
+
+def pause(state: State, campaign: ActiveCampaign) -> None:
+    """A campaign that is resumed has what was left of its budget when it stopped."""
+    stopped = campaign.record.finished_at or campaign.progress_at
+    state.update_campaign(campaign, budget_used=_used(campaign, stopped), budget_since=None)
+
+
+def _leave_out(state: State, campaign: ActiveCampaign, late: list[str], budget: float) -> None:
+    obstacles = Obstacles(state, campaign)
+    for name in late:
+        # A broken lab must not pass for a lack of time.
+        if name not in campaign.verdicts and not campaign.runs(name):
+            obstacle = obstacles.before(campaign.tests[name])
+            if obstacle.lasting:
+                verdicts.give_up(state, campaign, name, f"the budget is spent, and {obstacle.text}")
     reason = f"left out by the budget of {spoken(budget)}, as it would no longer end in time"
     for name in late:
         if name not in campaign.verdicts and _was_let_down(campaign, name):
@@ -59,12 +78,6 @@ def enforce(state: State, campaign: ActiveCampaign) -> None:
     for name in late:
         if name not in campaign.verdicts:
             _let_stand(state, campaign, name)
-
-
-def pause(state: State, campaign: ActiveCampaign) -> None:
-    """A campaign that is resumed has what was left of its budget when it stopped."""
-    stopped = campaign.record.finished_at or campaign.progress_at
-    state.update_campaign(campaign, budget_used=_used(campaign, stopped), budget_since=None)
 
 
 def _used(campaign: ActiveCampaign, now: float) -> float:

@@ -94,16 +94,23 @@ class ActivePlan:
         self, order: PlanOrder | None, backlog: Backlog, workload: Workload, worth: float
     ) -> bool:
         """The plan's worth must cover what it has lost so far, and what noise will yet cost it."""
-        catalog, noise = backlog.catalog, backlog.calibration.noise
-        wide_share = (backlog.waiting & catalog.wide).bit_count() / (
-            backlog.waiting.bit_count() or 1
-        )
-        tolerance = DRIFT + worth - NOISE_COST * noise**2 - WIDE_NOISE_COST * wide_share * noise
+        tolerance = _tolerance(backlog, worth)
         return (
             order is not None
             and tolerance > 0
             and order.length(backlog, workload) <= (1 + tolerance) * workload.bound + self._gap
         )
+
+
+def can_hold(plan: Plan, backlog: Backlog) -> bool:
+    """Whether the estimates have been good enough so far for this plan to be followed at all."""
+    return _tolerance(backlog, WORTH_SHARE * _gain_of_search(plan)) > 0
+
+
+def _tolerance(backlog: Backlog, worth: float) -> float:
+    noise, waiting = backlog.calibration.noise, backlog.waiting
+    wide_share = (waiting & backlog.catalog.wide).bit_count() / (waiting.bit_count() or 1)
+    return DRIFT + worth - NOISE_COST * noise**2 - WIDE_NOISE_COST * wide_share * noise
 
 
 def _length(order: PlanOrder | None, backlog: Backlog, workload: Workload) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from dispatcher.model.history import NO_RISKS, Risks
 from dispatcher.policy import replanning
-from dispatcher.policy.active_plan import ActivePlan
+from dispatcher.policy.active_plan import ActivePlan, can_hold
 from dispatcher.policy.backlog import Backlog, RunningTest, Workload
 from dispatcher.policy.flashing import Quota, quota_for
 from dispatcher.policy.reordering.search import reordered_schedule
@@ -267,7 +267,7 @@ class CampaignPolicy:
         if len(schedule) < len(slots):
             return
         spent = 0.0
-        if backlog.risks.chances:
+        if backlog.risks.chances and can_hold(plan, backlog):
             schedule, spent = reordered_schedule(backlog, workload, schedule, self._slack)
         active_plan = ActivePlan(backlog.catalog, schedule, plan, request.bound, spent)
         if not self.active_plan or not self.active_plan.beats(active_plan, backlog, workload):

@@ -18,6 +18,9 @@ from dispatcher.policy.reordering.ranking import ranks
 from scheduler.bits import members
 from scheduler.problem import Test
 
+LIKELY = 0.4
+"""The least chance of failure of a test that is new, or failed in its last run."""
+
 MAX_LEVELS = 64
 """Bounds a ValueIndex's memory. Beyond this many distinct values, neighbours share a level."""
 
@@ -77,6 +80,11 @@ class Catalog:
         self._risk = [rank[test.name][1] for test in self.tests] if rank else []
         self.risky = set_of(number for number, risk in enumerate(self._risk) if risk)
         """Tests that may fail, or lead to one that may."""
+        likely = {name for name, chance in risks.chances.items() if chance >= LIKELY}
+        for test in reversed(self.tests) if likely else ():
+            likely.update(test.after if test.name in likely else ())
+        self.likely = set_of(n for n, test in enumerate(self.tests) if test.name in likely)
+        """Those for which that is likely."""
         places = sorted(range(len(self._risk)), key=lambda number: (self._risk[number], -number))
         place_of = {number: place for place, number in enumerate(places)}
         self._by_risk = ValueIndex([place_of[number] for number in range(len(places))])

@@ -17,9 +17,12 @@ TIGHT_SHARE = 0.8
 """Against a test's width or its chance of failure, a bottleneck counts once its load is this
 share of the time left."""
 
+WAIT_SHARE = 0.8
+"""The longest test waits for a likely failure if both together take less of the time left."""
+
 ORDER_FREE_SHARE = 0.2
-"""On busy machines, likely failures go first until the longest test takes this share of the time
-left. From then on the order decides how evenly the machines end."""
+"""On busy machines, tests that seldom fail go by rank until the longest takes this share of the
+time left. From then on the short ones are needed to even out the end."""
 
 ALIKE_SHARE = 0.9
 """Then a test of this share of the most pressing one's length may still take its place."""
@@ -35,7 +38,7 @@ def most_pressing(backlog: Backlog, workload: Workload, tests: int) -> int:
     favoured = catalog.by_priority.highest(tests)
     # Without a plan there is no telling that a change of order is free.
     risky = favoured & catalog.risky if backlog.risks.slack else 0
-    if risky and (likeliest := _likeliest(catalog, workload, tests, risky, best)) is not None:
+    if risky and (likeliest := _likeliest(backlog, workload, tests, risky, best)) is not None:
         return likeliest
     if favoured >> best & 1:
         return best
@@ -49,9 +52,12 @@ def most_pressing(backlog: Backlog, workload: Workload, tests: int) -> int:
 
 
 def _likeliest(
-    catalog: Catalog, workload: Workload, tests: int, risky: int, best: int
+    backlog: Backlog, workload: Workload, tests: int, risky: int, best: int
 ) -> int | None:
     """The likeliest failure that can take the place of `best` and leave the end where it is."""
+    catalog = backlog.catalog
+    if len(backlog.machines) == 1:
+        return catalog.likeliest(risky)
     for load, members in workload.loads:
         if load < TIGHT_SHARE * workload.bound:
             break
@@ -61,13 +67,15 @@ def _likeliest(
         risky &= catalog.of_width[catalog.widths[best]]
     if not risky:
         return None
-    likeliest, longest = catalog.likeliest(risky), catalog.tail[lowest(tests)]
-    if workload.packing_matters:
-        can_wait = longest < ORDER_FREE_SHARE * workload.bound
+    longest = catalog.tail[lowest(tests)]
+    if workload.packing_matters and longest >= ORDER_FREE_SHARE * workload.bound:
+        free = risky & catalog.likely
     else:
-        can_wait = longest + catalog.tests[likeliest].duration < TIGHT_SHARE * workload.bound
-    if can_wait:
-        return likeliest
+        free = risky
+    if free:
+        likeliest = catalog.likeliest(free)
+        if longest + catalog.tests[likeliest].duration < WAIT_SHARE * workload.bound:
+            return likeliest
     risky &= catalog.with_tail_over(ALIKE_SHARE * catalog.tail[best])
     # A test that is as long as the time left has none to spare, even for its like.
     return catalog.likeliest(risky) if risky and longest < LATE_SHARE * workload.bound else None

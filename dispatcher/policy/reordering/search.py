@@ -20,7 +20,10 @@ Schedule = list[tuple[int, Placement, float]]
 """Each test's number in the catalog, its machines and its start."""
 
 EFFORT = 5000
-"""Each round of promotions stops after placing so many tests. The coordinator waits for it."""
+"""A search for promotions stops after placing so many tests. The coordinator waits for it."""
+
+FEWEST_ROUNDS = 3
+"""However many tests there are, so many promotions are tried."""
 
 _NOISE = 1e-13
 """The relative error that adding the same durations in another order may leave."""
@@ -73,8 +76,9 @@ def _reorder(problem: Problem, slots: Sequence[Slot], risks: Risks, limit: float
     if search.tied:
         if search.loose:
             search.tied_first()
-        search.promote()
-        search.fill_gaps()
+        if not search.loose or FEWEST_ROUNDS * len(slots) <= EFFORT:
+            search.promote()
+            search.fill_gaps()
     return search.in_order(search.best)
 
 
@@ -122,14 +126,51 @@ class _Search:
         if closed and self._cost(closed) < self._cost(self.best):
             self.best = closed
 
+    def _rearranged(self, slots: list[Slot]) -> list[Slot]:
+        """The best of some orders that keep a tight packing whole.
+
+        The schedule falls into blocks wherever no test runs. Each can go anywhere, or backwards.
+        """
+        blocks: list[list[Slot]] = []
+        end = -math.inf
+        for slot in slots:
+            if slot.start >= end:
+                blocks.append([])
+            blocks[-1].append(slot)
+            end = max(end, slot.end)
+        chances = self._risks.chances
+
+        def rank(block: list[Slot]) -> tuple[int, float]:
+            length = max(slot.end for slot in block) - block[0].start
+            chance = sum(chances.get(slot.name, 0) for slot in block)
+            return max(self._rank[slot.name][0] for slot in block), chance / (length or _NOISE)
+
+        def turned(block: list[Slot]) -> list[Slot]:
+            end = max(slot.end for slot in block)
+            gain = sum(
+                chances.get(s.name, 0) * (s.end + s.start - end - block[0].start) for s in block
+            )
+            return sorted(block, key=lambda slot: -slot.end) if gain > 0 else block
+
+        blocks.sort(key=rank, reverse=True)
+        for each in (map(turned, blocks), blocks):
+            order = [slot for block in each for slot in block]
+            place = {slot.name: number for number, slot in enumerate(order)}
+            if all(place[n] < place[s.name] for s in order for n in self._tests[s.name].after):
+                found = self._timetable(order, keep_machines=True)
+                if found and self._cost(found) < self._cost(slots):
+                    return found
+        return slots
+
     def _promoted(self, slots: Sequence[Slot]) -> list[Slot]:
         """Move tests to the front by rank: many at once while that works, else one by one."""
-        best, cost = self.in_order(slots), self._cost(slots)
+        best = self.in_order(self._rearranged(self.in_order(slots)))
+        cost = self._cost(best)
         rest = {slot.name: slot for slot in best}
         pending = [name for name in self._ranked if name in rest]
         front: list[Slot] = []
         count = len(pending)
-        for _ in range(max(3, EFFORT // len(slots))):
+        for _ in range(max(FEWEST_ROUNDS, EFFORT // len(slots))):
             chosen: dict[str, Slot] = {}
             for name in pending[:count]:
                 if all(each in chosen or each not in rest for each in self._tests[name].after):

@@ -1,7 +1,6 @@
 """Turns an order of tests into slots, each as early as the ones before it allow."""
 
 import heapq
-import math
 from collections.abc import Iterable, Mapping
 
 from dispatcher.policy.placement import Placement, place
@@ -62,7 +61,8 @@ def timetable(
 
 def _soonest(test: Test, free: Mapping[str, float]) -> Placement:
     if not test.peers:
-        return Placement(min(test.machines or free, key=lambda name: free.get(name, math.inf)))
+        choice = filter(free.__contains__, test.machines) if test.machines else free
+        return Placement(min(choice, key=free.__getitem__))
     placement = place(test, sorted(free, key=free.__getitem__))
     assert placement is not None
     return placement

@@ -73,6 +73,13 @@ def test_a_campaign_that_could_run_nothing_in_its_budget_does_not_pass(make_lab)
     assert lab.finish(lab.submit(*numbered(1), budget=30)).exit_code == 2
 
 
+def test_a_dead_machine_is_not_taken_for_a_lack_of_time(make_lab):
+    lab = make_lab("a", "b")
+    lab.cut_off["b"] = "dead"
+    done = lab.finish(lab.submit(*numbered(1), Test("pinned", "x", 10, machines=("b",)), budget=30))
+    assert (done.verdicts, done.exit_code) == ({"passed": 1, "error": 1}, 3)
+
+
 def test_a_deploy_is_learned_and_counts_in_the_next_plan_and_finish(make_lab):
     lab = make_lab("a", "b", "c")
     lab.rule(PASS, 59, kind="deploy")
