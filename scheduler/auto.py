@@ -48,7 +48,7 @@ LONGEST_COOLING = 16
 """The largest growth for annealing, whose steps cost more."""
 
 SIDE_SHARE = 0.25
-"""Of its effort, what the general search keeps while annealing has the better model."""
+"""Of its effort, what the general search keeps where annealing or packing suits better."""
 SEQUENCE_SHARE = 0.7
 """Beside another search, annealing is tried only if a clique takes this share of the bound."""
 BIN_TESTS = 100
@@ -137,16 +137,17 @@ def _search_general(best: Incumbent, general: GeneralSearch, random: Random) -> 
             annealer.begin(set(clique.tests), best.schedule, budget)
     packs = instance.loose and len(instance.duration) <= BIN_TESTS
     packer = BinCompletion(instance, random) if packs else None
+    packing_binds = instance.loose and best.bound.cause == "machines"
     ahead, linear_done = Lookahead(general.steps), False
     for number in count():
         growth = min(2**number, LARGEST_GROWTH)
         sequence_binds = bool(annealer and _sequence(best, annealer, growth))
-        share = SIDE_SHARE if sequence_binds else 1
+        if best.can_improve():
+            _rank_and_pack(best, growth if instance.loose else 1, random)
+        share = SIDE_SHARE if sequence_binds or packing_binds else 1
         steps = int(share * GENERAL_TESTS * 2 ** min(number, 30) / general.step_cost) + 1
         for schedule in ahead.take(steps, best.can_improve):
             best.offer(schedule, general.method)
-        if best.can_improve():
-            _rank_and_pack(best, growth if instance.loose else 1, random)
         if packer:
             _complete_bins(best, packer, number, random)
         if best.can_improve() and not linear_done and ortools_ready(LINEAR, budget):

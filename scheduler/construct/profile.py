@@ -1,7 +1,9 @@
 """Serial scheduling without peers or groups, which is several times as fast as with them."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 from scheduler.instance import Instance, Schedule
 from scheduler.pools import machine_pools, machines_alike, on_any_machines, resource_pools
@@ -20,24 +22,24 @@ class ProfileScheduler:
     def __init__(self, instance: Instance) -> None:
         self._instance, self._alike = instance, machines_alike(instance)
         pools = resource_pools(instance) + (machine_pools(instance) if self._alike else [])
-        waits = (time for pool in pools for time in pool.held)
-        self._times = sorted({0, *instance.head, *instance.machine_free, *waits, NEVER})
-        self._idle = [
-            sum(1 << m for m, free in enumerate(instance.machine_free) if free <= time)
-            for time in ([] if self._alike else self._times)
-        ]
-        self._used = [0] * len(self._times)
-        needs = [0] * len(instance.duration)
-        self._guards = shift = 0
+        needs, self._guards = [0] * len(instance.duration), 0
+        freed_units: Counter[int] = Counter()
+        at_first = shift = 0
         for pool in pools:
-            width, held = pool.capacity.bit_length(), sorted(pool.held)
-            for step, time in enumerate(self._times):
-                free = pool.capacity - len(held) + bisect_right(held, time)
-                self._used[step] += (1 << width) - 1 - free << shift
+            width = pool.capacity.bit_length()
+            at_first += (1 << width) - 1 - pool.capacity + len(pool.held) << shift
+            for time in pool.held:
+                freed_units[time] += 1 << shift
             for test, units in pool.units.items():
                 needs[test] += units << shift
             self._guards |= 1 << shift + width
             shift += width + 1
+        freed_machines: Counter[int] = Counter()
+        for machine, time in enumerate(instance.machine_free):
+            freed_machines[time] += 1 << machine
+        self._times = sorted({0, *instance.head, *freed_machines, *freed_units, NEVER})
+        self._idle = list(accumulate(freed_machines[time] for time in self._times))
+        self._used = [at_first - n for n in accumulate(freed_units[time] for time in self._times)]
         self._tests = list(
             zip(instance.head, instance.duration, needs, instance.predecessors, strict=True)
         )

@@ -10,7 +10,7 @@ from scheduler.search.shop import Shop, ShopGraph
 
 TENURE = (5, 16)
 """For how many steps a move may not be undone."""
-PATIENCE = 2500
+PATIENCE = 2000
 """Steps without a shorter schedule, after which the search goes back to its best."""
 REACH = 12
 """How many places a test may move along its queue. Judging a move costs time for each."""
@@ -101,7 +101,12 @@ class TabuSearch:
         for block in graph.blocks(path):
             station, last = graph.station[block[0]], len(block) - 1
             offset = graph.queues[station].index(block[0])
-            for old, new in _shifts_of(last):
+            # Another first test can't start before 0, and another last one would end as late.
+            new_first, new_last = (
+                end[block[0]] > duration[block[0]],
+                end[block[-1]] < graph.makespan,
+            )
+            for old, new in _shifts_of(last, new_first, new_last):
                 test = block[old]
                 # Each `continue` skips a move that might put a test ahead of one it comes after.
                 if old < new:
@@ -148,6 +153,7 @@ class TabuSearch:
             if len(stations) > MOST_STATIONS:
                 stations = self._random.sample(stations, MOST_STATIONS)
             earliest, after = graph.ready(test), rest[test]
+            left_behind = end[graph.before[test]] + tail[graph.after[test]]
             for station in stations:
                 if station == graph.station[test]:
                     continue
@@ -166,12 +172,18 @@ class TabuSearch:
                         break
                     last += 1
                 tabu = self._not_on[test].get(station, 0) > step
-                yield least + shop.instance.duration[test], tabu, (test, station, place)
+                yield (
+                    max(least + shop.instance.duration[test], left_behind),
+                    tabu,
+                    (test, station, place),
+                )
 
 
 @cache
-def _shifts_of(last: int) -> list[tuple[int, int]]:
-    """Old and new places in a block, one of which is an end of it."""
-    pairs = {(0, place) for place in range(1, last + 1)} | {(p, last) for p in range(last)}
-    near = sorted((old, new) for old, new in pairs if new - old <= REACH)
-    return near + [(new, old) for old, new in near if new - old > 1]
+def _shifts_of(last: int, new_first: bool, new_last: bool) -> list[tuple[int, int]]:
+    """Old and new places in a block that move a test to one of its ends."""
+    forwards = [(place, last) for place in range(last) if new_last or not place]
+    backwards = [(place, 0) for place in range(1, last + 1) if new_first or place == last]
+    # In a block of two, both are the same swap.
+    shifts = forwards + backwards if last > 1 else forwards
+    return [(old, new) for old, new in shifts if abs(old - new) <= REACH]
