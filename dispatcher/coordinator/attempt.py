@@ -65,11 +65,11 @@ _STOP_PATIENCE = 10
 """How long a campaign waits for an attempt that it has stopped and that has fallen silent."""
 
 
-def no_new_boot(attempt: Attempt) -> str:
+def no_new_boot(attempt: Attempt, why_down: str) -> str:
     """The reason to show when an expected restart has taken too long."""
-    return (
-        f"the machine was not back from its restart within {spoken(attempt.settings.boot_timeout)}"
-    )
+    limit = spoken(attempt.settings.boot_timeout)
+    late = f"the machine was not back from its restart within {limit}"
+    return f"{late} ({why_down})" if why_down else late
 
 
 class OpenAttempt:
@@ -376,16 +376,19 @@ class OpenAttempt:
             self.must_end_by.clear()
             self.order_again(now)
 
-    def no_reboot_came(self, now: float, machine_is_down: bool) -> None:
-        """Or it was stopped meanwhile. A deploy that leaves its machine dead has failed."""
+    def no_reboot_came(self, now: float, why_down: str | None) -> None:
+        """Or it was stopped meanwhile. A deploy that leaves its machine dead has failed.
+
+        `why_down` is None unless its machine is known not to answer.
+        """
         data, result = self.data, self.data.interrupted
         assert result is not None
         if data.stopping and data.kind != "deploy":
             result = replace(result, outcome="cancelled", reason="it was stopped")
         elif data.restarts_left:
             outcome: Outcome = "failed" if data.kind == "deploy" else "error"
-            result = replace(result, outcome=outcome, reason=no_new_boot(data))
-        if machine_is_down and not data.is_part:
+            result = replace(result, outcome=outcome, reason=no_new_boot(data, why_down or ""))
+        if why_down is not None and not data.is_part:
             # It can no more be cleaned up after than one whose lease has run out.
             self._free(lambda lock: lock not in data.kept)
         self._end(now, result)

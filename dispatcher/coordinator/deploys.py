@@ -75,5 +75,5 @@ def stop_for_finished(state: State, campaign: ActiveCampaign) -> None:
         data = attempt.data
         if data.kind == "deploy" and attempt.unresolved and not data.stopping:
             attempt.stop(state.now)
-            if data.started_at is not None:
+            if data.started_at is not None and not data.given_up:
                 verdicts.announce_wait_for_deploy(state, data)

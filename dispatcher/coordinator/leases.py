@@ -119,7 +119,7 @@ def _abandon(state: State, attempt: OpenAttempt) -> None:
         state.note("warning", f"the lease on {name} has run out, which frees {', '.join(freed)}")
     for lock in data.holds.keys() & set(data.kept):
         state.note("warning", f"{lock} stays locked: {stuck_reason(state, attempt, lock)}")
-    why = no_new_boot(data) if was_restarting else attempt.silence
+    why = no_new_boot(data, attempt.silence) if was_restarting else attempt.silence
     _give_up(state, data, f"{name} was lost: {why}", why if was_restarting else "")
 
 

@@ -50,7 +50,8 @@ def watch(state: State, attempt: OpenAttempt) -> None:
     cancelled = attempt.data.stopping and attempt.data.kind != "deploy"
     if cancelled or (attempt.boot_due.passed(state.now) and state.locks_rebuilt):
         before = attempt.data
-        attempt.no_reboot_came(state.now, machine_is_down=status.is_down and not cancelled)
+        is_down = status.is_down and not cancelled
+        attempt.no_reboot_came(state.now, status.down_reason if is_down else None)
         units.on_freed_without_word(state, before, attempt.data)
         endings.act_if_judged(state, attempt)
     else:

@@ -109,12 +109,7 @@ def on_ended(state: State, attempt: Attempt, result: AttemptResult) -> None:
         return
     reason = health.with_last_line(state, attempt, result)
     if result.outcome == "failed" and not attempt.ready:
-        deploys.leave_out(
-            state,
-            campaign,
-            name,
-            f"its deploy failed: {result.reason}; its service's log has the last output",
-        )
+        deploys.leave_out(state, campaign, name, f"its deploy failed: {reason}")
     elif result.fault not in ("restart", "shutdown", "build"):
         campaign.service_deaths[name] += 1
         state.ports.observe(Faulted("service"))

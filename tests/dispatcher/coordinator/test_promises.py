@@ -78,6 +78,7 @@ def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_the_storms_reach_every_situation(empty):
     missing = set(SITUATIONS)
     for seed in range(500):
@@ -127,6 +128,7 @@ def raise_an_error(*_):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("target", "sabotage", "complaint"),
     [
