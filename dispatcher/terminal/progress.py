@@ -33,7 +33,9 @@ def follow(
     """
     if isinstance(interrupted, Interruption):  # A second cancel drops the teardown.
         interrupted.last_act = lambda: api.cancel(campaign, _user())
-    earlier = sum(api.summary(campaign).verdicts.values()) if after else 0
+    summary = api.summary(campaign)
+    # Tests that a budget leaves out at the start have no notice each.
+    earlier = sum(summary.verdicts.values()) if after else summary.over_budget
     with closing(_display(api, earlier)) as display:
         _show_progress(api, campaign, interrupted, display, after)
     view = api.campaign_view(campaign, output=True)
