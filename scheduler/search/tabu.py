@@ -8,9 +8,9 @@ from random import Random
 from scheduler.instance import Schedule
 from scheduler.search.shop import Shop, ShopGraph
 
-TENURE = (5, 16)
+TENURE = (7, 18)
 """For how many steps a move may not be undone."""
-PATIENCE = 2000
+PATIENCE = 4000
 """Steps without a shorter schedule, after which the search goes back to its best."""
 REACH = 12
 """How many places a test may move along its queue. Judging a move costs time for each."""
