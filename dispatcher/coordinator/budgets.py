@@ -7,6 +7,7 @@ from dispatcher.coordinator.campaign_state import ActiveCampaign
 from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.waiting import Obstacles
+from dispatcher.model.errors import InputError
 from dispatcher.model.history import Samples
 from dispatcher.model.records import CampaignSpec, TestVerdict
 from dispatcher.policy.budget import within_budget
@@ -23,10 +24,12 @@ def left_out(state: State, spec: CampaignSpec, samples: Samples) -> dict[str, Te
     seconds = {name: each * submission.repeat for name, each in spec.estimates.items()}
     problem = problem_of(submission.campaign, state.lab, seconds)
     always, deploy = {test.name for test in tests if test.always}, spec.deploy_seconds or 0
-    problem = planning.in_lab_as_it_is(state, problem, deploy)
-    kept = {
-        t.name for t in within_budget(problem, always, samples, submission.budget, deploy).tests
-    }
+    try:
+        present = planning.in_lab_as_it_is(state, problem, deploy)
+        chosen = within_budget(present, always, samples, submission.budget, deploy)
+    except InputError:  # A reservation may yet end early, so the budget is not to blame.
+        chosen = within_budget(problem, always, samples, submission.budget, deploy)
+    kept = {test.name for test in chosen.tests}
     reason = f"left out by the budget of {spoken(submission.budget)}"
     verdict = TestVerdict("skipped", reason, over_budget=True)
     return {test.name: verdict for test in tests if test.name not in kept}
@@ -47,7 +50,7 @@ def enforce(state: State, campaign: ActiveCampaign) -> None:
         left / campaign.policy.backlog.calibration.scale,
         campaign.verdicts,
         campaign.under_way(),
-        campaign.any_begun,
+        campaign.owes_teardown,
     )
     if late:
         _leave_out(state, campaign, late, budget)

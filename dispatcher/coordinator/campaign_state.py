@@ -261,6 +261,13 @@ class ActiveCampaign(CampaignState):
             a.started_at or not a.result for test in tests for a in self.valid_attempts(test)
         )
 
+    def owes_teardown(self, teardown: str) -> bool:
+        """Whether a test before it has begun. One that had to start over counts until it runs."""
+        before, own = self.ancestors(teardown), self.attempts(teardown)
+        last = max((a.token for a in own if a.failed or a.outcome == "passed"), default=0)
+        since = (a for test in before for a in self.attempts(test) if a.token > last)
+        return self.any_begun(before) or any(a.started_at or not a.result for a in since)
+
     def any_started(self, tests: Iterable[str]) -> bool:
         """Whether one of the tests has started, or was lost with no word on that."""
         return any(a.started_at or a.lost for test in tests for a in self.attempts(test))

@@ -143,7 +143,7 @@ def run_again(state: State, campaign: ActiveCampaign, tests: Collection[str]) ->
 
 def cancel_the_rest(state: State, campaign: ActiveCampaign, reason: str) -> None:
     """A teardown still runs, if a test before it may have started."""
-    kept = {name for name in campaign.teardowns if campaign.any_begun(campaign.ancestors(name))}
+    kept = {name for name in campaign.teardowns if campaign.owes_teardown(name)}
     give_the_rest(state, campaign, TestVerdict("cancelled", reason), kept)
     if left := [name for name in campaign.undecided() if name in kept]:
         text = f"the teardown still runs: {', '.join(left[:5])}; a second cancel drops it"

@@ -17,7 +17,7 @@ class Cutoff:
         always: Collection[str],
         seconds: Mapping[str, float],
     ) -> None:
-        self._teardowns = teardowns = Teardowns(after, always)
+        self.teardowns = teardowns = Teardowns(after, always)
         self._successors = defaultdict(list)
         for name in after.keys() - teardowns.before.keys():
             for earlier in after[name]:
@@ -35,7 +35,7 @@ class Cutoff:
         left: float,
         decided: Container[str],
         running: Container[str],
-        any_begun: Callable[[Collection[str]], bool],
+        is_owed: Callable[[str], bool],
     ) -> list[str]:
         """The waiting tests to leave out, with `left` estimated seconds to go.
 
@@ -58,9 +58,9 @@ class Cutoff:
         for name in late:
             for successor in self._successors[name]:
                 add(successor)
-        for name in sorted({each for test in late for each in self._teardowns.of.get(test, ())}):
-            before = self._teardowns.before[name]
-            wanted = (*(before - self._teardowns.before.keys()), *self._successors[name])
-            if not any(map(is_open, wanted)) and not any_begun(before):
+        for name in sorted({each for test in late for each in self.teardowns.of.get(test, ())}):
+            before = self.teardowns.before[name]
+            wanted = (*(before - self.teardowns.before.keys()), *self._successors[name])
+            if not any(map(is_open, wanted)) and not is_owed(name):
                 add(name)
         return late

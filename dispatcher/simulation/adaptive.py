@@ -83,13 +83,13 @@ class AdaptivePolicy:
         return self._request.asked + self._request.time_limit if self._request else math.inf
 
     def _keep_budget(self, now: float) -> None:
-        if self._budget and self._cutoff:
+        if self._budget and (cutoff := self._cutoff):
             left = (self._budget.seconds - now) / self._policy.backlog.calibration.scale
-            for test in self._cutoff.too_late(
+            for test in cutoff.too_late(
                 left,
                 self._decided,
                 self._running,
-                lambda tests: not self._started.isdisjoint(tests),
+                lambda teardown: not self._started.isdisjoint(cutoff.teardowns.before[teardown]),
             ):
                 self._decided.add(test)
                 self._policy.dropped(test, now)

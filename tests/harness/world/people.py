@@ -59,9 +59,9 @@ class People:
         while not record.campaign_with_key(campaign.name):
             try:
                 self._world.request(request)
-            except InputError:  # Nothing fits.
+            except InputError:  # Nothing fits, or a test's machines have left the lab for now.
                 assert budget < 1000
-                budget *= 2
+                budget *= 2 if len(self._world.lab.machines) == len(self.names) else 1
             except LabError:
                 assert self._world.disk_full
             self._time.sleep(1)
