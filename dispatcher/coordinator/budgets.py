@@ -90,7 +90,10 @@ def _used(campaign: ActiveCampaign, now: float) -> float:
 
 def _was_let_down(campaign: ActiveCampaign, test: str) -> bool:
     """Whether it is unrun because of a lab fault, which must not end in exit code 0."""
-    faulted = any(each.lost or each.outcome == "error" for each in campaign.valid_attempts(test))
+    faulted = any(
+        each.lost or each.outcome == "error" or (each.started_at and not each.result)
+        for each in campaign.valid_attempts(test)
+    )
     return not campaign.runs(test) and (faulted or bool(campaign.lab_wait))
 
 

@@ -58,9 +58,10 @@ class Cutoff:
         for name in late:
             for successor in self._successors[name]:
                 add(successor)
-        for name in sorted({each for test in late for each in self.teardowns.of.get(test, ())}):
-            before = self.teardowns.before[name]
-            wanted = (*(before - self.teardowns.before.keys()), *self._successors[name])
+        before = self.teardowns.before
+        teardowns = {each for test in late for each in self.teardowns.of.get(test, ())}
+        for name in sorted(teardowns, key=lambda each: (len(before[each]), each)):
+            wanted = (*before[name], *self._successors[name])
             if not any(map(is_open, wanted)) and not is_owed(name):
                 add(name)
         return late

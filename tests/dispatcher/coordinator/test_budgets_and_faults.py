@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dispatcher.coordinator import operators
 from dispatcher.model.campaign import Test
+from dispatcher.policy.cutoff import Cutoff
 from tests.harness.scripted_lab import FAIL, numbered
 
 
@@ -41,6 +42,12 @@ def test_a_teardown_is_owed_to_a_set_up_that_has_had_to_start_over(make_lab):
     lab.do(operators.drain, other, False, "me")
     assert lab.finish().verdicts == {"cancelled": 2, "passed": 1}
     assert lab.route("off") == [other]
+
+
+def test_a_teardown_stays_while_one_before_it_is_wanted():
+    after = {"long": (), "reset": ("long",), "use": ("reset",), "off": ("reset",)}
+    cutoff = Cutoff(after, {"reset", "off"}, {"long": 60, "reset": 1, "use": 1, "off": 1})
+    assert cutoff.too_late(10, (), (), lambda _: False) == ["long"]
 
 
 def test_a_lab_that_dies_does_not_end_a_campaign_green_as_its_budget_runs_out(make_lab):

@@ -109,7 +109,11 @@ class People:
         self._ask(self.names[board.name], how, take=True)
         while self._time.now < until:
             board.promised |= self._is_promised(self.names[board.name], how)
-            held = (each.holds for each in world.record.open_attempts())
+            # As `reserve --wait` does, they also wait for a service, which holds no lock.
+            held = (
+                [each.machine.name] if each.kind == "service" else each.holds
+                for each in world.record.open_attempts()
+            )
             if board.promised and not any(self.names[board.name] in each for each in held):
                 world.witness.handed_over(board, how)
                 board.handed_over, board.image = True, "a person's"
