@@ -78,9 +78,11 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
     """There is always a plan, however short the budget."""
     schedules = first_schedules(instance)
     best = Incumbent(instance, budget, load_bound(instance), next(schedules), "list scheduling")
-    # A pass that cannot be interrupted, and writing the plan, take about as long as all so far.
+    # A pass that cannot be interrupted, and writing the plan, take from half to all of the time so
+    # far. A short contract has room only for the half.
+    last_pass = max(budget.elapsed() / 2, min(budget.elapsed(), budget.left() / 5))
     share = PRIORITY_SHARE if has_priorities(instance) else POLISH_RESERVE
-    budget.reserve(budget.left() * share + budget.elapsed())
+    budget.reserve(budget.left() * share + last_pass)
     while best.can_improve() and (schedule := next(schedules, None)):
         best.offer(schedule, "list scheduling")
     if best.can_improve():
@@ -90,6 +92,7 @@ def auto(instance: Instance, budget: Budget, random: Random) -> Incumbent:
             _search_general(best, general, random)
         else:
             _search(best, random)
+    budget.reserve(last_pass)
     _finish(best, random)
     return best
 
@@ -334,7 +337,6 @@ def _is_small(instance: Instance) -> bool:
 def _finish(best: Incumbent, random: Random) -> None:
     instance, budget = best.instance, best.budget
     least, most = POLISH_SECONDS
-    budget.reserve(0)
     budget.allow(min(most, least + POLISH_SHARE * instance.scale.seconds(best.schedule.makespan)))
 
     def keep(schedule: Schedule) -> None:
