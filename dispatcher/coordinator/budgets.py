@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from dispatcher.coordinator import planning, verdicts
 from dispatcher.coordinator.campaign_state import ActiveCampaign
+from dispatcher.coordinator.cross_checks import pass_elsewhere
 from dispatcher.coordinator.machine import Contact
 from dispatcher.coordinator.state import State
 from dispatcher.coordinator.waiting import Obstacles
 from dispatcher.model.errors import InputError
 from dispatcher.model.history import Samples
-from dispatcher.model.records import CampaignSpec, TestVerdict
+from dispatcher.model.records import CampaignSpec, TestVerdict, Trust
 from dispatcher.policy.budget import within_budget
 from dispatcher.policy.problem import problem_of
 from scheduler.wording import spoken
@@ -49,7 +50,7 @@ def enforce(state: State, campaign: ActiveCampaign) -> None:
     late = campaign.cutoff.too_late(
         left / campaign.policy.backlog.calibration.scale,
         campaign.verdicts,
-        campaign.under_way(),
+        {*campaign.under_way(), *_passed_on_twins(state, campaign)},
         campaign.owes_teardown,
     )
     if late:
@@ -81,6 +82,18 @@ def _leave_out(state: State, campaign: ActiveCampaign, late: list[str], budget: 
     for name in late:
         if name not in campaign.verdicts:
             _let_stand(state, campaign, name)
+
+
+def _passed_on_twins(state: State, campaign: ActiveCampaign) -> list[str]:
+    """They wait only for the rest of a cross-check, and need no more time of their own."""
+    return [
+        test
+        for machine, suspicion in state.facts.suspects.items()
+        for owner, test in suspicion.tests
+        if owner == campaign.id
+        and state.machines[machine].trust is Trust.SUSPECT
+        and pass_elsewhere(campaign, test, machine)
+    ]
 
 
 def _used(campaign: ActiveCampaign, now: float) -> float:

@@ -1,7 +1,7 @@
 """One campaign's part of the record, indexed so that no event costs more in a larger campaign."""
 
 from collections import ChainMap, Counter, defaultdict
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from statistics import median
@@ -238,7 +238,7 @@ class ActiveCampaign(CampaignState):
             after = {name: test.after for name, test in self.tests.items()}
             self.cutoff = Cutoff(after, set(self.teardowns), self.spec.estimates)
 
-    def under_way(self) -> Container[str]:
+    def under_way(self) -> Collection[str]:
         """The tests that run, or whose last run is still being judged."""
         return ChainMap[str, Any](self.running, self.unchecked)
 

@@ -44,7 +44,8 @@ def test_campaigns_are_found_alike_through_the_service_and_in_its_folder(
         assert listed("--search", "c0FF") == [good]
         assert listed("--before", bad, "--limit", 1) == [topic]
         assert listed("--result", "running") == []
-        assert "1 failed (1 new failure)  commit=b3 branch=main" in said("campaigns")
+        words = " ".join(said("campaigns").split())
+        assert "1 failed (1 new failure) commit=b3 branch=main" in words
         assert "commit=b3 branch=main" in said("status")
         assert "new failure" in said("status", decomposed(name)).splitlines()[-1]
 

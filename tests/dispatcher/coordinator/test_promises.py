@@ -77,6 +77,11 @@ def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
         storm(seed, empty)
 
 
+@pytest.mark.parametrize("seed", [971, 1900, 2065, 3530, 5903])
+def test_rare_meetings_of_a_budget_or_a_cancel_with_a_fault(seed, empty):
+    storm(seed, empty)
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_the_storms_reach_every_situation(empty):
