@@ -113,9 +113,10 @@ def _is_in_use_by_another(state: State, folder: str, campaign: ActiveCampaign) -
     """Machines that share a working folder can have only one campaign's build at a time."""
     for attempt in state.open():
         data, other = attempt.data, state.campaign_of(attempt.data)
-        has_build = data.kind == "deploy" or (
-            data.kind in ("test", "peer") and other and other.spec.build
-        )
+        # Else two campaigns could take the folder from each other for ever, and start no test.
+        getting_ready = data.kind == "service" and not data.ready and not data.stopping
+        uses_it = getting_ready or data.kind in ("test", "peer")
+        has_build = data.kind == "deploy" or (uses_it and other and other.spec.build)
         in_folder = has_build and other is not campaign and folder_of(data.machine) == folder
         if in_folder and attempt.is_awaited(state.now):
             return True

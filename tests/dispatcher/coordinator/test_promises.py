@@ -77,8 +77,8 @@ def test_the_promises_hold_through_crashes_and_bad_messages(first, empty):
         storm(seed, empty)
 
 
-@pytest.mark.parametrize("seed", [971, 1900, 2065, 3530, 5903])
-def test_rare_meetings_of_a_budget_or_a_cancel_with_a_fault(seed, empty):
+@pytest.mark.parametrize("seed", [971, 1900, 2065, 3530, 5903, 6654])
+def test_the_promises_hold_in_storms_with_a_rare_coincidence(seed, empty):
     storm(seed, empty)
 
 
