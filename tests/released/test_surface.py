@@ -10,7 +10,7 @@ from tests.released import surface
 from tests.released.state_folder import FIXTURES
 
 RELEASED = json.loads((FIXTURES / "surface.json").read_text())
-MARKS = {"onboarding_output": pytest.mark.needs("openssh-server")}
+MARKS = {"onboarding_output": pytest.mark.needs("openssh-server"), "service": pytest.mark.slow}
 
 
 @pytest.mark.parametrize("part", [pytest.param(n, marks=MARKS.get(n, ())) for n in RELEASED])

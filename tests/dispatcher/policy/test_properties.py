@@ -48,7 +48,13 @@ def restrict(lab, campaign, *restriction):
 
 
 @pytest.mark.parametrize(
-    ("peers", "restrictions"), [(False, False), (False, True), (True, False), (True, True)]
+    ("peers", "restrictions"),
+    [
+        pytest.param(False, False, marks=pytest.mark.slow),
+        (False, True),
+        pytest.param(True, False, marks=pytest.mark.slow),
+        (True, True),
+    ],
 )
 def test_every_campaign_ends_and_no_rule_is_broken(peers, restrictions):
     for seed in range(50 if peers or restrictions else 150):
