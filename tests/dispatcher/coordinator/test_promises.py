@@ -149,5 +149,7 @@ def raise_an_error(*_):
     ],
 )
 def test_a_sabotaged_coordinator_is_caught(empty, target, sabotage, complaint):
+    # Only one storm in some hundreds has a lost test that runs on until its teardown is due.
+    first = 880 if complaint == "the teardown" else 0
     with patch(f"dispatcher.{target}", sabotage), pytest.raises(AssertionError, match=complaint):
-        [storm(seed, empty) for seed in range(500)]
+        [storm(seed, empty) for seed in range(first, first + 500)]
